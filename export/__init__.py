@@ -1,0 +1,1 @@
+"""Freeze a network to ONNX and to dependency-free C."""

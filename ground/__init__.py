@@ -1,0 +1,1 @@
+"""Solve the optimal-control problem, generate examples, clone them and refine the network."""

@@ -1,0 +1,1 @@
+"""The flight C, its firmware and the wire protocol."""

@@ -1,0 +1,1 @@
+"""Fly guidance in closed loop and judge where it arrives."""
