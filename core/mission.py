@@ -1,5 +1,6 @@
 """What a mission states, in SI units."""
 
+import hashlib
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
@@ -132,3 +133,8 @@ class Mission(Table):
     dispersions: Dispersions = Dispersions()
     truth: Truth = Truth()
     frame: Frame = Frame()
+
+    def digest(self, *tables: str) -> str:
+        """SHA-256 of the named tables; by default of all but the labels, `name` and `frame`."""
+        chosen = set(tables) or set(type(self).model_fields) - {"name", "frame"}
+        return hashlib.sha256(self.model_dump_json(include=chosen, exclude_defaults=True).encode()).hexdigest()
