@@ -1,0 +1,34 @@
+"""What the flight loop asks for commands: exported C, ONNX, a board or a kernel under refinement."""
+
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from numpy.typing import NDArray
+
+from gcnet.core.arrays import Array
+
+
+class Command(NamedTuple):
+    """One period's commands, with one flight a column. The loop copies them, so their arrays may be reused.
+
+    `values` holds the thrust direction, then the throttle where there is one. `burn` is the share of the period to
+    burn: under 1, the engine cuts off at that moment and the flight ends. `status` is 0 where guidance is nominal.
+    A bare network gives neither.
+    """
+
+    values: NDArray[Any]
+    burn: NDArray[Any] | None = None
+    status: NDArray[Any] | None = None
+
+
+@runtime_checkable
+class Controller(Protocol):
+    """Guidance for a block of flights that advance in lock step."""
+
+    def start(self, flights: int) -> None:
+        """Forget earlier flights, and get ready for this many."""
+
+    def command(self, inputs: Array) -> Command:
+        """Called once a period with C-contiguous SI `inputs`, one flight a column, which must not be changed.
+
+        The rows are position, velocity, mass where there is one, and the time to go in a fixed-time mission.
+        """
