@@ -1,0 +1,63 @@
+# `make run` and `make test` set up what they need in .venv.
+
+PYTHON ?= python3
+MISSION ?= landing
+PRESET ?= quick
+SEED ?= 0
+OUT ?= runs/$(basename $(notdir $(MISSION)))
+
+BIN := .venv/bin
+SEGMENTS := cli core export ground onboard sim
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+DEBIAN_PACKAGES := gcc g++ libc6-dev clang libclang-rt-dev cppcheck \
+	gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm \
+	gcc-sparc64-linux-gnu qemu-system-sparc gcc-riscv64-unknown-elf qemu-system-misc \
+	chromium fonts-dejavu-core
+
+.PHONY: run setup test lint bench targets basilisk
+
+run: .venv/installed-train
+	$(BIN)/gcnet run "$(MISSION)" --out "$(OUT)" --preset "$(PRESET)" --seed "$(SEED)"
+
+setup: .venv/installed-dev build/view
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=build/view $(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/pytest tests/benchmarks
+
+# Compilers, analysers, emulators and a browser, on Debian or Ubuntu.
+targets:
+	$(SUDO) apt-get update -qq
+	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $(DEBIAN_PACKAGES)
+
+# The independent simulator is large, so it has an environment of its own.
+basilisk: .venv/installed-dev .venv-basilisk/installed
+	BASILISK_PYTHON=.venv-basilisk/bin/python $(BIN)/pytest tests/basilisk
+
+.venv/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gcnet needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra, so that `make run` installs none of the developers' tools.
+.venv/installed-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --upgrade pip
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@ .venv/installed-train
+
+.venv-basilisk/installed:
+	$(PYTHON) -m venv .venv-basilisk
+	.venv-basilisk/bin/python -m pip install --quiet bsk
+	touch $@
+
+# Static tools cannot follow the package map in pyproject.toml, so they get these links.
+build/view:
+	mkdir -p $@/gcnet
+	for segment in $(SEGMENTS); do ln -sfn ../../../$$segment $@/gcnet/$$segment; done

@@ -1,0 +1,94 @@
+"""The ``gcnet`` command."""
+
+import errno
+import functools
+import importlib
+import importlib.util
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from gcnet.cli.common import note
+from gcnet.core.errors import GcnetError, InputError
+
+COMMANDS = (
+    "new",
+    "run",
+    "solve",
+    "generate",
+    "train",
+    "refine",
+    "export",
+    "simulate",
+    "verify",
+    "hil",
+    "report",
+    "reproduce",
+)
+INTERRUPTED = 130  # as a shell reports Ctrl-C
+
+app = typer.Typer(
+    help="From an optimal-control problem to flight code that arrives.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"gcnet {version('gcnet')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _reporting_errors(command: Callable[..., Any]) -> Callable[..., None]:
+    """Turn each failure that a user can act on into a message and an exit status."""
+
+    @functools.wraps(command)
+    def reporting(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except GcnetError as error:
+            note(f"Error: {error}")
+            raise typer.Exit(error.exit_status) from None
+        except BrokenPipeError:
+            raise  # the reader has left, as `head` does: typer ends quietly
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            remedy = "Free some space and run again." if full else "Check the path and its permissions."
+            place = f"{error.filename}: " if error.filename else ""
+            note(f"Error: {place}{error.strerror or error}. {remedy}")
+            raise typer.Exit(InputError.exit_status) from None
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            raise typer.Exit(INTERRUPTED) from None
+
+    return reporting
+
+
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"gcnet.cli.commands.{_name}"):
+        try:
+            _command = getattr(importlib.import_module(f"gcnet.cli.commands.{_name}"), _name)
+        except (ImportError, AttributeError, SyntaxError) as _error:
+            note(f"gcnet {_name} is not available: {_error}")
+        else:
+            app.command(_name)(_reporting_errors(_command))
+
+
+def main() -> None:
+    app(prog_name="gcnet")
