@@ -14,6 +14,7 @@ class Root:
     final_mass: float | None
     lowest_radius: float
     admissible: bool
+    revolutions: int = 0  # whole turns of the inertial true longitude
 
 
 @dataclass(frozen=True, eq=False)
