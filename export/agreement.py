@@ -1,0 +1,73 @@
+"""Checking exported code against the network in double precision, to the accuracy that float32 allows there."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcnet.core.arrays import Array
+from gcnet.core.errors import FlightError
+from gcnet.core.network import ACTIVATIONS, Network, features, sigmoid
+from gcnet.export.perceptron import Perceptron
+
+PROBES = 256
+ROUNDING = 2.0**-24
+MARGIN = 8.0
+TRIALS = 8
+
+
+def probe_states(model: Network | Perceptron, count: int = PROBES) -> Array:
+    """Inputs in and around the envelope, or without one at several distances from the origin. Always the same."""
+    random = np.random.default_rng(0)
+    offsets = random.uniform(-1.0, 1.0, (count, len(model.origin)))
+    if isinstance(model, Network) and (envelope := model.envelope):
+        which = random.integers(len(envelope.centres), size=count)
+        offsets *= np.resize([0.1, 0.3, 0.5, 2.0], count)[:, None]
+        offsets = envelope.centres[which] + np.einsum("nij,nj->ni", envelope.axes[which], offsets)
+    else:
+        offsets *= np.resize([1.0, 2.0, 0.25, 0.01], count)[:, None]
+    return model.origin + offsets.astype(np.float32) / model.scale
+
+
+def _head(network: Network, y: Array) -> Array:
+    """The commands for the last layer's values `y`."""
+    direction = y[:, :3] / np.maximum(np.linalg.norm(y[:, :3], axis=1, keepdims=True), 1e-300)
+    return np.hstack([direction, sigmoid(y[:, 3:4]) * (1 - network.trim * sigmoid(y[:, 4:]).sum(1, keepdims=True))])
+
+
+def tolerance(model: Network | Perceptron, states: Array, input_error: ArrayLike = 0.0) -> Array:
+    """How far each output may be from its exact value, for one state a row.
+
+    A fixed figure would refuse networks with high gains and pass faults in the others. So the network is run a few
+    times with every sum disturbed by several times the rounding that its terms allow, and the spread is the tolerance.
+    `input_error` is any further uncertainty of the scaled inputs.
+    """
+    random = np.random.default_rng(1)
+    offsets = (states - model.origin) * model.scale
+
+    def disturbed(size: float) -> Array:
+        values = offsets + size * np.asarray(input_error) * random.standard_normal(offsets.shape)
+        values = features(values, model.zoom) if isinstance(model, Network) else values
+        for layer in model.layers:
+            weight, bias = layer.weight.T.astype(float), layer.bias.astype(float)
+            sums = values @ weight + bias
+            partial_sums = np.abs(bias) + np.abs(sums) + np.sqrt(values**2 @ weight**2)
+            rounding = ROUNDING * (np.sqrt(len(weight)) / 2 * partial_sums + np.abs(values) @ np.abs(weight))
+            values = ACTIVATIONS[layer.activation](sums + size * rounding * random.standard_normal(sums.shape))
+            values = values * (1 + size * ROUNDING * random.standard_normal(sums.shape))
+        return _head(model, values) if isinstance(model, Network) else values
+
+    exact = disturbed(0.0)
+    spread = np.max([np.abs(disturbed(MARGIN) - exact) for _ in range(TRIALS)], axis=0)
+    return spread + MARGIN * ROUNDING * np.maximum(np.abs(exact), 1.0)
+
+
+def check_agreement(form: str, got: ArrayLike, expected: Array, allowed: Array) -> float:
+    """The largest error of an exported `form`, which is refused if any error is more than allowed."""
+    error = np.abs(np.asarray(got, float) - expected)
+    if not (error <= allowed).all():
+        row, column = np.unravel_index(np.argmax(np.nan_to_num(error / allowed, nan=np.inf)), error.shape)
+        raise FlightError(
+            f"Nothing was written: output {column} of {form} differs from the network by {error[row, column]:.3g}, "
+            f"where rounding explains {allowed[row, column]:.3g}. Check CC for flags that change arithmetic, and the "
+            "network for weights under 1e-15 that matter."
+        )
+    return float(error.max())

@@ -1,0 +1,84 @@
+"""Writing C: the flight code as it stands, then a network's image, sizes and glue."""
+
+import hashlib
+import re
+from functools import cache
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from gcnet.core.network import Network
+from gcnet.export.packing import work_width
+from gcnet.export.perceptron import Perceptron, widths
+from gcnet.onboard.image import GUIDANCE, KERNEL, flight_source
+
+SUFFIXES = ("eval", "image", "STATES", "COMMANDS", "INPUTS", "OUTPUTS", "WIDTH", "IMAGE_WORDS", "SECTION")
+
+
+def symbol_of(name: str) -> str:
+    """The start of C identifiers for a name: `-` and other ASCII marks become `_`, and other letters their code."""
+    symbol = re.sub(r"[^\x00-\x7f]", lambda match: f"u{ord(match[0]):04x}", name)
+    symbol = re.sub(r"[^A-Za-z0-9]+", "_", symbol)
+    taken = set(re.findall(r"\bgcnet_\w+\b(?!\.h)", flight_source(*KERNEL, *GUIDANCE).lower()))
+    if not symbol[:1].isalpha() or any(f"{symbol}_{suffix}".lower() in taken for suffix in SUFFIXES):
+        symbol = f"net_{symbol.lstrip('_')}"
+    return symbol
+
+
+def _comment(text: object) -> str:
+    """Text that cannot end a C comment, open one, form a trigraph or pass for code in the header's reader."""
+    return re.sub(r"[^A-Za-z0-9 .,:;()\[\]+\-_=/]", "_", str(text)).replace("_image[", "_image [")
+
+
+def _word_rows(image: bytes) -> str:
+    words = [f"0x{word:08X}u," for word in np.frombuffer(image, "<u4").tolist()]
+    return "\n".join("    " + " ".join(words[first : first + 8]) for first in range(0, len(words), 8))
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gcnet.export"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"comment": _comment, "word_rows": _word_rows}
+    return environment
+
+
+def render(template: str, model: Network | Perceptron, name: str, image: bytes, **values: Any) -> str:
+    """Fill templates/`template`.j2 for a model and its image."""
+    symbol = symbol_of(name)
+    return (
+        _templates()
+        .get_template(f"{template}.j2")
+        .render(
+            model=model,
+            name=name,
+            symbol=symbol,
+            macro=symbol.upper(),
+            image=image,
+            sizes=widths(model.layers),
+            width=work_width(model.layers),
+            **values,
+        )
+    )
+
+
+def header_text(
+    model: Network | Perceptron, name: str, image: bytes, *, guidance: bool = False, separate_weights: bool = False
+) -> str:
+    """NAME.h, which needs no other file unless the weights are separate."""
+    return render(
+        "network.h" if isinstance(model, Network) else "perceptron.h",
+        model,
+        name,
+        image,
+        guidance=guidance,
+        separate_weights=separate_weights,
+        flight_code=flight_source(*KERNEL, *(GUIDANCE if guidance else ())),
+        revision=hashlib.sha256(flight_source(*KERNEL, *GUIDANCE).encode()).hexdigest()[:7],
+    )

@@ -1,0 +1,65 @@
+"""The constants of the on-board cut-off, derived from a mission. onboard/flight/gcnet_cutoff.h has the rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.mission import Mission
+from gcnet.core.problem import PARAMETERS, Compiled, problem_of
+
+GATE_TOLERANCES = 20.0  # wide enough for a network that misses by far more than it may
+GATE_PERIODS = 4.0  # no flight may step across the gate
+NOISE_SIGMAS = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cutoff:
+    """In SI units. `thrust` is a force where the spacecraft has a mass, and otherwise an acceleration."""
+
+    by_time: bool
+    period: float
+    latency: float
+    target: Array
+    gate_radius: float
+    gate_speed: float
+    thrust: float
+    coast: Array  # the acceleration at the target with the engine off
+    along: Array  # weighs the distance along the target's velocity as a speed, in 1/s
+    close: float
+    noise: float
+
+
+def cutoff_of(mission: Mission) -> Cutoff:
+    """The cut-off for the mission's design model, requirements, latency and navigation noise."""
+    problem, errors, period = problem_of(mission), mission.dispersions, mission.guidance.period
+    arrival = np.append(problem.target, 1.0)[: problem.states]
+    rates = Compiled(problem.rates(problem.variables, [0.0] * 3, 0.0), problem.variables, len(PARAMETERS))
+    coast = rates(arrival, problem.parameters())[3:6] * problem.speed / problem.time
+    thrust = mission.spacecraft.thrust or mission.spacecraft.acceleration or 0.0
+
+    target = problem.target * problem.state_unit[:6]
+    position_tolerance, velocity_tolerance = problem.tolerance
+    passing_speed = float(np.linalg.norm(target[3:]))
+    weight = velocity_tolerance / position_tolerance if passing_speed else 0.0
+    noise = NOISE_SIGMAS * float(np.hypot(errors.velocity_noise, weight * errors.position_noise))
+
+    reaction = GATE_PERIODS * period + errors.latency
+    speed_change = (thrust / problem.mass + float(np.linalg.norm(coast))) * reaction
+    gate = GATE_TOLERANCES * np.array(problem.tolerance)
+    start_offset = (problem.start * problem.state_unit)[:6] - target
+    start_in_gates = (np.linalg.norm(start_offset.reshape(2, 3), axis=1) / gate).max()
+    gate *= min(1.0, start_in_gates / 2)  # a short flight must still start outside
+    return Cutoff(
+        by_time=problem.fixed_time,
+        period=period,
+        latency=errors.latency,
+        target=target,
+        gate_radius=max(gate[0], (passing_speed + speed_change) * reaction + NOISE_SIGMAS * errors.position_noise),
+        gate_speed=max(gate[1], speed_change + noise),
+        thrust=thrust,
+        coast=coast,
+        along=weight * target[3:] / (passing_speed or 1.0),
+        close=speed_change + weight * passing_speed * reaction + 2 * noise,
+        noise=noise,
+    )

@@ -1,0 +1,109 @@
+"""A network's exported forms, each checked against it before anyone may write it."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from gcnet.core.arrays import Array, Floats
+from gcnet.core.errors import InputError
+from gcnet.core.files import write_file
+from gcnet.core.mission import Mission
+from gcnet.core.network import Network
+from gcnet.core.network_file import network_fault
+from gcnet.core.problem import problem_of
+from gcnet.export.agreement import check_agreement, probe_states, tolerance
+from gcnet.export.c_writer import header_text
+from gcnet.export.cutoff import cutoff_of
+from gcnet.export.onnx_writer import onnx_model
+from gcnet.export.packing import LEAST_FACTOR, pack_network
+from gcnet.export.perceptron import size_fault
+from gcnet.onboard.image import parse_header
+from gcnet.sim.compiled import CompiledNetwork
+from gcnet.sim.runtime import OnnxNetwork
+
+KNOWN_ANSWERS = 4
+
+
+def _mission_fault(network: Network, mission: Mission) -> str | None:
+    problem = problem_of(mission)
+    pairs = (
+        ("inputs", tuple(network.inputs), problem.input_names),
+        ("commands", network.commands, problem.commands),
+        ("frame", network.frame, problem.frame),
+    )
+    for what, found, needed in pairs:
+        if found != needed:
+            return f"it has {what} {found!r}, where the mission {mission.name!r} has {needed!r}"
+    return None
+
+
+class Forms:
+    """The forms of one network, made when first asked for. With a mission, the C holds guidance too."""
+
+    def __init__(self, network: Network, mission: Mission | None = None) -> None:
+        if (
+            fault := network_fault(network)
+            or size_fault(network.layers)
+            or (mission and _mission_fault(network, mission))
+        ):
+            raise InputError(f"The network cannot be exported, because {fault}.")
+        if mission:  # the header and the metadata state the period that the cut-off counts in
+            network = replace(network, period=mission.guidance.period)
+        self.network = network
+        self.cutoff = cutoff_of(mission) if mission else None
+        self.states = probe_states(network)
+
+    @cached_property
+    def _expected(self) -> tuple[Array, Array]:
+        commands = self.network(self.states)
+        points_nowhere = np.abs(self.network.outputs(self.states)[:, :3]).max(axis=1) < LEAST_FACTOR
+        commands[points_nowhere] = np.eye(self.network.commands)[0]
+        return commands, tolerance(self.network, self.states)
+
+    @cached_property
+    def onnx(self) -> bytes:
+        model = onnx_model(self.network)
+        check_agreement("the ONNX model", OnnxNetwork(model)(self.states), *self._expected)
+        return model
+
+    @cached_property
+    def commands(self) -> Floats:
+        """What the C gives for `states`. It is run before its image has known answers, since these are they."""
+        image = pack_network(self.network, None, self.states[:0], np.zeros((0, 0), np.float32))
+        return CompiledNetwork(parse_header(header_text(self.network, "probe", image), "probe"))(self.states)
+
+    @cached_property
+    def c_error(self) -> float:
+        """The C's largest error on `states`."""
+        return check_agreement("the C code", self.commands, *self._expected)
+
+    @cached_property
+    def image(self) -> bytes:
+        self.c_error  # noqa: B018 (only answers that agree may become known answers)
+        return pack_network(self.network, self.cutoff, self.states[:KNOWN_ANSWERS], self.commands[:KNOWN_ANSWERS])
+
+    def header(self, name: str, *, separate_weights: bool = False) -> str:
+        guidance = self.cutoff is not None
+        return header_text(self.network, name, self.image, guidance=guidance, separate_weights=separate_weights)
+
+
+def to_onnx(network: Network, path: str | Path) -> Path:
+    """Write `network` as ONNX, once onnxruntime agrees with it."""
+    write_file(Path(path), Forms(network).onnx)
+    return Path(path)
+
+
+def to_c(network: Network, path: str | Path, *, mission: Mission | None = None) -> Path:
+    """Write `network` as one C header, named after the file, once the compiled code agrees with it.
+
+    The header provides NAME_eval and, with a `mission`, guidance with that mission's cut-off.
+    """
+    write_file(Path(path), Forms(network, mission).header(Path(path).stem))
+    return Path(path)
+
+
+def to_image(network: Network, mission: Mission) -> bytes:
+    """The image to upload into running guidance: weights, scaling, envelope, cut-off and known answers."""
+    return Forms(network, mission).image

@@ -1,0 +1,46 @@
+"""A user's multilayer perceptron, which keeps its own meaning, and the limits on any exported network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gcnet.core.arrays import Array
+from gcnet.core.network import ACTIVATIONS, Layer
+
+MAX_LAYERS = 32
+MAX_WIDTH = 4096
+MAX_WEIGHTS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Perceptron:
+    """The layers, applied to ``(input − origin) · scale``."""
+
+    origin: Array
+    scale: Array
+    layers: tuple[Layer, ...]
+
+    def __call__(self, inputs: ArrayLike) -> Array:
+        """The outputs in double precision, for one input a row."""
+        values = (np.asarray(inputs, dtype=float) - self.origin) * self.scale
+        for layer in self.layers:
+            values = ACTIVATIONS[layer.activation](values @ layer.weight.T.astype(float) + layer.bias)
+        return values
+
+
+def widths(layers: tuple[Layer, ...]) -> list[int]:
+    """The first layer's inputs, then each layer's outputs."""
+    return [layers[0].weight.shape[1], *(len(layer.bias) for layer in layers)]
+
+
+def size_fault(layers: tuple[Layer, ...]) -> str | None:
+    """Which limit the layers pass, if any."""
+    sizes = (
+        (len(layers), MAX_LAYERS, "layers"),
+        (max(widths(layers)), MAX_WIDTH, "values in one layer"),
+        (sum(layer.weight.size + layer.bias.size for layer in layers), MAX_WEIGHTS, "weights"),
+    )
+    return next(
+        (f"it has {size:,} {what} and the limit is {most:,}" for size, most, what in sizes if size > most), None
+    )

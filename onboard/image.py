@@ -1,0 +1,95 @@
+"""The weight image and the exported header, as the ground sees them. flight/gcnet_layout.h defines the format."""
+
+import re
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from gcnet.core.errors import InputError
+
+FLIGHT = Path(__file__).parent / "flight"
+KERNEL = ("lanes", "activations", "layout", "network")
+GUIDANCE = ("image", "cutoff", "guidance", "upload")
+
+
+class Status(IntEnum):
+    """What the flight code's functions return."""
+
+    OK = 0
+    NOT_FINITE = 1
+    ZERO_DIRECTION = 2
+    OUTSIDE_ENVELOPE = 3
+    CORRUPT = 4
+    SELF_TEST_FAILED = 5
+    MALFORMED = 6
+    OTHER_FORMAT = 7
+    OTHER_INTERFACE = 8
+    TOO_LARGE = 9
+    OUT_OF_ORDER = 10
+
+
+@cache
+def flight_source(*parts: str) -> str:
+    """The files flight/gcnet_PART.h as one text, between the two that set and restore the arithmetic."""
+    texts = [(FLIGHT / f"gcnet_{part}.h").read_text() for part in ("enter", *parts, "leave")]
+    return re.sub(r'#include "gcnet_\w+\.h"\n+', "", "\n".join(texts))
+
+
+@cache
+def constant(name: str) -> int:
+    """The value of the flight code's integer macro GCNET_`name`."""
+    (value,) = re.findall(rf"#define GCNET_{name} (\w+?)u?\b", flight_source(*KERNEL))
+    return int(value, 0)
+
+
+@dataclass(frozen=True)
+class Header:
+    """An exported header. `symbol` starts its function names, and in capitals its macros.
+
+    `source` compiles alone: it includes the weights where they were delivered in a file of their own.
+    """
+
+    name: str
+    symbol: str
+    source: str
+    image: bytes
+    states: int
+    commands: int
+    guidance: bool
+
+    @property
+    def checksum(self) -> int:
+        """The image's CRC-32, which `gcnet_checksum` returns on board."""
+        return int.from_bytes(self.image[-4:], "little")
+
+
+def parse_header(source: str, name: str) -> Header:
+    """Read the text of a guidance network's header; `name` is for messages."""
+    table = re.search(r"const uint32_t (\w+)_image\[\w+\] = \{([^}]*)\}", source)
+    if not table or f"int {table[1]}_eval(const double state[" not in source:
+        raise InputError(
+            f"{name}: is not the header of a guidance network. Write one with `gcnet export RUN`; to fly your own "
+            "ONNX file, add `--mission MISSION` to that command."
+        )
+    words = np.array([int(word, 16) for word in re.findall(r"0x([0-9A-F]{8})u", table[2])], "<u4")
+    if len(words) <= constant("HEADER_WORDS") or words[constant("AT_WORDS")] != len(words):
+        raise InputError(f"{name}: its weights are incomplete. Export it again.")
+    if (version := words[constant("AT_FORMAT")]) != constant("FORMAT"):
+        raise InputError(f"{name}: has image format {version}, which this gcnet cannot read. Upgrade gcnet.")
+    states, commands = (int(words[constant(place)]) for place in ("AT_INPUTS", "AT_OUTPUTS"))
+    return Header(Path(name).stem, table[1], source, words.tobytes(), states, commands, "int gcnet_step(" in source)
+
+
+def read_header(path: str | Path) -> Header:
+    """Read a header that `gcnet export` wrote, with the file of weights beside it if there is one."""
+    path = Path(path)
+    try:
+        source = path.read_text(encoding="utf-8", errors="replace")
+        if separate := re.search(r"extern const uint32_t (\w+)_image\[", source):
+            source += (path.parent / f"{separate[1]}_weights.c").read_text(encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be read ({error.strerror}). `gcnet export` writes it.") from error
+    return parse_header(source, str(path))
