@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gcnet.core.arrays import Array
+from gcnet.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +19,18 @@ class Starts:
     final_mass: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "states", np.array(self.states, dtype=float, ndmin=2))
+        states = _finite("states", self.states, 2)
+        if states.ndim != 2 or states.shape[1] not in (6, 7):
+            raise InputError(f"The states have shape {states.shape}. Give one start a row: 6 values, or 7 with a mass.")
+        object.__setattr__(self, "states", states)
         for name in ("time_of_flight", "final_mass"):
-            if (values := getattr(self, name)) is not None:
-                object.__setattr__(self, name, np.array(values, dtype=float, ndmin=1))
+            if getattr(self, name) is not None:
+                values = _finite(name, getattr(self, name), 1)
+                if values.shape != (len(states),):
+                    raise InputError(
+                        f"{name} has shape {values.shape}. Give one value for each of {len(states)} starts."
+                    )
+                object.__setattr__(self, name, values)
 
     def __len__(self) -> int:
         return len(self.states)
@@ -28,3 +38,14 @@ class Starts:
     def __getitem__(self, rows: Any) -> "Starts":
         optional = (None if values is None else values[rows] for values in (self.time_of_flight, self.final_mass))
         return Starts(self.states[rows], *optional)
+
+
+def _finite(name: str, values: ArrayLike, dimensions: int) -> Array:
+    try:
+        array = np.array(values, dtype=float, ndmin=dimensions)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers ({error}). Give plain numbers in SI units.") from error
+    if not np.isfinite(array).all():
+        row = np.argwhere(~np.isfinite(array))[0, 0]
+        raise InputError(f"{name}[{row}] is not finite. Correct or remove that start.")
+    return array

@@ -1,0 +1,28 @@
+"""`gcnet new`: a mission file to start from."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def new(
+    name: Annotated[str, typer.Argument(help="The mission's name. The file is NAME.toml.", metavar="NAME")],
+    like: Annotated[str, typer.Option(help="The shipped mission whose values it starts with.")] = "landing",
+    out: Annotated[Path | None, typer.Option(help="Write this file instead.", metavar="FILE")] = None,
+) -> None:
+    """Write a commented mission file, for you to put your own numbers in."""
+    from gcnet.core.errors import InputError
+    from gcnet.core.files import write_file
+    from gcnet.core.mission_template import mission_template
+
+    name = name.removesuffix(".toml")
+    text = mission_template(name, like)
+    path = out or Path(f"{name}.toml")
+    if os.path.lexists(path):
+        raise InputError(f"{path}: already exists, and was left as it is. Choose another name, or remove it.")
+    write_file(path, text)
+    argument = f"./{path}" if str(path).startswith("-") else str(path)
+    print(f"Wrote {path}. Put in your numbers, then run: gcnet solve {shlex.quote(argument)}")

@@ -1,0 +1,52 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from gcnet.cli.main import app
+from gcnet.core.mission_file import TABLES, load_mission, shipped_missions
+
+
+@pytest.fixture
+def new(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: CliRunner().invoke(app, ["new", *arguments])
+
+
+@pytest.mark.parametrize("like", shipped_missions())
+def test_a_new_file_states_the_same_problem(new, like):
+    assert new("mine", "--like", like).exit_code == 0
+    mission = load_mission("mine.toml")
+    assert (mission.name, mission.digest()) == ("mine", load_mission(like).digest())
+
+
+def test_every_key_is_there_and_can_be_switched_on(new):
+    new("mine")
+    text = re.sub(r"(?m)^# (\w+ = )", r"\1", Path("mine.toml").read_text())
+    assert all(set(tomllib.loads(text)[name]) == set(table.model_fields) for name, table in TABLES.items())
+    Path("forces.py").touch()
+    Path("mine.toml").write_text(re.sub("(?m)^acceleration.*", "", text))
+    assert load_mission("mine.toml").dispersions.thrust == 0.01
+
+
+@pytest.mark.parametrize("name", ['say "hi"', "it's", "<script>", "=1+1", "back\\slash", "[red]", "Psyché 🚀"])
+def test_a_name_stays_as_typed(new, name):
+    assert name in new(name).output
+    assert load_mission(f"{name}.toml").name == name
+
+
+def test_nothing_is_overwritten_or_written_on_an_error(new):
+    Path("mine.toml").write_text("precious")
+    for arguments, cause in ((["mine.toml"], "exists"), (["a/b"], "slash"), (["b", "--like", "moon"], "earth-mars")):
+        result = new(*arguments)
+        assert (result.exit_code, cause in result.output) == (2, True)
+    assert [path.read_text() for path in Path().iterdir()] == ["precious"]
+
+
+def test_the_manual_lists_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "mission-file.md").read_text()
+    for name, table in TABLES.items():
+        section = manual.partition(f"### `[{name}]`")[2].partition("\n#")[0]
+        assert [key for key in table.model_fields if f"`{key}`" not in section] == []
