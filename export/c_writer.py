@@ -11,7 +11,7 @@ import numpy as np
 from gcnet.core.network import Network
 from gcnet.export.packing import work_width
 from gcnet.export.perceptron import Perceptron, widths
-from gcnet.onboard.image import GUIDANCE, KERNEL, flight_source
+from gcnet.onboard.image import GUIDANCE, KERNEL, constant, flight_source
 
 SUFFIXES = ("eval", "image", "STATES", "COMMANDS", "INPUTS", "OUTPUTS", "WIDTH", "IMAGE_WORDS", "SECTION")
 
@@ -79,6 +79,7 @@ def header_text(
         image,
         guidance=guidance,
         separate_weights=separate_weights,
+        activations=sum({1 << constant(layer.activation.upper()) for layer in model.layers}),
         flight_code=flight_source(*KERNEL, *(GUIDANCE if guidance else ())),
         revision=hashlib.sha256(flight_source(*KERNEL, *GUIDANCE).encode()).hexdigest()[:7],
     )

@@ -23,7 +23,7 @@ from gcnet.onboard.image import parse_header
 from gcnet.sim.compiled import CompiledNetwork
 from gcnet.sim.runtime import OnnxNetwork
 
-KNOWN_ANSWERS = 4
+KNOWN_ANSWERS = 2  # each exercises every weight, and costs flash
 
 
 def _mission_fault(network: Network, mission: Mission) -> str | None:

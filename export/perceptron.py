@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from gcnet.core.arrays import Array
 from gcnet.core.network import ACTIVATIONS, Layer
+from gcnet.onboard.image import constant
 
-MAX_LAYERS = 32
+MAX_LAYERS = constant("MAX_LAYERS")
 MAX_WIDTH = 4096
 MAX_WEIGHTS = 4_000_000
 

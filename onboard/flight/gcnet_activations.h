@@ -14,10 +14,18 @@
 #define GCNET_RELU 4u
 #define GCNET_SINE 5u
 
-/* min(|x|, 87): exp(-87) is still a normal number. */
-GCNET_INLINE gcnet_reals gcnet_capped(gcnet_reals x)
+/* Bit k is set if activation k is compiled in. Linear and sigmoid always are. */
+#ifndef GCNET_ACTIVATIONS
+#define GCNET_ACTIVATIONS 0x3Fu
+#endif
+#define GCNET_HAS(kind) (((((uint32_t)GCNET_ACTIVATIONS | 9u) >> (kind)) & 1u) != 0u)
+
+#define GCNET_CAP_RESULT 0x42AE0000u /* 87: exp(-87) is still a normal number */
+#define GCNET_CAP_FACTOR 0x420A0000u /* 34.5: exp(-34.5) is still above GCNET_LEAST_FACTOR */
+
+/* min(|x|, cap) */
+GCNET_INLINE gcnet_reals gcnet_capped(gcnet_reals x, uint32_t cap)
 {
-    const uint32_t cap = 0x42AE0000u;
     const gcnet_words excess = (gcnet_as_words(x) & GCNET_MAGNITUDE) - cap;
     return gcnet_as_reals((excess & gcnet_negative(excess)) + cap);
 }
@@ -44,10 +52,10 @@ GCNET_INLINE gcnet_reals gcnet_relu(gcnet_reals x)
 }
 
 /* max(x, 0) + log(1 + e), with e = exp(-|x|). The logarithm is 2 atanh(s), s = e / (2 + e), arranged as e less a
- * correction so that it keeps the relative precision of e. */
-GCNET_INLINE gcnet_reals gcnet_softplus(gcnet_reals x)
+ * correction so that it keeps the relative precision of e. The result is never below exp(-cap). */
+GCNET_INLINE gcnet_reals gcnet_softplus(gcnet_reals x, uint32_t cap)
 {
-    const gcnet_reals e = gcnet_decay(gcnet_capped(x));
+    const gcnet_reals e = gcnet_decay(gcnet_capped(x, cap));
     const gcnet_words felt = gcnet_negative(GCNET_POWER_OF_TWO(-30) - gcnet_as_words(e));
     const gcnet_reals t = gcnet_as_reals(gcnet_as_words(e) & felt);
     const gcnet_reals s = t / (2.0f + t);
@@ -61,15 +69,15 @@ GCNET_INLINE gcnet_reals gcnet_softplus(gcnet_reals x)
 /* Exactly 1 above 17.4. */
 GCNET_INLINE gcnet_reals gcnet_sigmoid(gcnet_reals x)
 {
-    const gcnet_reals e = gcnet_decay(gcnet_capped(x));
+    const gcnet_reals e = gcnet_decay(gcnet_capped(x, GCNET_CAP_RESULT));
     const gcnet_reals lesser = e / (1.0f + e);
     return gcnet_choose(gcnet_negative(gcnet_as_words(x)), lesser, 1.0f - lesser);
 }
 
 GCNET_INLINE gcnet_reals gcnet_tanh(gcnet_reals x)
 {
-    const gcnet_reals a = gcnet_capped(x);
-    const gcnet_reals e = gcnet_decay(gcnet_capped(a + a));
+    const gcnet_reals a = gcnet_capped(x, GCNET_CAP_RESULT);
+    const gcnet_reals e = gcnet_decay(gcnet_capped(a + a, GCNET_CAP_RESULT));
     const gcnet_reals outer = 1.0f - ((e + e) / (1.0f + e));
     const gcnet_reals t = gcnet_flush_lanes(a, GCNET_POWER_OF_TWO(-20));
     const gcnet_reals z = t * t;
@@ -94,7 +102,8 @@ GCNET_FUNCTION uint64_t gcnet_quarter_turns(uint32_t magnitude)
     uint64_t product[3];
     for (uint32_t i = 0u; i < 3u; i++) {
         const uint32_t at = (first >> 5) + i;
-        const uint32_t window = (two_over_pi[at & 7u] << shift) | ((two_over_pi[(at + 1u) & 7u] >> 1) >> (31u - shift));
+        const uint32_t following = (two_over_pi[(at + 1u) & 7u] >> 1) >> (31u - shift);
+        const uint32_t window = (two_over_pi[at & 7u] << shift) | following;
         product[i] = mantissa * window;
     }
     return (product[0] << 32) + product[1] + (product[2] >> 32);
@@ -134,38 +143,34 @@ GCNET_FUNCTION float gcnet_root(float x)
     return y;
 }
 
-/* Applies an activation in place, and zeroes results below `least`. There must be room for whole lanes. */
-GCNET_FUNCTION void gcnet_activation(uint32_t kind, float *values, uint32_t count, uint32_t least)
+/* Applies an activation in place, and leaves no result between zero and `least`. There must be room for whole lanes. */
+GCNET_APART void gcnet_activation(uint32_t kind, float *values, uint32_t count, uint32_t least)
 {
     const uint32_t groups = (count + ((uint32_t)GCNET_LANES - 1u)) / (uint32_t)GCNET_LANES;
     gcnet_reals *lanes = (gcnet_reals *)values;
     for (uint32_t i = count; i < (groups * (uint32_t)GCNET_LANES); i++) {
         values[i] = 0.0f;
     }
-    if (kind == GCNET_SOFTPLUS) {
+    if (GCNET_HAS(GCNET_SOFTPLUS) && (kind == GCNET_SOFTPLUS)) {
+        const uint32_t cap = (least == GCNET_LEAST_FACTOR) ? GCNET_CAP_FACTOR : GCNET_CAP_RESULT;
         for (uint32_t i = 0u; i < groups; i++) {
-            const gcnet_words y = gcnet_as_words(gcnet_softplus(lanes[i]));
-            lanes[i] = gcnet_as_reals(y & ~gcnet_negative(y - least));
+            lanes[i] = gcnet_softplus(lanes[i], cap);
         }
-    } else if (kind == GCNET_SINE) {
+    } else if (GCNET_HAS(GCNET_SINE) && (kind == GCNET_SINE)) {
         for (uint32_t i = 0u; i < count; i++) {
             values[i] = gcnet_flush(gcnet_sine(values[i]), least);
         }
     } else {
         for (uint32_t i = 0u; i < groups; i++) {
             gcnet_reals y = lanes[i];
-            switch (kind) {
-            case GCNET_TANH:
+            if (GCNET_HAS(GCNET_TANH) && (kind == GCNET_TANH)) {
                 y = gcnet_tanh(y);
-                break;
-            case GCNET_SIGMOID:
-                y = gcnet_sigmoid(y);
-                break;
-            case GCNET_RELU:
+            } else if (GCNET_HAS(GCNET_RELU) && (kind == GCNET_RELU)) {
                 y = gcnet_relu(y);
-                break;
-            default: /* linear */
-                break;
+            } else if (kind == GCNET_SIGMOID) {
+                y = gcnet_sigmoid(y);
+            } else {
+                /* linear */
             }
             lanes[i] = gcnet_flush_lanes(y, least);
         }

@@ -66,6 +66,8 @@ GCNET_FUNCTION int gcnet_check_sizes(const uint32_t *image, uint32_t words)
         const uint32_t outputs = image[GCNET_AT_LAYER_TABLE + i] & 0xFFFFu;
         if ((outputs == 0u) || ((image[GCNET_AT_LAYER_TABLE + i] >> 16) > GCNET_SINE) || (end > words)) {
             status = GCNET_MALFORMED;
+        } else if (!GCNET_HAS(image[GCNET_AT_LAYER_TABLE + i] >> 16)) {
+            status = GCNET_OTHER_FORMAT;
         } else if (outputs > (uint32_t)GCNET_MAX_WIDTH) {
             status = GCNET_TOO_LARGE;
         } else {

@@ -19,21 +19,25 @@
 #endif
 
 #if defined(__clang__)
-#define GCNET_FUNCTION static inline __attribute__((unused, no_builtin)) /* no loop becomes a call of memset */
+#define GCNET_ATTRIBUTES __attribute__((unused, no_builtin)) /* no loop becomes a call of memset */
 #define GCNET_UNROLL_FULLY _Pragma("unroll 16")
 #elif defined(__GNUC__)
-#define GCNET_FUNCTION static inline __attribute__((unused))
+#define GCNET_ATTRIBUTES __attribute__((unused))
 #define GCNET_UNROLL_FULLY _Pragma("GCC unroll 16")
 #else
-#define GCNET_FUNCTION static inline
+#define GCNET_ATTRIBUTES
 #define GCNET_UNROLL_FULLY
 #endif
 
+/* GCNET_APART keeps a hot loop in a function of its own, where it has all the registers. */
+#define GCNET_FUNCTION static inline GCNET_ATTRIBUTES
 #if defined(__GNUC__)
 #define GCNET_INLINE GCNET_FUNCTION __attribute__((always_inline))
+#define GCNET_APART static GCNET_ATTRIBUTES __attribute__((noinline))
 #define GCNET_ALIGNED __attribute__((aligned(64)))
 #else
 #define GCNET_INLINE GCNET_FUNCTION
+#define GCNET_APART GCNET_FUNCTION
 #define GCNET_ALIGNED
 #endif
 
@@ -114,7 +118,7 @@ GCNET_INLINE gcnet_reals gcnet_flush_lanes(gcnet_reals x, uint32_t least)
     return gcnet_as_reals(gcnet_as_words(x) & ~gcnet_below(x, least));
 }
 
-GCNET_INLINE float gcnet_flush(float x, uint32_t least)
+GCNET_FUNCTION float gcnet_flush(float x, uint32_t least)
 {
     const uint32_t bits = gcnet_bits(x);
     return gcnet_float(bits & ((((bits & GCNET_MAGNITUDE) - least) >> 31) - 1u));

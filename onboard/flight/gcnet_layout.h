@@ -15,7 +15,7 @@
 #define GCNET_FORMAT 1u
 #define GCNET_MAGIC 0x494E4347u /* "GCNI" */
 #define GCNET_MAX_STATES 8u
-#define GCNET_MAX_LAYERS 32u
+#define GCNET_MAX_LAYERS 24u
 #define GCNET_ZOOM_FEATURES 7u
 
 #define GCNET_AT_MAGIC 0u
@@ -45,8 +45,8 @@
 #define GCNET_AT_PASSING 48u      /* how fast that distance grows at the target's velocity */
 #define GCNET_AT_CLOSE 49u        /* a miss below which the prediction alone decides */
 #define GCNET_AT_NOISE 50u        /* a rise in the miss that navigation noise cannot explain */
-#define GCNET_AT_LAYER_TABLE 64u  /* for each layer: its width, plus 65536 times its activation */
-#define GCNET_HEADER_WORDS 96u
+#define GCNET_AT_LAYER_TABLE 56u  /* for each layer: its width, plus 65536 times its activation */
+#define GCNET_HEADER_WORDS 80u
 
 #define GCNET_NEVER 0u
 #define GCNET_BY_TIME 1u
@@ -60,7 +60,7 @@
 #define GCNET_CORRUPT 4          /* a checksum does not match */
 #define GCNET_SELF_TEST_FAILED 5 /* this build does not reproduce the known answers */
 #define GCNET_MALFORMED 6        /* not an image, or its sizes contradict each other */
-#define GCNET_OTHER_FORMAT 7     /* an image for another version of this code */
+#define GCNET_OTHER_FORMAT 7     /* an image for another version of this code, or an activation not compiled in */
 #define GCNET_OTHER_INTERFACE 8  /* an image for other inputs, frame, period or commands */
 #define GCNET_TOO_LARGE 9        /* larger than a bank, or wider than GCNET_MAX_WIDTH */
 #define GCNET_OUT_OF_ORDER 10    /* a gap in an upload, or a call that needs another before it */

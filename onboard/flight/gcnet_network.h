@@ -83,7 +83,7 @@ GCNET_INLINE uint32_t gcnet_singles(const gcnet_layer *layer, uint32_t first, ui
     return next;
 }
 
-GCNET_FUNCTION void gcnet_dense(const gcnet_layer *layer)
+GCNET_APART void gcnet_dense(const gcnet_layer *layer)
 {
     uint32_t next = gcnet_blocks(layer, 0u, GCNET_SUMS);
     next = gcnet_blocks(layer, next, 4u);
@@ -136,11 +136,11 @@ GCNET_FUNCTION int gcnet_offsets(const uint32_t *image, const double *state, flo
     return status;
 }
 
-/* r / s^2, v / s and s, with s^4 = floor + |r|^2 + |v|^4: they keep the feedback sharp as the target nears. */
-GCNET_FUNCTION void gcnet_zoom(const float *offsets, float floor, float *features)
+/* r / s^2, v / s and s, with s^4 = zoom4 + |r|^2 + |v|^4: they keep the feedback sharp as the target nears. */
+GCNET_FUNCTION void gcnet_zoom(const float *offsets, float zoom4, float *features)
 {
     const float speed2 = gcnet_flush(gcnet_dot(&offsets[3], &offsets[3]), GCNET_POWER_OF_TWO(-62));
-    const float size2 = gcnet_root((floor + gcnet_dot(offsets, offsets)) + (speed2 * speed2));
+    const float size2 = gcnet_root((zoom4 + gcnet_dot(offsets, offsets)) + (speed2 * speed2));
     const float size = gcnet_root(size2);
     for (uint32_t i = 0u; i < 3u; i++) {
         features[i] = gcnet_flush(offsets[i] / size2, GCNET_LEAST_FACTOR);
