@@ -1,0 +1,163 @@
+"""``gcnet hil``"""
+
+import os
+import tempfile
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gcnet.cli.common import Json, RunArgument, Seed, exported, note, print_json, progress_bars
+from gcnet.cli.flight_text import Summary, _figures
+from gcnet.cli.flying import Csv, Oem, Substeps, Table, check_outputs, files_of, write_flight
+from gcnet.core.errors import InputError
+
+if TYPE_CHECKING:
+    from gcnet.core import Mission
+    from gcnet.sim import Telemetry
+
+MOST_FLIGHTS = 10_000
+
+
+class Pacing(StrEnum):
+    LOCK_STEP = "lock-step"
+    REAL_TIME = "real-time"
+
+
+def hil(
+    run: RunArgument,
+    board: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Emulate cortex-m4, cortex-m7, leon3 or rv32.")
+    ] = None,
+    board_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Emulate your own board.")] = None,
+    port: Annotated[str | None, typer.Option(metavar="DEVICE", help="Talk to a board on a serial port.")] = None,
+    save_firmware: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the board's firmware as ELF, and do not fly.")
+    ] = None,
+    baud: Annotated[int | None, typer.Option(min=1, help="The baud rate of --port (115200).")] = None,
+    upload: Annotated[bool, typer.Option("--upload", help="Send RUN's weights if --port's board has others.")] = False,
+    flights: Annotated[int, typer.Option(min=1, max=MOST_FLIGHTS, help="Starts to draw and fly in turn.")] = 1,
+    seed: Seed = 0,
+    clock_mhz: Annotated[float | None, typer.Option(help="Judge deadlines at this rate, not the board's own.")] = None,
+    pacing: Annotated[Pacing, typer.Option(help="Wait for the board, or follow the wall clock.")] = Pacing.LOCK_STEP,
+    speed: Annotated[float | None, typer.Option(help="Run real-time pacing this many times as fast (1).")] = None,
+    timeout: Annotated[float, typer.Option(help="Seconds to wait for a reply.")] = 5.0,
+    substeps: Substeps = 1,
+    table: Table = None,
+    csv: Csv = None,
+    oem: Oem = None,
+    as_json: Json = False,
+) -> None:
+    """Fly with a processor in the loop, and compare each of its commands with the host's."""
+    if [board, board_dir, port].count(None) != 2:
+        raise InputError("Give exactly one of --board NAME, --board-dir DIR and --port DEVICE.")
+    if port is None and (upload or baud):
+        raise InputError("--upload and --baud are for a board on a serial port. Leave them out, or give --port.")
+    if save_firmware and (port is not None or table or csv or oem):
+        raise InputError("--save-firmware only builds. Give it with --board or --board-dir, and fly afterwards.")
+    if speed is not None and pacing is not Pacing.REAL_TIME:
+        raise InputError("--speed is for real-time pacing. Add --pacing real-time, or leave it out.")
+
+    from gcnet import sim
+    from gcnet.core.run_folder import open_run
+    from gcnet.ground.neighbours import sample_starts
+    from gcnet.onboard.board import load_board
+    from gcnet.onboard.building import build_firmware
+    from gcnet.onboard.image import read_header
+    from gcnet.onboard.ports import DEFAULT_BAUD
+    from gcnet.onboard.processor import connect, emulate
+    from gcnet.sim.hil import InterruptedFlightError, check_timing, fly_on_board
+
+    clock = None if clock_mhz is None else clock_mhz * 1e6
+    real_time = 1.0 if pacing is Pacing.REAL_TIME and speed is None else speed
+    check_timing(clock, real_time)
+    target = None if port is not None else load_board(board_dir or board or "")
+    opened = open_run(run)
+    mission = opened.mission
+    outputs = {"--save-firmware": save_firmware, "--table": table, "--csv": csv, "--oem": oem}
+    check_outputs(mission, outputs, [*files_of(opened), *(target.files if target else ())])
+
+    with exported(opened) as folder, progress_bars() as progress:
+        header = folder / f"{mission.name}.h"
+        if target and save_firmware:
+            build_firmware(read_header(header), target, save_firmware)
+            return print_json({"firmware": save_firmware}) if as_json else print(f"Wrote {save_firmware}.")
+        session = (
+            emulate(header, target, timeout=timeout)
+            if target
+            else connect(
+                header, str(port), baud=baud or DEFAULT_BAUD, timeout=timeout, upload=upload, progress=progress
+            )
+        )
+        starts = sample_starts(opened.reference(), flights, seed=seed, progress=progress)
+        try:
+            with session as processor:
+                flown = fly_on_board(
+                    mission,
+                    header,
+                    processor,
+                    starts,
+                    clock=clock,
+                    real_time=real_time,
+                    substeps=substeps,
+                    progress=progress,
+                )
+        except InterruptedFlightError as error:
+            _keep(error.telemetry, mission, csv)
+            raise
+
+    if as_json:
+        print_json(flown.summary())
+    else:
+        print(_text(flown.summary()))
+    if table:
+        sim.write_table(flown.arrivals.columns(), table)
+    write_flight(flown.telemetry, mission, csv, oem)
+    if flown.failed:
+        raise typer.Exit(1)
+
+
+def _keep(telemetry: "Telemetry", mission: "Mission", csv: Path | None) -> None:
+    """Write an interrupted flight, to a new file if the user named none or theirs cannot be written."""
+    if csv is None:
+        handle, name = tempfile.mkstemp(prefix="gcnet-hil-", suffix=".csv")
+        os.close(handle)
+    path = csv or Path(name)
+    try:
+        write_flight(telemetry, mission, path, None)
+    except InputError as error:
+        note(str(error))
+        if csv:
+            _keep(telemetry, mission, None)
+    else:
+        note(f"The telemetry so far is in {path}.")
+
+
+def _text(summary: Summary) -> str:
+    cost, flights, differing = summary["step_cost"], summary["flights"], summary["commands_differing_from_host"]
+    emulated = ", at one cycle an instruction" * (cost["unit"] == "instructions")
+    rows = {
+        "Commands": f"{summary['commands']:,}, of which {differing:,} differ from the host's",
+        f"{cost['unit'].capitalize()} a step": f"{cost['min']:,} to {cost['max']:,}",
+        "Missed deadlines": f"{summary['missed_deadlines']:,} at {summary['clock_hz'] / 1e6:g} MHz{emulated}; "
+        f"the worst step takes {100 * summary['worst_share_of_period']:.3g}% of the period",
+        "Stack high-water mark": f"{summary['stack_high_water_bytes']:,} of {summary['stack_size_bytes']:,} bytes",
+        "Link": f"{summary['resent_requests']:,} requests sent again, {summary['damaged_frames']:,} arrived damaged",
+        "Pacing": f"{summary['pacing']}, {summary['wall_time_s']:,.1f} s"
+        + ("" if summary["late_replies"] is None else f", {summary['late_replies']:,} late replies"),
+    }
+    lines = [f"{summary['board']}, with weights {summary['weights_checksum']}"]
+    lines += [f"  {label:<24}{value}" for label, value in rows.items()]
+    lines += ["", *_figures(f"{flights:,} flight{'s' * (flights > 1)}, at on-board cut-off", summary)]
+    if uncut := flights - summary["cut_off_flights"] - summary["failed"]:
+        lines.append(f"WARNING: {uncut:,} never cut off, and count with their miss at the latest cut-off.")
+    if summary["missed_deadlines"]:
+        lines.append("WARNING: steps outlast the period. Use a faster clock, a smaller network or a longer period.")
+    if summary["stack_high_water_bytes"] >= summary["stack_size_bytes"]:
+        lines.append("WARNING: the stack overflowed. Raise firmware_stack_size in the board's linker script.")
+    if first := summary["first_difference"]:
+        lines.append(f"FAILED: in period {first['period']:,} of flight {first['flight']}, the first to differ,")
+        lines += [f"  the {side} gave {first[side]}" for side in ("board", "host")]
+        lines.append("Check the board's compiler flags and its FPU's rounding mode.")
+    return "\n".join(lines)

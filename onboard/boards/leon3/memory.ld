@@ -1,0 +1,6 @@
+MEMORY
+{
+    ROM (rx) : ORIGIN = 0x40000000, LENGTH = 4M
+    RAM (rw) : ORIGIN = 0x40400000, LENGTH = 4M
+}
+INCLUDE sections.ld

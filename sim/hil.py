@@ -1,0 +1,204 @@
+"""Closed-loop flights with a processor in the loop, each command compared with the host's."""
+
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.errors import InputError
+from gcnet.core.mission import Mission
+from gcnet.core.progress import Progress, silent
+from gcnet.core.starts import Starts
+from gcnet.onboard.image import read_header
+from gcnet.onboard.ports import BoardError
+from gcnet.onboard.processor import Health, Identity, Processor, Step
+from gcnet.sim.code import guidance_of
+from gcnet.sim.controller import Command, Controller
+from gcnet.sim.loop import period_count
+from gcnet.sim.results import Arrivals
+from gcnet.sim.simulation import _nominal
+from gcnet.sim.telemetry import Telemetry
+
+PROGRESS_INTERVAL = 0.1  # s
+
+
+class InterruptedFlightError(BoardError):
+    """The board failed in flight. `telemetry` runs up to the state that it did not answer."""
+
+    def __init__(self, cause: BoardError, flight: int, telemetry: Telemetry) -> None:
+        super().__init__(f"Flight {flight} stopped at {telemetry.times[-1]:,.1f} s. {cause}")
+        self.telemetry = telemetry
+
+
+@dataclass
+class Tally:
+    """What the board's answers added up to."""
+
+    costs: Counter[int] = field(default_factory=Counter)  # how many steps had each
+    differing: int = 0
+    first_difference: dict[str, Any] | None = None
+    late_replies: int = 0
+    slowest_reply: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class BoardFlights:
+    """Flights up to the board's own cut-off. `telemetry` is of the first, and `clock` is in Hz."""
+
+    mission: Mission
+    arrivals: Arrivals
+    telemetry: Telemetry
+    identity: Identity
+    health: Health
+    tally: Tally
+    clock: float
+    real_time: float | None
+    wall_time: float
+
+    @property
+    def failed(self) -> bool:
+        """Whether a flight failed, or a command differed from the host's."""
+        return bool(self.arrivals.failed.any() or self.tally.differing)
+
+    def summary(self) -> dict[str, Any]:
+        """The statistics, as plain values in SI units. Against the clock, an instruction counts as one cycle."""
+        costs, allowed = self.tally.costs, self.clock * self.mission.guidance.period
+        mean = sum(cost * steps for cost, steps in costs.items()) / costs.total()
+        return self.arrivals.summary() | {
+            "board": self.identity.board,
+            "weights_checksum": f"{self.identity.checksum:08X}",
+            "commands": costs.total(),
+            "commands_differing_from_host": self.tally.differing,
+            "first_difference": self.tally.first_difference,
+            "step_cost": {"unit": self.identity.unit, "min": min(costs), "mean": mean, "max": max(costs)},
+            "clock_hz": self.clock,
+            "worst_share_of_period": max(costs) / allowed,
+            "missed_deadlines": sum(steps for cost, steps in costs.items() if cost > allowed),
+            "stack_high_water_bytes": self.health.stack_used,
+            "stack_size_bytes": self.health.stack_size,
+            "damaged_frames": self.health.damaged_frames,
+            "resent_requests": self.health.resent_requests,
+            "pacing": "real-time" if self.real_time else "lock-step",
+            "late_replies": self.tally.late_replies if self.real_time else None,
+            "slowest_reply_s": self.tally.slowest_reply,
+            "wall_time_s": self.wall_time,
+        }
+
+
+class _BoardInTheLoop:
+    """A `Controller` for one flight at a time: the board commands, and the host's build of its code checks it."""
+
+    def __init__(self, processor: Processor, host: Controller, slot: float | None, progress: Progress) -> None:
+        self.processor, self.host, self.slot, self.progress = processor, host, slot, progress
+        self.tally = Tally()
+        self.failure: BoardError | None = None
+        self.flight = self.expected_steps = self._answered = 0
+        self._reported = -math.inf
+
+    def start(self, flights: int) -> None:
+        self.host.start(flights)
+        self.flight += 1
+        self._period = 0
+
+    def command(self, inputs: Array) -> Command:
+        expected = self.host.command(inputs)
+        try:
+            step = self._paced_step(inputs[:, 0])
+        except BoardError as error:
+            self.failure = error
+            return Command(np.full_like(expected.values, np.nan))  # ends the flight, with its telemetry intact
+        answer = Command(step.command[:, None], np.array([step.burn], np.float32), np.array([step.status], np.intc))
+        self.tally.costs[step.cost] += 1
+        self._compare(answer, expected, inputs)
+        self._period += 1
+        self._report()
+        return answer
+
+    def _paced_step(self, state: Array) -> Step:
+        if self._period == 0:
+            self.processor.start()
+            self._began = time.monotonic()
+        due = self._began + self._period * (self.slot or 0.0)  # from the start, so that delays do not add up
+        if (early := due - time.monotonic()) > 0:
+            time.sleep(early)
+        asked = time.monotonic()
+        step = self.processor.step(state)
+        answered = time.monotonic()
+        self.tally.slowest_reply = max(self.tally.slowest_reply, answered - asked)
+        self.tally.late_replies += self.slot is not None and answered > due + self.slot
+        return step
+
+    def _compare(self, answer: Command, expected: Command, inputs: Array) -> None:
+        board, host = ([np.asarray(part).ravel() for part in command] for command in (answer, expected))
+        if any(ours.tobytes() != theirs.tobytes() for ours, theirs in zip(board, host, strict=True)):
+            self.tally.differing += 1
+            self.tally.first_difference = self.tally.first_difference or {
+                "flight": self.flight,
+                "period": self._period,
+                "state": inputs[:, 0].tolist(),
+                **{
+                    side: {"command": command.tolist(), "burn": burn.item(), "status": status.item()}
+                    for side, (command, burn, status) in (("board", board), ("host", host))
+                },
+            }
+
+    def _report(self) -> None:
+        self._answered += 1
+        if (now := time.monotonic()) > self._reported + PROGRESS_INTERVAL:
+            self._reported = now
+            self.progress("Flying on the board", min(self._answered, self.expected_steps - 1), self.expected_steps)
+
+
+def check_timing(clock: float | None, real_time: float | None) -> None:
+    for what, value in (("clock rate", clock), ("speed of real time", real_time)):
+        if value is not None and not 1e-6 <= value <= 1e12:
+            raise InputError(f"The {what} is {value:g}. Give a positive number, from 1e-6 to 1e12.")
+
+
+def fly_on_board(
+    mission: Mission,
+    header: str | Path,
+    processor: Processor,
+    starts: Starts,
+    *,
+    clock: float | None = None,
+    real_time: float | None = None,
+    substeps: int = 1,
+    progress: Progress = silent,
+) -> BoardFlights:
+    """Fly from each start in turn until the board cuts off, and compare every command with `header`'s on this machine.
+
+    Deadlines are judged at `clock` Hz, by default the board's own. Without `real_time`, the flight advances as soon as
+    the board answers. With it, periods follow the wall clock at that speed: 1 is real time.
+    """
+    check_timing(clock, real_time)
+    host, period = guidance_of(header, mission), mission.guidance.period
+    processor.require(read_header(header))
+    board = _BoardInTheLoop(processor, host, period / real_time if real_time else None, progress)
+    batch = _nominal(mission, board, starts, substeps, to_cut_off=True)
+    board.expected_steps = sum(period_count(duration, period) for duration in batch.durations.tolist())
+
+    began = time.monotonic()
+    flown: list[Arrivals] = []
+    for row in range(len(starts)):
+        arrivals, telemetry = batch.record(row)
+        if board.failure:
+            raise InterruptedFlightError(board.failure, row + 1, telemetry) from board.failure
+        if not flown:
+            first = telemetry
+        flown.append(arrivals)
+    wall_time = time.monotonic() - began
+    try:
+        health = processor.health()
+    except BoardError as error:
+        raise InterruptedFlightError(error, len(starts), telemetry) from error
+    progress("Flying on the board", board.expected_steps, board.expected_steps)
+    identity, joined = processor.identity, Arrivals.joined(flown)
+    return BoardFlights(
+        mission, joined, first, identity, health, board.tally, clock or identity.clock, real_time, wall_time
+    )
