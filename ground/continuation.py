@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.ground.shooting import Shooting, Shots
+from gcnet.ground.shooting import SMOOTHING_COLUMN, Shooting, Shots
 
 PROBE = 1e-6  # the share of the way over which the tangent is differenced
-ON_THE_WAY = 1e-8  # the tolerance of the roots between the ends
-MAX_ROUNDS = 60
+ON_THE_WAY = 1e-9  # the tolerance of the roots between the ends
 
 
 class Followed(NamedTuple):
@@ -25,21 +25,31 @@ class Followed(NamedTuple):
 
 
 def follow(
-    shooting: Shooting, roots: Shots, goals: Shots, *, tolerance: float, strict: bool, first_step: float = 1.0
+    shooting: Shooting,
+    roots: Shots,
+    goals: Shots,
+    *,
+    tolerance: float,
+    strict: bool,
+    rounds: int,
+    first_step: float = 1.0,
 ) -> Followed:
     """Carry each of `roots` to the problem in the same row of `goals`, by prediction and correction.
 
-    A `strict` way keeps to its family of roots: it takes no step whose correction is large beside its prediction.
+    Each way takes at most `rounds` steps, failed ones included. A `strict` way keeps to its family of roots: it takes
+    no step whose correction is large beside its prediction.
     """
     current, count = roots[:], len(roots)
     share, step = np.zeros(count), np.full(count, first_step)
     tangent, moved = np.zeros_like(shooting.unknowns(roots)), np.ones(count, dtype=bool)
+    # A root is nearly linear in the smoothing itself, while the way is even in its logarithm.
+    decay = np.log(goals.parameters[:, SMOOTHING_COLUMN] / roots.parameters[:, SMOOTHING_COLUMN])
     shortest = first_step / (500.0 if strict else 40.0)
 
     def problems_at(rows: Array, shares: Array) -> Shots:
         return _between(roots[rows], goals[rows], shares, current[rows], shooting.free_time)
 
-    for _ in range(MAX_ROUNDS):
+    for _ in range(rounds):
         if not len(rows := np.flatnonzero((share < 1.0) & (step >= shortest))):
             break
         if len(new := rows[moved[rows]]):
@@ -55,13 +65,14 @@ def follow(
         speed = _size(tangent[rows] / unit)
         step[rows] = np.minimum(step[rows], np.minimum(1.0 - share[rows], 0.5 / np.maximum(speed, 1e-9)))
         ahead = np.where(share[rows] + step[rows] > 1.0 - 1e-9, 1.0, share[rows] + step[rows])
-        predicted = here + tangent[rows] * step[rows, None]
+        reach = step[rows] * exprel(decay[rows] * step[rows])
+        predicted = here + tangent[rows] * reach[:, None]
         trial, good = shooting.with_unknowns(problems_at(rows, ahead), predicted)[:], np.zeros(len(rows), dtype=bool)
         for part, aim in ((ahead == 1.0, tolerance), (ahead < 1.0, max(tolerance, ON_THE_WAY))):
             if part.any():
-                trial[part], good[part] = shooting.solve(trial[part], tolerance=aim, iterations=20 if strict else 30)
+                trial[part], good[part] = shooting.solve(trial[part], tolerance=aim, iterations=16)
         if strict:
-            good &= _size((shooting.unknowns(trial) - predicted) / unit) <= 0.5 * speed * step[rows] + 0.01
+            good &= _size((shooting.unknowns(trial) - predicted) / unit) <= 0.5 * speed * reach + 0.01
 
         current[rows[good]], share[rows[good]], moved[rows] = trial[good], ahead[good], good
         step[rows] = np.where(good, np.maximum(1.5 * step[rows], shortest), 0.35 * step[rows])

@@ -7,9 +7,18 @@ from gcnet.core.problem import Problem
 from gcnet.ground.elements import TURN, Equinoctial, elements_of, inertial_velocity, rotation_rate, sense
 from gcnet.ground.extremals import Form
 from gcnet.ground.pontryagin import canonical_of
-from gcnet.ground.shooting import COARSE, EXHAUST_COLUMN, SMOOTHING_COLUMN, THRUST_COLUMN, Shooting, Shots
+from gcnet.ground.shooting import (
+    COARSE,
+    COARSE_SMOOTHING,
+    EXHAUST_COLUMN,
+    SMOOTHING_COLUMN,
+    THRUST_COLUMN,
+    Shooting,
+    Shots,
+)
 
-FIRST_SMOOTHINGS = (0.3, 0.1, 0.1, 0.03)
+# Some families of roots end below a smoothing of 0.1, and others are hard to reach from a lower one.
+FIRST_SMOOTHINGS = {False: (0.1, 0.03, 0.03, 0.01), True: (0.3, 0.1, 0.1, 0.03)}  # Cartesian, and in elements
 HORIZON = 2.0  # free-time roots are sought up to this many times the longest guess
 
 
@@ -18,7 +27,7 @@ class Scales:
 
     def __init__(self, problem: Problem, boost: float = 1.0) -> None:
         self.problem = problem
-        self.parameters = canonical_of(problem).parameters(FIRST_SMOOTHINGS[0])
+        self.parameters = canonical_of(problem).parameters(COARSE_SMOOTHING)
         self.parameters[THRUST_COLUMN] *= boost
         self.thrust = float(self.parameters[THRUST_COLUMN])
         ends = np.array([problem.start[:6], problem.target])
@@ -29,7 +38,8 @@ class Scales:
         self.has_elements = bool(np.isfinite(self.orbits).all() and (p > 0.02 * self.radii).all())
         self.has_elements &= bool((np.hypot(self.orbits[:, 3], self.orbits[:, 4]) < 4.0).all())
         # Orbital: gravity rules the flight, and both ends are on orbits that it could stay on.
-        self.orbital = self.has_elements and bool((eccentricity < 0.85).all()) and self.thrust < 0.3
+        self.orbital = self.has_elements and bool((eccentricity < 0.85).all())
+        self.orbital &= bool(self.thrust * self.radii.min() ** 2 < 0.5 or problem.mission.objective.revolutions)
         axes = p / (1.0 - eccentricity**2) if self.orbital else self.radii
         self.mean_motions = axes**-1.5
 
@@ -75,10 +85,12 @@ class Scales:
         return float(self.durations[1] * rate / TURN)
 
 
-def random_shots(form: Form, scales: Scales, count: int, rng: np.random.Generator) -> Shots:
-    """`count` guesses, with their times of flight and revolutions spread over the likely range."""
+def random_shots(form: Form, scales: Scales, count: int, rng: np.random.Generator, to_beat: float = np.inf) -> Shots:
+    """`count` guesses, with their times of flight and revolutions spread over the likely range, below `to_beat`."""
     problem = scales.problem
     shortest, longest = scales.durations
+    if to_beat < longest:
+        shortest, longest = min(shortest, 0.6 * to_beat), to_beat
     duration = shortest * (longest / shortest) ** np.sort(rng.random(count))
     costate = rng.normal(size=(count, problem.states))
     start, target = problem.start, problem.target
@@ -94,7 +106,7 @@ def random_shots(form: Form, scales: Scales, count: int, rng: np.random.Generato
     if problem.throttled:
         low, high = (0.05, 0.6) if isinstance(form, Equinoctial) else (0.5, 2.5)
         shots.costate[:, :6] *= low * (high / low) ** rng.random((count, 1))
-        shots.parameters[:, SMOOTHING_COLUMN] = rng.choice(FIRST_SMOOTHINGS, count)
+        shots.parameters[:, SMOOTHING_COLUMN] = rng.choice(FIRST_SMOOTHINGS[isinstance(form, Equinoctial)], count)
     else:
         shots.costate[:] /= np.linalg.norm(shots.costate[:, :6], axis=1, keepdims=True)
     return shots

@@ -126,7 +126,7 @@ def _solve_chunk(reference: Reference, shots: Shots) -> Array:
 
     if len(rows := np.flatnonzero(sound & ~solved & ((shots.duration > 0.0) | shooting.free_time))):
         anchors = _nearest_anchors(shooting, reference, shots[rows])
-        followed = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True)
+        followed = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=40)
         shots[rows], solved[rows] = followed.shots, followed.arrived
 
     flights = np.full((len(shots), 4 * problem.states + 1), np.nan)

@@ -5,60 +5,79 @@ import numpy as np
 from gcnet.core.arrays import Flags
 from gcnet.ground.continuation import follow
 from gcnet.ground.elements import Equinoctial
-from gcnet.ground.extremals import Form
+from gcnet.ground.extremals import Form, propagator_of
 from gcnet.ground.guessing import Scales, random_shots
 from gcnet.ground.pontryagin import canonical_of
 from gcnet.ground.shooting import COARSE, COARSE_SMOOTHING, FINE, SMOOTHING_COLUMN, Shooting, Shots
 
 FINAL_SMOOTHING = 5e-7
 ROUGH, EXACT = 1e-8, 1e-12  # tolerances of the conditions
+MOST_TURNS = 30  # a flight gets the integration steps for about this many revolutions
+STEPS_A_ROUND = 28_000  # effort is counted in steps, never in seconds, so that a seed fixes the result
 
 
 class Search:
     """A multi-start search in one form of the equations, which remembers the roots that it has met."""
 
-    def __init__(self, form: Form, scales: Scales) -> None:
-        self.form, self.scales, self.problem = form, scales, scales.problem
-        steps = int(150 + (40 if isinstance(form, Equinoctial) else 80) * min(scales.turns, 200.0))
-        self.coarse, self.fine = Shooting(form, COARSE, steps), Shooting(form, FINE, 20 * steps)
-        self._met = random_shots(form, scales, 0, np.random.default_rng(0))
+    def __init__(self, form: Form, scales: Scales, rng: np.random.Generator) -> None:
+        self.form, self.scales, self.problem, self.rng = form, scales, scales.problem, rng
+        steps = int(150 + (40 if isinstance(form, Equinoctial) else 80) * min(scales.turns, MOST_TURNS))
+        self.coarse, self.fine = Shooting(form, COARSE, steps), Shooting(form, FINE, 8 * steps)
+        self.guesses = 8 * int(np.clip(STEPS_A_ROUND / steps / 8, 1, 12))  # in each round
+        self._met = random_shots(form, scales, 0, rng)
 
-    def smooth_roots(self, count: int, rng: np.random.Generator) -> Shots:
-        """The roots not met before that `count` guesses lead to, at the coarse smoothing."""
-        guesses = random_shots(self.form, self.scales, count, rng)
-        shots, solved = self.coarse.solve(guesses, tolerance=ROUGH, iterations=80)
+    def smooth_roots(self, to_beat: float = np.inf) -> Shots:
+        """The roots not met before that one round of guesses leads to, at the coarse smoothing."""
+        guesses = random_shots(self.form, self.scales, self.guesses, self.rng, to_beat)
+        shots, solved = self.coarse.solve(guesses, tolerance=ROUGH, iterations=70)
         roots = self._unmet(shots[solved & (shots.duration <= self.scales.horizon)])
-        if not self.problem.throttled:
-            return roots
-        goals = roots.with_parameter(SMOOTHING_COLUMN, COARSE_SMOOTHING)
-        followed = follow(self.coarse, roots, goals, tolerance=ROUGH, strict=False, first_step=0.4)
-        return self._unmet(followed.shots[followed.arrived])
+        smoother = roots.parameters[:, SMOOTHING_COLUMN] > COARSE_SMOOTHING
+        goals = roots[smoother].with_parameter(SMOOTHING_COLUMN, COARSE_SMOOTHING)
+        way = follow(self.coarse, roots[smoother], goals, tolerance=ROUGH, strict=False, rounds=12, first_step=0.4)
+        return roots[~smoother] + self._unmet(way.shots[way.arrived])
 
     def sharpened(self, roots: Shots) -> Shots:
         """Those of the smooth `roots` that lead to a root at the final smoothing, exact and Cartesian."""
         problem, canonical = self.problem, canonical_of(self.problem)
-        goals = roots.with_parameter(SMOOTHING_COLUMN, FINAL_SMOOTHING)
         if problem.throttled:
-            followed = follow(self.fine, roots, goals, tolerance=EXACT, strict=False, first_step=0.15)
-            goals = followed.shots[followed.arrived & (followed.shots.duration <= self.scales.horizon)]
-        if not len(goals):
-            return goals
-        costate = goals.costate
-        if isinstance(self.form, Equinoctial):
-            costate = self.form.cartesian_costate(goals.start, costate)
+            roots = self._bang_bang(roots)
+        costate = roots.costate
+        if isinstance(self.form, Equinoctial) and len(roots):
+            costate = self.form.cartesian_costate(roots.start, costate)
         if not problem.throttled:
             costate = costate / np.linalg.norm(costate[:, :6], axis=1, keepdims=True)
-        shots = Shots.of(
-            problem.start, problem.target, goals.parameters, costate, goals.duration, free=self.fine.free_time
-        )
-        shots, solved = Shooting(canonical, FINE, 4 * self.fine.max_steps).solve(shots, tolerance=EXACT, iterations=20)
+        parameters = canonical.parameters(FINAL_SMOOTHING)
+        shots = Shots.of(problem.start, problem.target, parameters, costate, roots.duration, free=self.fine.free_time)
+        if not len(shots):
+            return shots
+        shots, solved = Shooting(canonical, FINE, 4 * self.fine.max_steps).solve(shots, tolerance=EXACT, iterations=10)
         if not problem.throttled:  # with H > 0 the flight is the slowest among its neighbours
             solved &= canonical.hamiltonian(shots.departure.T, FINAL_SMOOTHING) < 0.0
         return shots[solved]
 
+    def clear_of_the_body(self, roots: Shots) -> Flags:
+        """Which smooth roots keep far enough out that a flight near them could be admissible."""
+        times = np.linspace(0.0, roots.duration, 500, axis=1)
+        paths = propagator_of(self.form, COARSE.flight, False).sample(roots.departure, times, roots.parameters)
+        if isinstance(self.form, Equinoctial):
+            p, f, g, _, _, longitude = np.moveaxis(paths[:, :, :6], 2, 0)
+            radius = p / (1.0 + f * np.cos(longitude) + g * np.sin(longitude))
+        else:
+            radius = np.linalg.norm(paths[:, :, :3], axis=2)
+        floor = self.problem.mission.objective.minimum_radius / self.problem.length
+        return radius.min(axis=1) > max(0.7 * floor, 0.1 * self.scales.radii.min())
+
+    def _bang_bang(self, roots: Shots) -> Shots:
+        """Follow the smoothing down. Roots that graze the centre are slow to fly, and get fewer steps."""
+        clear, found = self.clear_of_the_body(roots), roots[:0]
+        for group, rounds in ((roots[clear], 25), (roots[~clear], 10)):
+            goals = group.with_parameter(SMOOTHING_COLUMN, FINAL_SMOOTHING)
+            way = follow(self.fine, group, goals, tolerance=EXACT, strict=False, rounds=rounds, first_step=0.12)
+            found += way.shots[way.arrived & (way.shots.duration <= self.scales.horizon)]
+        return found
+
     def _unmet(self, roots: Shots) -> Shots:
-        both = self._met + roots
-        new = roots[distinct(both, 1e-3)[len(self._met) :]]
+        new = roots[distinct(self._met + roots, 1e-3)[len(self._met) :]]
         self._met += new
         return new
 
@@ -66,6 +85,7 @@ class Search:
 def distinct(shots: Shots, tolerance: float) -> Flags:
     """Which shots differ from all earlier ones by more than the relative `tolerance`."""
     costate = shots.costate / np.linalg.norm(shots.costate, axis=1, keepdims=True)
-    keys = np.column_stack([costate, np.log(shots.duration), shots.target, np.log(shots.parameters[:, -1])])
+    smoothing = shots.parameters[:, SMOOTHING_COLUMN]
+    keys = np.column_stack([costate, np.log(shots.duration), shots.target, np.log(smoothing)])
     alike = np.abs(keys[:, None] - keys[None]).max(axis=2, initial=0.0) < tolerance
     return ~np.tril(alike, -1).any(axis=1)

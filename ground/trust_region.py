@@ -43,18 +43,21 @@ def find_roots(
             active[rows] = np.isfinite(slopes[rows]).all(axis=(1, 2))
         if not len(rows := np.flatnonzero(active)):
             break
-        steps = _limited_steps(slopes[rows], values[rows], radius[rows])
+        steps, inverse = _limited_steps(slopes[rows], values[rows], radius[rows])
         expected = values[rows] + np.einsum("nij,nj->ni", slopes[rows], steps)
         trial = residual(rows, points[rows] + steps)
         before, after, length = errors[rows], _norm(trial), _norm(steps)
         with np.errstate(all="ignore"):
             gain = np.nan_to_num((before**2 - after**2) / (before**2 - _norm(expected) ** 2), nan=-1.0)
-        better = after < before
+            # In a curved valley a good Newton step can raise the residual; it still shortens the next step.
+            contraction = np.fmin(_norm(np.einsum("nij,nj->ni", inverse, trial)) / length, after / before)
+        gain = np.where(contraction < 0.5, np.maximum(gain, 0.5), gain)
+        better = (after < before) | (contraction < 0.5)
 
         radius[rows] = np.where(gain > 0.6, np.maximum(radius[rows], 2.0 * length), radius[rows])
         radius[rows] = np.where((gain < 0.2) & exact[rows], 0.35 * length, radius[rows])
         stuck = exact[rows] & ~better & ((before < NOISE * tolerance) | (length < 1e-13))
-        stale[rows] = np.where(better, after > 0.3 * before, ~exact[rows])
+        stale[rows] = np.where(better, contraction > 0.3, ~exact[rows])
 
         moved = rows[better]
         surprise = (trial - expected)[better] / length[better, None] ** 2
@@ -73,16 +76,17 @@ def _norm(rows: Array) -> Array:
         return np.sqrt((rows * rows).sum(axis=1))
 
 
-def _limited_steps(slopes: Array, values: Array, radius: Array) -> Array:
-    """The steps of at most `radius` that minimise ``|values + slopes·step|``, by Newton's method on the damping."""
+def _limited_steps(slopes: Array, values: Array, radius: Array) -> tuple[Array, Array]:
+    """The steps of at most `radius` that minimise ``|values + slopes·step|``, and the inverses of `slopes`."""
     left, singular, right = np.linalg.svd(slopes)
     pull = singular * np.einsum("nji,nj->ni", left, values)
     curvature = singular**2 + (1e-14 * singular[:, :1]) ** 2 + 1e-100
-    for _ in range(8):
+    inverse = np.einsum("nki,nk,njk->nij", right, curvature**-0.5, left)
+    for _ in range(8):  # Newton's method on the damping
         step = pull / curvature
         length = _norm(step)
         if not (long := length > 1.05 * radius).any():
             break
         damping = (length / radius - 1.0)[long] * length[long] ** 2 / (step**2 / curvature)[long].sum(axis=1)
         curvature[long] += damping[:, None]
-    return -np.einsum("nji,nj->ni", right, step)
+    return -np.einsum("nji,nj->ni", right, step), inverse

@@ -1,0 +1,107 @@
+"""The likely cause, and a remedy, when a mission has no admissible root."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gcnet.core.problem import Problem
+from gcnet.core.reference import Root
+from gcnet.ground.guessing import Scales
+from gcnet.ground.search import MOST_TURNS
+
+ASTRONOMICAL_UNIT = 149_597_870_700.0
+
+
+def explain(scales: Scales, roots: Sequence[Root], workable: float | None) -> str:
+    """Why none of `roots` will do. A flight was found with `workable` times the thrust, unless that is None."""
+    problem = scales.problem
+    cause = (
+        _ends_too_low(problem)
+        or _too_heavy(problem, roots)
+        or _all_too_low(problem, roots)
+        or _too_weak(scales, workable)
+        or _other_revolutions(problem, roots)
+        or (
+            "No guess converged, with this thrust or with more. Check the units and the frame of [start] and [target]"
+            + (" and the size of [dynamics] extra_acceleration" * bool(problem.mission.dynamics.extra_acceleration))
+            + ", then try another seed."
+        )
+    )
+    return f"{problem.mission.name}: no admissible flight was found. {cause}"
+
+
+def _ends_too_low(problem: Problem) -> str | None:
+    mission = problem.mission
+    for table, position in (("start", mission.start.position), ("target", mission.target.position)):
+        if (radius := float(np.linalg.norm(position))) < mission.objective.minimum_radius * (1.0 - 1e-9):
+            return f"The {table} lies at a radius of {_length(radius)}: lower [objective] minimum_radius below that."
+    return None
+
+
+def _too_heavy(problem: Problem, roots: Sequence[Root]) -> str | None:
+    """A craft that cannot hover at a target at rest can only come to it from below."""
+    if np.linalg.norm(problem.target[3:]) > 0.05 or not problem.mission.objective.minimum_radius:
+        return None
+    mu, rate, _, thrust, _ = problem.parameters()
+    weight = float(np.linalg.norm((mu - rate**2 * np.array([1.0, 1.0, 0.0])) * problem.target[:3]))
+    highest = max(roots, key=lambda root: root.lowest_radius, default=None)
+    mass = highest.final_mass / problem.mass if highest and highest.final_mass else 1.0
+    ratio = thrust * problem.design_share / max(weight * mass, 1e-300)
+    if ratio >= 1.0:
+        return None
+    return (
+        f"The likely cause is too little thrust: it is {ratio:.2f} times the craft's weight at the target, so it "
+        f"cannot stop there from above [objective] minimum_radius. Raise {_thrust(problem, 1.05 / ratio)} or more."
+    )
+
+
+def _all_too_low(problem: Problem, roots: Sequence[Root]) -> str | None:
+    objective = problem.mission.objective
+    radii = [root.lowest_radius for root in roots if objective.revolutions in (None, root.revolutions)]
+    if not radii:
+        return None
+    return (
+        f"Every root passes below [objective] minimum_radius ({_length(objective.minimum_radius)}); the highest of "
+        f"{len(radii)} comes down to {_length(max(radii))}. The radius only sorts roots, and does not bend the path. "
+        "Lower it, raise the thrust, or move the start so that the target is approached from above."
+    )
+
+
+def _too_weak(scales: Scales, workable: float | None) -> str | None:
+    problem, objective = scales.problem, scales.problem.mission.objective
+    remedy = f"Raise {_thrust(problem, workable)}, with which a flight was found" if workable else "Raise the thrust"
+    burn = scales.burn_time(scales.speed_change) * problem.time
+    if objective.time_of_flight is not None and (workable or burn > 0.5 * objective.time_of_flight):
+        cause = "too little thrust or too little time"
+        if burn > objective.time_of_flight:
+            cause += (
+                f": the change of speed alone takes about {burn / objective.time_of_flight:.2g} times the time given"
+            )
+        turns = ", or change [objective] revolutions" * (objective.revolutions is not None)
+        return f"The likely cause is {cause}. {remedy}, or lengthen [objective] time_of_flight{turns}."
+    if scales.turns > MOST_TURNS:
+        shorter = ", or shorten [objective] time_of_flight" * problem.fixed_time
+        return (
+            f"The likely cause is too little thrust: the flight may take up to {scales.turns:.0f} revolutions, and the "
+            f"solver reaches about {MOST_TURNS}. {remedy}{shorter}."
+        )
+    turns = ", or allow more [objective] revolutions" * (objective.revolutions is not None)
+    return f"The likely cause is too little thrust. {remedy}{turns}." if workable else None
+
+
+def _other_revolutions(problem: Problem, roots: Sequence[Root]) -> str | None:
+    if (asked := problem.mission.objective.revolutions) is None:
+        return None
+    found = ", ".join(str(turns) for turns in sorted({root.revolutions for root in roots}))
+    others = f", though some make {found}" if found else ""
+    return f"No root makes {asked} whole revolutions{others}. Change [objective] revolutions, or leave it out."
+
+
+def _thrust(problem: Problem, factor: float) -> str:
+    craft = problem.mission.spacecraft
+    key = "acceleration" if craft.acceleration else "design_thrust" if craft.design_thrust else "thrust"
+    return f"[spacecraft] {key} to {factor * getattr(craft, key):.3g} {'m/s^2' if craft.acceleration else 'N'}"
+
+
+def _length(metres: float) -> str:
+    return f"{metres / ASTRONOMICAL_UNIT:.5g} AU" if metres > 1e10 else f"{metres / 1e3:.6g} km"
