@@ -12,20 +12,26 @@ from gcnet.core.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """One start a row, in SI units: position, velocity, then mass where there is one."""
+    """One start a row, in SI units: position, velocity, then mass where there is one.
+
+    `time_of_flight` and `final_mass` are those of the optimal flights, and NaN for a start whose optimum is not known.
+    """
 
     states: Array
     time_of_flight: Array | None = None
     final_mass: Array | None = None
 
     def __post_init__(self) -> None:
-        states = _finite("states", self.states, 2)
+        states = _numbers("states", self.states, 2)
         if states.ndim != 2 or states.shape[1] not in (6, 7):
             raise InputError(f"The states have shape {states.shape}. Give one start a row: 6 values, or 7 with a mass.")
+        if not np.isfinite(states).all():
+            row = np.argwhere(~np.isfinite(states))[0, 0]
+            raise InputError(f"states[{row}] is not finite. Correct or remove that start.")
         object.__setattr__(self, "states", states)
         for name in ("time_of_flight", "final_mass"):
             if getattr(self, name) is not None:
-                values = _finite(name, getattr(self, name), 1)
+                values = _numbers(name, getattr(self, name), 1)
                 if values.shape != (len(states),):
                     raise InputError(
                         f"{name} has shape {values.shape}. Give one value for each of {len(states)} starts."
@@ -40,12 +46,8 @@ class Starts:
         return Starts(self.states[rows], *optional)
 
 
-def _finite(name: str, values: ArrayLike, dimensions: int) -> Array:
+def _numbers(name: str, values: ArrayLike, dimensions: int) -> Array:
     try:
-        array = np.array(values, dtype=float, ndmin=dimensions)
+        return np.array(values, dtype=float, ndmin=dimensions)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers ({error}). Give plain numbers in SI units.") from error
-    if not np.isfinite(array).all():
-        row = np.argwhere(~np.isfinite(array))[0, 0]
-        raise InputError(f"{name}[{row}] is not finite. Correct or remove that start.")
-    return array

@@ -61,8 +61,10 @@ def save_starts(starts: Starts, path: str | Path) -> None:
     """Write `starts` as CSV in SI units, so that `load_starts` reads back the same bits."""
     columns = dict(zip(UNITS, starts.states.T, strict=False))
     for name in ("time_of_flight", "final_mass"):
-        if getattr(starts, name) is not None:
-            columns[name] = getattr(starts, name)
+        if (values := getattr(starts, name)) is not None:
+            if not np.isfinite(values).all():
+                raise InputError(f"{path}: some starts have no known {name}. Leave them out, or save only the states.")
+            columns[name] = values
     rows = np.column_stack(list(columns.values())).tolist()
     lines = [_header_of(list(columns)), *(",".join(map(repr, row)) for row in rows)]
     write_file(Path(path), "\n".join(lines) + "\n")

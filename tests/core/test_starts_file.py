@@ -179,6 +179,11 @@ def test_saved_starts_read_back_bit_for_bit(path, values):
     np.testing.assert_array_equal(starts.final_mass, values[:, 6])
 
 
+def test_an_unknown_optimum_is_not_saved(path):
+    with pytest.raises(InputError, match="no known time_of_flight"):
+        save_starts(Starts(STATES, [3000, np.nan]), path)
+
+
 def test_starts_from_python_are_checked():
     assert Starts([1, 2, 3, 4, 5, 6], 7)[0].states.dtype == float
     for arguments in ([np.ones((6, 3))], [[1, 2, 3, 4, 5, np.nan]], [STATES, [1.0]], [["a"] * 6]):
