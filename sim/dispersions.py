@@ -13,6 +13,7 @@ from gcnet.core.mission import Mission
 from gcnet.core.problem import PARAMETERS, problem_of
 
 CONSTANT_STREAM, NOISE_STREAM, START_STREAM = range(3)
+THRUST_ROW = PARAMETERS.index("thrust")
 PERIODS_AT_ONCE = 128  # drawn ahead, which bounds memory and does not change the values
 
 
@@ -98,6 +99,14 @@ def no_errors(mission: Mission, flights: int) -> Errors:
     )
 
 
+def draw_starts(mission: Mission, seeds: Integers) -> Array:
+    """One start a seed from the mission's spread, as rows in SI units."""
+    problem = problem_of(mission)
+    normal = np.array([stream(seed, START_STREAM).standard_normal(problem.states) for seed in seeds])
+    starts: Array = problem.start * problem.state_unit + problem.spread * normal
+    return starts
+
+
 def draw_errors(mission: Mission, seeds: ArrayLike, *, scale: float = 1.0) -> Errors:
     """The mission's dispersions and truth model for one flight a seed, with every error but latency times `scale`.
 
@@ -114,7 +123,7 @@ def draw_errors(mission: Mission, seeds: ArrayLike, *, scale: float = 1.0) -> Er
 
     design = problem.parameters()
     parameters = np.tile((design + scale * (problem.parameters(truth=True) - design))[:, None], len(seeds))
-    parameters[PARAMETERS.index("thrust")] *= np.maximum(1.0 + stated.thrust * thrust, 0.0)
+    parameters[THRUST_ROW] *= np.maximum(1.0 + stated.thrust * thrust, 0.0)
     bias_sigma = np.repeat([stated.position_bias, stated.velocity_bias, stated.mass_bias], [3, 3, 1])
     return Errors(
         seeds=seeds,

@@ -9,13 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.errors import InputError
-from gcnet.core.mission import Mission
+from gcnet.core.mission import MAX_STEPS, Mission
 from gcnet.core.problem import Problem, problem_of
 from gcnet.sim.controller import Controller
 from gcnet.sim.dispersions import Errors, no_errors
 from gcnet.sim.plant import LAST_STEP_SLACK, Ending, Plant, plant_of
 
-MOST_PERIODS = 5_000_000
 MOST_SUBSTEPS = 32
 END_CHECK_INTERVAL = 32  # periods between looks at whether a block of several flights has ended
 COAST = np.array([[1.0], [0.0], [0.0], [0.0], [1.0], [0.0]])  # direction, throttle, burn, status
@@ -27,7 +26,7 @@ class Monitors:
 
     lowest_radius: Array
     ignitions: Integers
-    slew_rate: Array  # the fastest turn of the commanded direction during a burn
+    slew_rate: Array  # the fastest turn of the commanded direction while the engine thrusts
     alarms: Integers  # periods with a status other than 0
     first_alarm: Integers
     sensed: Array
@@ -57,10 +56,10 @@ class Block:
 def period_count(duration: float, period: float) -> int:
     """How many periods a flight of this duration begins."""
     periods = duration / period
-    if not periods <= MOST_PERIODS:
+    if not periods <= MAX_STEPS:
         raise InputError(
             f"A flight of {duration:g} s at a guidance period of {period:g} s takes {periods:.3g} periods, "
-            f"and the limit is {MOST_PERIODS:,}. Check the time of flight, or lengthen guidance.period."
+            f"and the limit is {MAX_STEPS:,}. Check the time of flight, or lengthen guidance.period."
         )
     return max(math.ceil(periods - LAST_STEP_SLACK / 2), 1)
 
@@ -72,17 +71,16 @@ def _delay(latency: float, period: float) -> int:
     return periods
 
 
-def _check(problem: Problem, states: Array, durations: Array, errors: Errors, substeps: int) -> None:
-    if states.shape != (len(errors), problem.states) or durations.shape != (len(errors),) or not len(errors):
+def check_starts(problem: Problem, states: Array, durations: Array) -> None:
+    """Refuse starts that cannot be flown."""
+    if not len(states) or states.shape[1:] != (problem.states,) or durations.shape != (len(states),):
         raise InputError(
-            f"Mission {problem.mission.name!r} needs at least one start of {problem.states} values, and a duration and "
-            f"errors for each. It got starts {states.shape}, durations {durations.shape} and {len(errors)} errors."
+            f"Mission {problem.mission.name!r} needs at least one start of {problem.states} values, and a duration for "
+            f"each. The starts have the shape {states.shape}, and the durations {durations.shape}."
         )
     usable = np.isfinite(states).all(axis=1) & np.isfinite(durations) & (durations >= 0)
     if not usable.all():
         raise InputError(f"Start {np.argmin(usable) + 1} needs finite values and a duration that is not negative.")
-    if not 1 <= substeps <= MOST_SUBSTEPS:
-        raise InputError(f"The plant takes 1 to {MOST_SUBSTEPS} steps a period, not {substeps}.")
 
 
 class _Side:
@@ -129,8 +127,10 @@ def fly_block(
     problem, period = problem_of(mission), period or mission.guidance.period
     states, durations = np.array(states, dtype=float, ndmin=2), np.array(durations, dtype=float, ndmin=1)
     flights, width = len(states), problem.commands
+    check_starts(problem, states, durations)
     errors = no_errors(mission, flights) if errors is None else errors
-    _check(problem, states, durations, errors, substeps)
+    if len(errors) != flights or not 1 <= substeps <= MOST_SUBSTEPS:
+        raise InputError(f"A block needs errors for each of its {flights} flights, and 1 to {MOST_SUBSTEPS} substeps.")
     periods, delay = period_count(float(np.max(durations + overrun)), period), _delay(errors.latency, period)
 
     plant = plant_of(problem, substeps, monitor)

@@ -15,6 +15,7 @@ from gcnet.core.problem import PARAMETERS, Expression, Problem
 
 LAST_STEP_SLACK = 1e-6  # of a period, so that rounding in the time to go never adds a step
 NEAREST, FARTHEST, LIGHTEST = 1e-3, 1e3, 1e-3  # of the mission's own radii and mass
+THRUSTING = 0.05  # under this throttle, the direction means nothing and its turns do not count
 ENGINE_OFF, ENGINE_ON = 0.25, 0.75  # an ignition takes the throttle from under the first to over the second
 
 
@@ -31,7 +32,8 @@ class Ending(IntEnum):
 
 
 CARRIED = {"to_go": 1, "ending": 1}
-MONITORS = {"lowest_squared": 1, "burning": 1, "ignitions": 1, "heading": 3, "turn_squared": 1, "alarms": 1, "alarm": 1}
+MONITORS = dict.fromkeys(["lowest_squared", "burning", "ignitions", "thrusting", "turn_squared", "alarms", "alarm"], 1)
+MONITORS["heading"] = 3
 COMMANDED = {"direction": 3, "throttle": 1, "burn": 1, "status": 1, "availability": 1}
 CONSTANT = {"period": 1, "overrun": 1, "pointing": 9, "parameters": len(PARAMETERS)}
 
@@ -92,11 +94,14 @@ def _monitors(given: Symbols, state: list[Expression], heading: list[Expression]
     (status,), (alarm,) = given["status"], given["alarm"]
     radius_squared = _squared(state[:3])
     burning = hy.gt(given["throttle"][0], _choose(was_burning, ENGINE_OFF, ENGINE_ON)) * hy.gt(step, 0.0)
-    chord = was_burning * burning * _squared([a - b for a, b in zip(heading, given["heading"], strict=True)])
+    thrusting = hy.gt(given["throttle"][0], THRUSTING) * hy.gt(step, 0.0)
+    turned = _squared([a - b for a, b in zip(heading, given["heading"], strict=True)])
+    chord = given["thrusting"][0] * thrusting * turned
     return {
         "lowest_squared": [_choose(hy.lt(radius_squared, lowest), radius_squared, lowest)],
         "burning": [burning],
         "ignitions": [given["ignitions"][0] + hy.gt(burning, was_burning)],
+        "thrusting": [thrusting],
         "heading": heading,
         "turn_squared": [_choose(hy.gt(chord, turn), chord, turn)],
         "alarms": [given["alarms"][0] + hy.neq(status, 0.0)],

@@ -1,0 +1,65 @@
+"""What `simulate` and `verify` share with each other and with `run`: options, files and the default campaign."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gcnet.core.errors import InputError
+from gcnet.core.progress import Progress
+
+if TYPE_CHECKING:
+    from gcnet.core import Mission, Reference
+    from gcnet.core.run_folder import Run
+    from gcnet.sim import Telemetry
+
+Substeps = Annotated[int, typer.Option(help="RK4 steps of the plant in each guidance period.")]
+Table = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each flight's figures as CSV.")]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every period of one flight as CSV.")]
+Oem = Annotated[Path | None, typer.Option(metavar="FILE", help="Write that flight as a CCSDS OEM; XML for .xml.")]
+
+
+def campaign(reference: "Reference", header: Path, *, progress: Progress, **options: Any) -> dict[str, Any]:
+    """Verify as `gcnet verify` does, and give what verification.json holds. `options` go to `sim.verify`."""
+    from gcnet import sim
+    from gcnet.ground.optima import margin_propellant, optimum_of
+
+    verdict = sim.verify(
+        reference, header, optimum=optimum_of(reference, progress=progress), progress=progress, **options
+    )
+    return verdict.to_json() | {"margin_propellant_kg": margin_propellant(reference)}
+
+
+def files_of(run: "Run") -> list[Path]:
+    """The files that make up a run."""
+    from gcnet.core.manifest import MANIFEST
+
+    if run.shipped:
+        return list(run.path.glob("*"))
+    return [run.path / MANIFEST, *(run.path / name for stage in run.manifest.stages.values() for name in stage.files)]
+
+
+def check_outputs(mission: "Mission", outputs: Mapping[str, Path | None], inputs: Sequence[Path | None]) -> None:
+    """Refuse before any flight what could not be written after it, or would replace an input or a run's file."""
+    from gcnet.sim.flight_files import check_frame
+
+    if outputs.get("--oem"):
+        check_frame(mission)
+    taken = {path.resolve() for path in inputs if path}
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        if path.is_dir() or path.resolve() in taken:
+            cause = "is a folder" if path.is_dir() else "is an input, a file of the run or another output"
+            raise InputError(f"{path}: {cause}. Give {option} a file of its own.")
+        taken.add(path.resolve())
+
+
+def write_flight(telemetry: "Telemetry", mission: "Mission", csv: Path | None, oem: Path | None) -> None:
+    from gcnet import sim
+
+    if csv:
+        sim.write_csv(telemetry, mission, csv)
+    if oem:
+        sim.write_oem(telemetry, mission, oem)

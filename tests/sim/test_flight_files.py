@@ -1,0 +1,90 @@
+import csv
+from datetime import datetime
+
+import numpy as np
+import pytest
+from oem import OrbitEphemerisMessage
+from support.hop import MU, RADIUS, Pilot, Steady, hop, reference_of, starts_of
+
+from gcnet import sim
+from gcnet.core import InputError, Starts
+
+FRAME = {"epoch": "2031-12-31T23:59:30.25", "time_system": "TT", "centre": "PSYCHE", "name": "ICRF"}
+RATE, MEAN_MOTION = 4e-3, (MU / RADIUS**3) ** 0.5
+
+
+def circling(title="hop", **frame):
+    mission = hop(title, dynamics={"rotation_rate": RATE}, frame=FRAME | frame)
+    start = Starts([RADIUS, 0, 0, 0, (MEAN_MOTION - RATE) * RADIUS, 0, 500], 99.5)
+    return mission, sim.record(mission, Steady(throttle=0), start)
+
+
+def circle(times):
+    c, s, zero = np.cos(MEAN_MOTION * times), np.sin(MEAN_MOTION * times), 0 * times
+    return RADIUS * np.column_stack([c, s, zero, -MEAN_MOTION * s, MEAN_MOTION * c, zero])
+
+
+def rows_of(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("name", ["flight.oem", "flight.xml"])
+def test_a_second_library_reads_the_inertial_orbit_back(tmp_path, name):
+    mission, telemetry = circling()
+    (segment,) = OrbitEphemerisMessage.open(sim.write_oem(telemetry, mission, tmp_path / name))
+    labels = [segment.metadata[key] for key in ("OBJECT_NAME", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")]
+    assert labels == ["hop", "PSYCHE", "ICRF", "TT"]
+    states = list(segment.states)
+    assert states[0].epoch.datetime == datetime(2031, 12, 31, 23, 59, 30, 250000)
+    times = np.array([(state.epoch - states[0].epoch).sec for state in states])
+    assert times == pytest.approx([*range(100), 99.5], abs=1e-6)
+    assert 1e3 * np.array([state.vector for state in states]) == pytest.approx(circle(times), abs=1e-5)
+
+
+def test_the_inertial_frame_follows_the_true_rotation():
+    at_rest = {"position": (RADIUS, 1.0, 0.0), "velocity": (0.0, -RATE * RADIUS, 0.0), "position_sigma": 0.0}
+    mission = hop(dynamics={"mu": 1e-6}, truth={"rotation_rate": RATE}, start=at_rest)
+    inertial = sim.replay(reference_of(mission), Steady(throttle=0), 0).telemetry.inertial_states()
+    assert inertial[:, :3] == pytest.approx(np.tile([RADIUS, 0, 0], (len(inertial), 1)), abs=1.1)
+
+
+def test_csv_holds_both_frames_exactly(tmp_path):
+    mission, telemetry = circling()
+    rows = rows_of(sim.write_csv(telemetry, mission, tmp_path / "flight.csv"))
+    names = ["x [m]", "y [m]", "z [m]", "vx [m/s]", "vy [m/s]", "vz [m/s]"]
+    assert [[float(row[name]) for name in [*names, "m [kg]"]] for row in rows] == telemetry.states.tolist()
+    inertial = [[float(row[f"inertial_{name}"]) for name in names] for row in rows]
+    assert inertial == pytest.approx(circle(telemetry.times), abs=1e-5)
+    assert (rows[-1]["epoch [TT]"], rows[-1]["centre"]) == ("2032-01-01T00:01:09.750000000", "PSYCHE")
+
+
+@pytest.mark.parametrize("name", ["flight.oem", "flight.xml"])
+def test_users_text_stays_text(tmp_path, name):
+    mission, telemetry = circling('<a&b> "é" = META_STOP', centre="=1+1")
+    (segment,) = OrbitEphemerisMessage.open(sim.write_oem(telemetry, mission, tmp_path / name))
+    assert segment.metadata["OBJECT_NAME"].startswith('<a&b> "\\xe9"')
+    assert rows_of(sim.write_csv(telemetry, mission, tmp_path / "flight.csv"))[0]["centre"] == "'=1+1"
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        ({"epoch": None}, "frame.epoch"),
+        ({"centre": None, "name": None}, "frame.centre, frame.name"),
+        ({"time_system": "UTC"}, "leap seconds"),
+        ({"epoch": "9999-12-31T23:59:00"}, "after the year 9999"),
+    ],
+)
+def test_no_label_of_an_ephemeris_is_guessed(tmp_path, frame, message):
+    mission, telemetry = circling(**frame)
+    with pytest.raises(InputError, match=message):
+        sim.write_oem(telemetry, mission, tmp_path / "flight.oem")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_table_has_a_row_for_each_flight(tmp_path):
+    flights = sim.fly(hop(), Pilot(), starts_of(hop(), 5))
+    rows = rows_of(sim.write_table(flights.columns(), tmp_path / "flights.csv"))
+    assert [float(row["position_miss_m_y"]) for row in rows] == flights.arrivals.states[:, 1].tolist()
+    assert [row["flight"] for row in rows] == list("12345")
