@@ -52,7 +52,8 @@ def tolerance(model: Network | Perceptron, states: Array, input_error: ArrayLike
             partial_sums = np.abs(bias) + np.abs(sums) + np.sqrt(values**2 @ weight**2)
             rounding = ROUNDING * (np.sqrt(len(weight)) / 2 * partial_sums + np.abs(values) @ np.abs(weight))
             values = ACTIVATIONS[layer.activation](sums + size * rounding * random.standard_normal(sums.shape))
-            values = values * (1 + size * ROUNDING * random.standard_normal(sums.shape))
+            if layer.activation not in ("linear", "relu"):
+                values += size * ROUNDING * np.maximum(np.abs(values), 1.0) * random.standard_normal(sums.shape)
         return _head(model, values) if isinstance(model, Network) else values
 
     exact = disturbed(0.0)
@@ -60,14 +61,13 @@ def tolerance(model: Network | Perceptron, states: Array, input_error: ArrayLike
     return spread + MARGIN * ROUNDING * np.maximum(np.abs(exact), 1.0)
 
 
-def check_agreement(form: str, got: ArrayLike, expected: Array, allowed: Array) -> float:
-    """The largest error of an exported `form`, which is refused if any error is more than allowed."""
+def check_agreement(form: str, got: ArrayLike, expected: Array, allowed: Array) -> None:
+    """Refuse an exported `form` if any of its errors is more than allowed."""
     error = np.abs(np.asarray(got, float) - expected)
     if not (error <= allowed).all():
-        row, column = np.unravel_index(np.argmax(np.nan_to_num(error / allowed, nan=np.inf)), error.shape)
+        row, column = np.argwhere(~(error <= allowed))[0]
         raise FlightError(
             f"Nothing was written: output {column} of {form} differs from the network by {error[row, column]:.3g}, "
-            f"where rounding explains {allowed[row, column]:.3g}. Check CC for flags that change arithmetic, and the "
+            f"where rounding explains {np.broadcast_to(allowed, error.shape)[row, column]:.3g}. Check CC for flags that change arithmetic, and the "
             "network for weights under 1e-15 that matter."
         )
-    return float(error.max())

@@ -14,6 +14,7 @@ from gcnet.export.perceptron import Perceptron, widths
 from gcnet.onboard.image import GUIDANCE, KERNEL, constant, flight_source
 
 SUFFIXES = ("eval", "image", "STATES", "COMMANDS", "INPUTS", "OUTPUTS", "WIDTH", "IMAGE_WORDS", "SECTION")
+LONGEST_SYMBOL = 200  # it also starts file names
 
 
 def symbol_of(name: str) -> str:
@@ -23,7 +24,7 @@ def symbol_of(name: str) -> str:
     taken = set(re.findall(r"\bgcnet_\w+\b(?!\.h)", flight_source(*KERNEL, *GUIDANCE).lower()))
     if not symbol[:1].isalpha() or any(f"{symbol}_{suffix}".lower() in taken for suffix in SUFFIXES):
         symbol = f"net_{symbol.lstrip('_')}"
-    return symbol
+    return symbol[:LONGEST_SYMBOL]
 
 
 def _comment(text: object) -> str:

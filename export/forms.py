@@ -1,7 +1,7 @@
 """A network's exported forms, each checked against it before anyone may write it."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,9 @@ from gcnet.core.problem import problem_of
 from gcnet.export.agreement import check_agreement, probe_states, tolerance
 from gcnet.export.c_writer import header_text
 from gcnet.export.cutoff import cutoff_of
+from gcnet.export.host import evaluate_image
 from gcnet.export.onnx_writer import onnx_model
-from gcnet.export.packing import LEAST_FACTOR, pack_network
+from gcnet.export.packing import LEAST_FACTOR, pack_network, work_width
 from gcnet.export.perceptron import size_fault
 from gcnet.onboard.image import parse_header
 from gcnet.sim.compiled import CompiledNetwork
@@ -70,23 +71,28 @@ class Forms:
 
     @cached_property
     def commands(self) -> Floats:
-        """What the C gives for `states`. It is run before its image has known answers, since these are they."""
+        """What the flight code gives for `states`. The first few become the image's known answers."""
         image = pack_network(self.network, None, self.states[:0], np.zeros((0, 0), np.float32))
-        return CompiledNetwork(parse_header(header_text(self.network, "probe", image), "probe"))(self.states)
+        commands = evaluate_image(image, self.states, work_width(self.network.layers), self.network.commands)
+        check_agreement("the C code", commands, *self._expected)
+        return commands
 
-    @cached_property
+    @property
     def c_error(self) -> float:
-        """The C's largest error on `states`."""
-        return check_agreement("the C code", self.commands, *self._expected)
+        """The largest error of `commands` against double precision."""
+        return float(np.abs(self.commands - self._expected[0]).max())
 
     @cached_property
     def image(self) -> bytes:
-        self.c_error  # noqa: B018 (only answers that agree may become known answers)
         return pack_network(self.network, self.cutoff, self.states[:KNOWN_ANSWERS], self.commands[:KNOWN_ANSWERS])
 
     def header(self, name: str, *, separate_weights: bool = False) -> str:
-        guidance = self.cutoff is not None
-        return header_text(self.network, name, self.image, guidance=guidance, separate_weights=separate_weights)
+        """NAME.h, whose text is compiled and run before it is given out."""
+        text = partial(header_text, self.network, name, self.image, guidance=self.cutoff is not None)
+        whole = text()
+        compiled = CompiledNetwork(parse_header(whole, name))
+        check_agreement("the C header", compiled(self.states), self.commands.astype(float), np.zeros(1))
+        return text(separate_weights=True) if separate_weights else whole
 
 
 def to_onnx(network: Network, path: str | Path) -> Path:

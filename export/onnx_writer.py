@@ -15,6 +15,7 @@ from gcnet.core.network import Network
 
 OPSET, IR_VERSION = 13, 7  # those of onnxruntime 1.6
 FORMAT_VERSION = 1
+COMMAND_NAMES = ("direction x", "direction y", "direction z", "throttle")
 
 
 class _Graph:
@@ -103,7 +104,7 @@ def onnx_model(network: Network) -> bytes:
     metadata = {
         "format_version": str(FORMAT_VERSION),
         "inputs": json.dumps(network.inputs),
-        "outputs": json.dumps(["direction x", "direction y", "direction z", "throttle"][: network.commands]),
+        "outputs": json.dumps(COMMAND_NAMES[: network.commands]),
         "units": "SI",
         "frame": network.frame,
         "guidance_period_s": repr(float(network.period)),

@@ -1,0 +1,61 @@
+"""gcnet export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gcnet.cli.common import Json, print_json
+
+
+def export(
+    source: Annotated[
+        str, typer.Argument(metavar="RUN", help="A run folder, a shipped mission's name, or your own .onnx file.")
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")],
+    name: Annotated[
+        str | None, typer.Option("--name", help="Of the files and C symbols. Default: the mission's or the file's.")
+    ] = None,
+    mission: Annotated[
+        str | None, typer.Option("--mission", help="Make your own .onnx file the guidance of this mission.")
+    ] = None,
+    logit: Annotated[
+        bool, typer.Option("--logit", help="With --mission: the file's fourth output is the throttle's logit.")
+    ] = False,
+    separate_weights: Annotated[
+        bool,
+        typer.Option("--separate-weights", help="Put the weights in a .c file with a linker section of their own."),
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a network as ONNX and as flight C, with test vectors, an example and an interface sheet."""
+    from gcnet.core import InputError, load_mission
+    from gcnet.core.run_folder import open_run
+    from gcnet.export import convert, deliver, import_network
+
+    is_onnx = source.lower().endswith(".onnx") and not Path(source).is_dir()
+    if (mission and not is_onnx) or (logit and not mission):
+        raise InputError("--mission is for your own .onnx file, and --logit goes with it. A run knows its mission.")
+    if is_onnx and not mission:
+        if separate_weights:
+            raise InputError("--separate-weights is for guidance networks. Leave it out, or add --mission.")
+        delivery = convert(source, out, name=name)
+    else:
+        if mission:
+            stated = load_mission(mission)
+            if (out / f"{stated.name if name is None else name}.onnx").resolve() == Path(source).resolve():
+                raise InputError(f"{source}: the export would replace this file. Choose another --out or --name.")
+            network = import_network(source, stated, logit=logit)
+        else:
+            run = open_run(source)
+            stated, network = run.mission, run.network()
+        delivery = deliver(network, stated, out, name=name, separate_weights=separate_weights)
+
+    budget = delivery.budget
+    if as_json:
+        sizes = {"flash_bytes": budget.flash, "stack_bytes": budget.stack, "multiply_adds": budget.operations}
+        print_json({"files": delivery.files, **sizes})
+        return
+    print(*delivery.files, sep="\n")
+    print(f"{budget.operations:,} multiply-adds. On a Cortex-M4 at -Os, at most", end=" ")
+    print(f"{budget.flash:,} bytes of flash and {budget.stack:,} of stack.")

@@ -1,0 +1,129 @@
+"""The delivery: everything that a flight-software team needs to take a network on board."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gcnet.core.errors import InputError
+from gcnet.core.files import write_file
+from gcnet.core.mission import Mission
+from gcnet.core.network import Layer, Network
+from gcnet.export.c_writer import render, symbol_of
+from gcnet.export.forms import Forms
+from gcnet.export.onnx_writer import COMMAND_NAMES
+from gcnet.export.packing import work_width
+
+VECTORS = 64
+LONGEST_NAME = 200  # bytes, which leaves room for the longest suffix
+
+# Upper bounds for a Cortex-M4 with GCC 12 at -Os, which the tests hold the linked code to.
+CODE_BYTES = 6250  # guidance, upload, softplus and libgcc's double arithmetic
+ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40}
+FRAME_BYTES = 480  # of stack, besides the layers' values
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Upper bounds in bytes for all of the flight code on a Cortex-M4 at -Os, and the multiply-adds of one step."""
+
+    flash: int
+    stack: int
+    operations: int
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """The files that were written, and what they cost on board."""
+
+    header: Path
+    onnx: Path
+    files: tuple[Path, ...]
+    budget: Budget
+
+
+def budget_of(layers: tuple[Layer, ...], image_bytes: int) -> Budget:
+    activations = sum(ACTIVATION_BYTES.get(kind, 0) for kind in {layer.activation for layer in layers})
+    return Budget(
+        flash=image_bytes + CODE_BYTES + activations,
+        stack=8 * max(work_width(layers), 128) + FRAME_BYTES,
+        operations=sum(layer.weight.size for layer in layers),
+    )
+
+
+def check_name(name: str) -> None:
+    if not name.strip(". ") or not name.isprintable() or "/" in name or len(name.encode()) > LONGEST_NAME:
+        raise InputError(f"The name {name!r} cannot start a file name. Use letters, digits, `-` and `_`.")
+
+
+def write_delivery(folder: Path, name: str, contents: dict[str, bytes | str], budget: Budget) -> Delivery:
+    for file, content in contents.items():
+        write_file(folder / file, content)
+    return Delivery(folder / f"{name}.h", folder / f"{name}.onnx", tuple(folder / file for file in contents), budget)
+
+
+def _vectors(forms: Forms) -> str:
+    """States, and the commands that they must give, with enough digits to fix every bit."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow([*forms.network.inputs, *COMMAND_NAMES[: forms.network.commands]])
+    for state, command in zip(forms.states[:VECTORS].tolist(), forms.commands.tolist(), strict=False):
+        table.writerow([*map(repr, state), *(f"{value:.9g}" for value in command)])
+    return text.getvalue()
+
+
+def _extents(network: Network) -> list[tuple[float, float]]:
+    """For each input, the least and the greatest value inside the envelope."""
+    if not (envelope := network.envelope):
+        return []
+    reach = np.linalg.norm(envelope.axes, axis=2)
+    ends = network.origin + np.vstack([envelope.centres - reach, envelope.centres + reach]) / network.scale
+    return list(zip(ends.min(axis=0), ends.max(axis=0), strict=True))
+
+
+def deliver(
+    network: Network, mission: Mission, folder: str | Path, *, name: str | None = None, separate_weights: bool = False
+) -> Delivery:
+    """Write the ONNX file, the header, the image, test vectors, an example and the interface sheet into `folder`.
+
+    Nothing is written unless every form agrees with the network. With `separate_weights` the image goes into a C file
+    and a linker section of its own. The same network and mission always give the same bytes.
+    """
+    name = mission.name if name is None else name
+    check_name(name)
+    forms, symbol = Forms(network, mission), symbol_of(name)
+    budget = budget_of(network.layers, len(forms.image))
+    plain_name = re.fullmatch(r"[A-Za-z0-9_.-]+", name) is not None
+
+    def text(template: str) -> str:
+        return render(
+            template,
+            forms.network,
+            name,
+            forms.image,
+            header=f"../{name}.h" if plain_name else f"{symbol}.h",
+            separate_weights=separate_weights,
+            cutoff=forms.cutoff,
+            budget=budget,
+            extents=_extents(network),
+            error=forms.c_error,
+            probes=len(forms.states),
+        )
+
+    contents: dict[str, bytes | str] = {
+        f"{name}.onnx": forms.onnx,
+        f"{name}.h": forms.header(name, separate_weights=separate_weights),
+        f"{name}.image": forms.image,
+        f"{name}.md": text("sheet.md"),
+        f"{symbol}_example/vectors.csv": _vectors(forms),
+        f"{symbol}_example/main.c": text("example.c"),
+        f"{symbol}_example/Makefile": text("Makefile"),
+    }
+    if separate_weights:
+        contents[f"{symbol}_weights.c"] = text("weights.c")
+    if not plain_name:  # neither C nor make can spell every file name
+        contents[f"{symbol}_example/{symbol}.h"] = contents[f"{name}.h"]
+    return write_delivery(Path(folder), name, contents, budget)

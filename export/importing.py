@@ -1,0 +1,129 @@
+"""Users' own networks: as plain C that keeps their meaning, or as the guidance network of a mission."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.errors import InputError
+from gcnet.core.mission import Mission
+from gcnet.core.network import Layer, Network, sigmoid
+from gcnet.core.network_file import layers_fault
+from gcnet.core.problem import Problem, problem_of
+from gcnet.export.agreement import ROUNDING, check_agreement, probe_states, tolerance
+from gcnet.export.c_writer import header_text, symbol_of
+from gcnet.export.delivery import Delivery, budget_of, check_name, write_delivery
+from gcnet.export.host import evaluate_perceptron
+from gcnet.export.onnx_reader import UserModel, read_onnx
+from gcnet.export.packing import pack_perceptron
+from gcnet.export.perceptron import Perceptron, size_fault
+from gcnet.export.tracing import Joined, Signal, Unit, UnsupportedError
+
+LARGEST_OFFSET = 100.0  # a start further from the origin than this, in scaled inputs, shows that they are not scaled
+
+
+def _perceptron(model: UserModel, signal: Signal) -> Perceptron:
+    try:
+        perceptron = signal.perceptron()
+    except UnsupportedError as error:
+        raise InputError(f"{model.path}: cannot be used, because {error}.") from error
+    fault = layers_fault(perceptron.layers, len(signal.origin)) or size_fault(perceptron.layers)
+    if not (np.isfinite(signal.origin).all() and np.isfinite(signal.scale).all()):
+        fault = "its input scaling is not finite, as when a standard deviation is zero"
+    if fault:
+        raise InputError(f"{model.path}: cannot be used, because {fault}.")
+    return perceptron
+
+
+def _input_rounding(model: Network | Perceptron, inputs: Array) -> Array:
+    """What a float32 input scaling, in whichever order it is written, can add to the scaled inputs."""
+    return ROUNDING * (np.abs(inputs) + np.abs(model.origin)) * np.abs(model.scale)
+
+
+def convert(path: str | Path, folder: str | Path, *, name: str | None = None) -> Delivery:
+    """Write a user's ONNX perceptron as NAME.h, with a self-contained NAME.onnx, once the two agree."""
+    name = Path(path).stem if name is None else name
+    check_name(name)
+    model = read_onnx(path)
+    if not isinstance(model.output, Signal) or model.input_type is not np.float32:
+        found = "float64 input" if isinstance(model.output, Signal) else "Concat or ReduceL2"
+        raise InputError(f"{path}: its {found} is supported only in a guidance network. Name its mission (--mission).")
+    perceptron = _perceptron(model, model.output)
+    image = pack_perceptron(perceptron)
+    header = header_text(perceptron, name, image)
+
+    inputs = probe_states(perceptron).astype(np.float32)
+    exact = inputs.astype(float)
+    outputs = evaluate_perceptron(header, symbol_of(name), inputs, len(perceptron.layers[-1].bias))
+    allowed = tolerance(perceptron, exact, _input_rounding(perceptron, exact))
+    check_agreement("the C code", outputs, model(exact), 2 * allowed)  # both round
+
+    contents: dict[str, bytes | str] = {f"{name}.h": header}
+    if Path(folder, f"{name}.onnx").resolve() != Path(path).resolve():
+        contents[f"{name}.onnx"] = model.content
+    return write_delivery(Path(folder), name, contents, budget_of(perceptron.layers, len(image)))
+
+
+def _command_signal(model: UserModel, commands: int, logit: bool) -> Signal:
+    """The direction and, where there is a throttle, its logit, as one signal."""
+    parts = model.output.parts if isinstance(model.output, Joined) else (model.output,)
+    signals = [part.signal if isinstance(part, Unit) else part for part in parts]
+    widths = [signal.width for signal in signals]
+    if sum(widths) != commands:
+        raise InputError(f"{model.path}: has {sum(widths)} outputs, and the mission takes {commands} commands.")
+    if widths == [3] or (widths == [4] and logit and isinstance(parts[0], Signal)):
+        return signals[0]
+    direction, throttle = signals[0], signals[-1]
+    if widths == [3, 1] and throttle.is_closed and throttle.layers and throttle.layers[-1].activation == "sigmoid":
+        throttle = throttle.opened()
+        if direction.shares_layers(throttle):
+            weight, bias = np.vstack([direction.matrix, throttle.matrix]), np.append(direction.bias, throttle.bias)
+            return replace(direction, weight=weight, bias=bias)
+    raise InputError(
+        f"{model.path}: its output must be a direction joined to the Sigmoid of a throttle, both linear in one hidden "
+        "layer. If its fourth output is the throttle's logit, say so (--logit)."
+    )
+
+
+def _centred(perceptron: Perceptron, problem: Problem) -> Perceptron:
+    """The same function of scaled offsets from the target, if the user's own inputs are not of that size."""
+    start = np.append(problem.start * problem.state_unit, problem.mission.objective.time_of_flight or [])
+    if np.abs((start - perceptron.origin) * perceptron.scale).max() <= LARGEST_OFFSET:
+        return perceptron
+    unit = np.append(problem.state_unit, problem.time)[: problem.inputs]
+    origin = np.append(problem.target, [1.0] * problem.has_mass + [0.0] * problem.fixed_time) * unit
+    first, *rest = perceptron.layers
+    weight = first.weight * perceptron.scale
+    centred = Layer(weight * unit, first.bias + weight @ (origin - perceptron.origin), first.activation)
+    return Perceptron(origin, 1 / unit, (centred, *rest))
+
+
+def import_network(path: str | Path, mission: Mission, *, logit: bool = False) -> Network:
+    """A user's ONNX perceptron as a network of `mission`, to fly, refine or export.
+
+    Its input is the state in SI units in the mission's frame. Its output is the thrust direction, of any length, and
+    then any throttle: the result of a Sigmoid or, with `logit`, what a sigmoid is still to be applied to.
+    """
+    model, problem = read_onnx(path), problem_of(mission)
+    if model.input_shape[-1] != problem.inputs:
+        raise InputError(
+            f"{path}: has {model.input_shape[-1]} inputs, and the mission gives {', '.join(problem.input_names)}."
+        )
+    own = _perceptron(model, _command_signal(model, problem.commands, logit))
+    centred = _centred(own, problem)
+    provenance = {"imported": {"file": model.path.name, "sha256": hashlib.sha256(model.content).hexdigest()}}
+    as_written, network = (
+        Network(p.origin, p.scale, p.layers, problem.input_names, problem.frame, mission.guidance.period)
+        for p in (own, centred)
+    )
+
+    states = probe_states(network).astype(model.input_type).astype(float)
+    expected = model(states)
+    expected[:, :3] /= np.maximum(np.linalg.norm(expected[:, :3], axis=1, keepdims=True), 1e-300)
+    if problem.commands == 4 and not isinstance(model.output, Joined):
+        expected[:, 3] = sigmoid(expected[:, 3])
+    allowed = tolerance(as_written, states, _input_rounding(own, states)) + tolerance(network, states)
+    check_agreement("the imported network", network(states), expected, allowed)
+    return replace(network, provenance=provenance)
