@@ -21,7 +21,7 @@ from gcnet.sim.code import guidance_of
 from gcnet.sim.controller import Command, Controller
 from gcnet.sim.loop import period_count
 from gcnet.sim.results import Arrivals
-from gcnet.sim.simulation import _nominal
+from gcnet.sim.simulation import nominal_batch
 from gcnet.sim.telemetry import Telemetry
 
 PROGRESS_INTERVAL = 0.1  # s
@@ -180,7 +180,7 @@ def fly_on_board(
     host, period = guidance_of(header, mission), mission.guidance.period
     processor.require(read_header(header))
     board = _BoardInTheLoop(processor, host, period / real_time if real_time else None, progress)
-    batch = _nominal(mission, board, starts, substeps, to_cut_off=True)
+    batch = nominal_batch(mission, board, starts, substeps, to_cut_off=True)
     board.expected_steps = sum(period_count(duration, period) for duration in batch.durations.tolist())
 
     began = time.monotonic()

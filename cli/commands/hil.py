@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gcnet.cli.common import Json, RunArgument, Seed, exported, note, print_json, progress_bars
-from gcnet.cli.flight_text import Summary, _figures
+from gcnet.cli.flight_text import Summary, figures
 from gcnet.cli.flying import Csv, Oem, Substeps, Table, check_outputs, files_of, write_flight
 from gcnet.core.errors import InputError
 
@@ -149,7 +149,7 @@ def _text(summary: Summary) -> str:
     }
     lines = [f"{summary['board']}, with weights {summary['weights_checksum']}"]
     lines += [f"  {label:<24}{value}" for label, value in rows.items()]
-    lines += ["", *_figures(f"{flights:,} flight{'s' * (flights > 1)}, at on-board cut-off", summary)]
+    lines += ["", *figures(f"{flights:,} flight{'s' * (flights > 1)}, at on-board cut-off", summary)]
     if uncut := flights - summary["cut_off_flights"] - summary["failed"]:
         lines.append(f"WARNING: {uncut:,} never cut off, and count with their miss at the latest cut-off.")
     if summary["missed_deadlines"]:

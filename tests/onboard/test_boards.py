@@ -1,0 +1,95 @@
+"""The four shipped boards, under QEMU."""
+
+import struct
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.boards import changed, installed, small_header
+from support.random_networks import random_network, random_states
+
+from gcnet import export
+from gcnet.core import load_mission
+from gcnet.onboard.board import shipped_boards
+from gcnet.onboard.building import LINK_SOURCES, build_firmware, cross_compile
+from gcnet.onboard.emulator import Emulator
+from gcnet.onboard.image import read_header
+from gcnet.onboard.link import Kind, Link
+from gcnet.onboard.ports import BoardError
+from gcnet.onboard.processor import EMULATOR_BOOT_TIME, emulate
+from gcnet.sim.compiled import CompiledNetwork
+
+NETWORK = random_network(hidden=(128, 128, 128))
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
+
+
+@pytest.fixture(scope="module")
+def full_size(tmp_path_factory):
+    return export.to_c(NETWORK, tmp_path_factory.mktemp("full") / "full.h", mission=load_mission("landing"))
+
+
+@pytest.fixture(scope="module", params=shipped_boards())
+def board(request):
+    return installed(request.param)
+
+
+@pytest.fixture(scope="module")
+def processor(board, full_size):
+    with emulate(full_size, changed(board, "build", flags=board.build.flags + STRICT), timeout=30) as processor:
+        yield processor
+
+
+def test_there_are_four_boards():
+    assert shipped_boards() == ("cortex-m4", "cortex-m7", "leon3", "rv32")
+
+
+def test_the_same_bits_as_the_host_for_the_same_instructions(processor, full_size):
+    states = random_states(NETWORK, 60)
+    states = NETWORK.origin + (states - NETWORK.origin) * np.logspace(-9, 3, len(states))[:, None]
+    answers = [processor.evaluate(state) for state in states]
+    assert np.array([answer.command for answer in answers]).tobytes() == CompiledNetwork(full_size)(states).tobytes()
+    (cost,) = {answer.cost for answer in answers}
+    assert cost > NETWORK.weight_count
+    assert cost <= 100_000 or processor.identity.board != "cortex-m4"
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e300])
+def test_a_state_that_is_not_finite_is_refused_alike(processor, value):
+    answer = processor.evaluate([value, *NETWORK.origin[1:]])
+    assert (answer.status, answer.command.tolist()) == (1, [1, 0, 0, 0])
+
+
+def test_the_whole_firmware_needs_under_2_kb_of_stack(processor):
+    processor.step(NETWORK.origin)
+    assert 2 * 128 * 4 < processor.health().stack_used <= 2000  # at least the kernel's two rows of floats
+
+
+def test_upload_and_rollback(processor, full_size, tmp_path):
+    other = read_header(small_header(tmp_path, zoom=0.01, trim=0.1))
+    states = random_states(NETWORK, 5)
+    processor.upload(other.image)
+    uploaded = np.array([processor.evaluate(state).command for state in states])
+    processor.roll_back()
+    assert uploaded.tobytes() == CompiledNetwork(other)(states).tobytes()
+    assert processor.runs(read_header(full_size))
+
+
+def test_every_byte_crosses_the_emulators_uart(processor):
+    with pytest.raises(BoardError, match="CORRUPT"):  # and not a time-out: no byte is taken for an escape
+        processor.upload(bytes(range(256)) + b"\x01x\x03\x1a" * 64)
+
+
+def test_the_counter_counts_instructions(board, tmp_path):
+    cross_compile(board, [*LINK_SOURCES, Path(__file__).parent / "counted.c"], tmp_path / "counted.elf")
+    with closing(Emulator(board, tmp_path / "counted.elf")) as port:
+        link = Link(port, timeout=30)
+        link.greet(EMULATOR_BOOT_TIME)
+        short, long = (round(n * board.counter.per_tick) for n in struct.unpack("<II", link.request(Kind.STEP)))
+    assert long - short == 2000
+    assert 1000 < short < 1030
+
+
+def test_firmware_is_reproducible(header, tmp_path):
+    built = [build_firmware(read_header(header), installed("cortex-m4"), tmp_path / name) for name in "ab"]
+    assert built[0].read_bytes() == built[1].read_bytes()
