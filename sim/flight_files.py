@@ -34,6 +34,11 @@ def _epochs(frame: Frame, times: Array) -> list[str]:
     return [f"{date.isoformat()}.{fraction:09d}" for date, fraction in zip(whole, nanoseconds, strict=True)]
 
 
+def _oem_number(value: float) -> float:
+    """The standard allows 16 digits, leading zeros included."""
+    return round(float(f"{value:.15g}"), 15)
+
+
 def _write_rows(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
@@ -106,7 +111,7 @@ def write_oem(telemetry: Telemetry, mission: Mission, path: str | Path) -> Path:
         ref_frame=str(frame.name),
         time_system=frame.time_system,
     )
-    in_km = (telemetry.inertial_states() / 1e3).tolist()
+    in_km = [list(map(_oem_number, state)) for state in (telemetry.inertial_states() / 1e3).tolist()]
     vectors = [ccsds_ndm.StateVectorAcc(epoch, *state) for epoch, state in zip(epochs, in_km, strict=True)]
     header = ccsds_ndm.OdmHeader(datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S"), "GCNET")
     message = ccsds_ndm.Oem(header, [ccsds_ndm.OemSegment(metadata, ccsds_ndm.OemData(vectors))])

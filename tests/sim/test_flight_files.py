@@ -42,6 +42,13 @@ def test_a_second_library_reads_the_inertial_orbit_back(tmp_path, name):
     assert 1e3 * np.array([state.vector for state in states]) == pytest.approx(circle(times), abs=1e-5)
 
 
+def test_numbers_keep_to_the_standards_sixteen_digits(tmp_path):
+    mission, telemetry = circling()
+    lines = sim.write_oem(telemetry, mission, tmp_path / "flight.oem").read_text().splitlines()
+    numbers = [number for line in lines if line.startswith("203") for number in line.split()[1:]]
+    assert max(sum(map(str.isdigit, number)) for number in numbers) == 16
+
+
 def test_the_inertial_frame_follows_the_true_rotation():
     at_rest = {"position": (RADIUS, 1.0, 0.0), "velocity": (0.0, -RATE * RADIUS, 0.0), "position_sigma": 0.0}
     mission = hop(dynamics={"mu": 1e-6}, truth={"rotation_rate": RATE}, start=at_rest)
