@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,6 +24,7 @@ __all__ = [
     "exported",
     "note",
     "print_json",
+    "print_result",
     "progress_bars",
     "to_json",
 ]
@@ -59,6 +60,14 @@ def to_json(value: Any) -> str:
 
 def print_json(value: Any) -> None:
     sys.stdout.write(to_json(value))
+
+
+def print_result(summary: Mapping[str, Any], text: Callable[[Mapping[str, Any]], str], as_json: bool) -> None:
+    """Print a command's result as JSON, or as the text that `text` makes of it."""
+    if as_json:
+        print_json(summary)
+    else:
+        print(text(summary))
 
 
 def note(text: str) -> None:

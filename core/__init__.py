@@ -6,7 +6,10 @@ from gcnet.core.mission_file import load_mission
 from gcnet.core.network import Layer, Network
 from gcnet.core.network_file import load_network, save_network
 from gcnet.core.reference import Reference
+from gcnet.core.reference_file import load_reference, save_reference
+from gcnet.core.run_folder import Run, open_run
 from gcnet.core.starts import Starts
+from gcnet.core.starts_file import load_starts, save_starts
 
 __all__ = [
     "FlightError",
@@ -18,8 +21,14 @@ __all__ = [
     "Network",
     "NoSolutionError",
     "Reference",
+    "Run",
     "Starts",
     "load_mission",
     "load_network",
+    "load_reference",
+    "load_starts",
+    "open_run",
     "save_network",
+    "save_reference",
+    "save_starts",
 ]

@@ -9,13 +9,12 @@ from gcnet.core.errors import InputError
 from gcnet.core.files import file_hash
 from gcnet.core.manifest import MANIFEST, Manifest, StageRecord, read_manifest
 from gcnet.core.mission import Mission
-from gcnet.core.mission_file import load_mission
+from gcnet.core.mission_file import SHIPPED, load_mission, shipped_missions
 from gcnet.core.network import Network
 from gcnet.core.network_file import load_network
 from gcnet.core.reference import Reference
+from gcnet.core.reference_file import load_reference
 from gcnet.core.run_lock import locked
-
-SHIPPED = Path(__file__).parent / "shipped"
 
 MISSION = "mission.json"
 EXPORT = "export"
@@ -46,8 +45,6 @@ class Run:
 
     def reference(self) -> Reference:
         """The optimal flight from the nominal start."""
-        from gcnet.core.reference_file import load_reference
-
         return load_reference(self.file("solve"), self.mission)
 
     def network(self) -> Network:
@@ -110,7 +107,7 @@ def open_run(source: str | Path) -> Run:
             with locked(path) as manifest:  # taking the lock completes the move that a killed run began
                 pass
         return Run(path, manifest)
-    names = sorted(file.stem for file in SHIPPED.glob("*.toml"))
+    names = shipped_missions()
     if str(source) in names:
         return Run(SHIPPED / str(source), Manifest(), shipped=True)
     if path.is_file() and path.suffix.lower() == ".toml":

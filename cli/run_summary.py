@@ -1,0 +1,52 @@
+"""The results of a run as plain values in SI units: what ``--json`` prints."""
+
+from typing import Any
+
+from gcnet.core import Reference
+from gcnet.core.run_folder import EXPORT, Run
+
+DETAILS = ("format_version", "each_flight", "each_flight_at_cut_off", "telemetry")  # stored, but too long to print
+
+
+def solution_summary(reference: Reference) -> dict[str, Any]:
+    def flight(time_of_flight: float, final_mass: float | None) -> dict[str, Any]:
+        return {"time_of_flight_s": time_of_flight} | ({} if final_mass is None else {"final_mass_kg": final_mass})
+
+    roots = [
+        flight(root.time_of_flight, root.final_mass)
+        | {"lowest_radius_m": root.lowest_radius, "revolutions": root.revolutions, "admissible": root.admissible}
+        for root in reference.roots
+    ]
+    return flight(reference.time_of_flight, reference.final_mass) | {"roots": roots}
+
+
+def _brief(result: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in result.items() if key not in DETAILS}
+
+
+def run_summary(run: Run) -> dict[str, Any]:
+    """Everything about a finished run."""
+    flown, verdict = run.result("simulate"), run.result("verify")
+    assert flown and verdict
+    stages = {name: run.record(name) for name in run.manifest.stages if run.has(name)}
+    exports = run.path / EXPORT
+    return {
+        "mission": run.mission.name,
+        "folder": run.path,
+        "solve": solution_summary(run.reference()),
+        **{name: stages[name].summary for name in ("generate", "train", "refine") if name in stages},
+        "simulate": {name: _brief(flown[name]) for name in ("cloned", "refined")},
+        "verify": _brief(verdict),
+        "files": {
+            "header": exports / f"{run.mission.name}.h",
+            "onnx": exports / f"{run.mission.name}.onnx",
+            "report": run.file("report"),
+        },
+        "times": {name: {"cpu_s": record.cpu_s, "wall_s": record.wall_s} for name, record in stages.items()},
+    }
+
+
+def flights_failed(summary: dict[str, Any]) -> bool:
+    """Whether a flight of the refined network failed, at t* or on the way to its own cut-off."""
+    refined = summary["simulate"]["refined"]
+    return any(flown and flown["failed"] for flown in (refined, refined["at_cut_off"]))

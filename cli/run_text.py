@@ -1,0 +1,93 @@
+"""The results of a run as text for a terminal, from their summaries."""
+
+import shlex
+from pathlib import Path
+
+from gcnet.cli.flight_text import FIGURES, Summary, amount, table
+
+DAY = 86_400.0
+TIME_UNITS = (("y", 365.25 * DAY, 1000 * DAY), ("d", DAY, 3 * DAY), ("h", 3600.0, 7200.0), ("min", 60.0, 120.0))
+
+
+def duration(seconds: float, digits: int = 3) -> str:
+    """A time in the unit that suits it; years are Julian."""
+    name, unit = next(((name, unit) for name, unit, least in TIME_UNITS if seconds >= least), ("s", 1.0))
+    return f"{float(f'{seconds / unit:.{digits}g}'):,.{digits + 3}g} {name}"
+
+
+def _optimum(summary: Summary) -> str:
+    mass = f", final mass {summary['final_mass_kg']:,.3f} kg" if "final_mass_kg" in summary else ""
+    return f"Optimal flight: {duration(summary['time_of_flight_s'], 7)}{mass}."
+
+
+def solution_text(summary: Summary) -> str:
+    has_mass, roots = "final_mass_kg" in summary, summary["roots"]
+    chosen = next(root for root in roots if root["admissible"])
+    rows = [["Root", "time of flight", *["final mass"] * has_mass, "lowest radius", "revolutions", ""]]
+    for number, root in enumerate(roots, 1):
+        remark = "chosen" if root is chosen else "" if root["admissible"] else "under the minimum radius"
+        mass = [f"{root['final_mass_kg']:,.3f} kg"] if has_mass else []
+        figures = [duration(root["time_of_flight_s"], 7), *mass, amount(root["lowest_radius_m"], "m")]
+        rows.append([f"  {number}", *figures, str(root["revolutions"]), remark])
+    return "\n".join([_optimum(summary), "", *table(rows)])
+
+
+def examples_text(summary: Summary) -> str:
+    lines = [
+        f"Examples: {summary['samples']:,} on {summary['trajectories']:,} optimal trajectories "
+        f"({summary['rejected']:,} more were rejected)."
+    ]
+    if coverage := summary.get("coverage"):
+        lines.append(
+            f"Coverage: {coverage['reachable_share']:.0%} of the starts tried reach the target, and the examples "
+            f"begin within about {coverage['start_error_sigma']:.2g}σ of theirs."
+        )
+        lines += [f"WARNING: {warning}" for warning in coverage["warnings"]]
+    return "\n".join(lines)
+
+
+def network_text(summary: Summary) -> str:
+    loss = f", loss {summary['test_loss']:.3g} on the test set" if summary.get("test_loss") is not None else ""
+    return f"Network: {summary['weights']:,} weights{loss}, SHA-256 {summary['digest'][:16]}."
+
+
+def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
+    rows = [[f"Compiled C from {refined['flights']:,} unseen starts, at t*", "before refinement", "after"]]
+    for key in ("position_error_m", "velocity_error_m_s", "extra_propellant"):
+        label, unit = FIGURES[key]
+        for statistic, word in (("mean", "mean"), ("max", "worst")):
+            if key in refined:
+                rows.append([f"  {label}, {word}", *(amount(one[key][statistic], unit) for one in (cloned, refined))])
+    if cloned["failed"] or refined["failed"]:
+        rows.append(["  Failed flights", *(f"{one['failed']:,}" for one in (cloned, refined))])
+    lines = table(rows)
+    for flown in filter(None, (refined, refined["at_cut_off"])):
+        lines += [f"FAILED: flight {f['flight']}: {f['cause']} at {f['time_s']:,.1f} s." for f in flown["failures"][:3]]
+    if not refined["above_minimum_radius"]:
+        lines.append(f"WARNING: a flight sank to {amount(refined['lowest_radius_m'], 'm')}, under the minimum radius.")
+    if not refined["integrator"]["sufficient"]:
+        lines.append("WARNING: the plant's own error is over a tenth of the miss. See `gcnet simulate --substeps`.")
+    return lines
+
+
+def _verdict(verdict: Summary, folder: Path) -> list[str]:
+    outcome = "PASSED" if verdict["passed"] else "NOT PASSED"
+    lines = [
+        f"Verification {outcome}: {verdict['successes']:,} of {verdict['flights']:,} flights met every requirement."
+    ]
+    if not verdict["passed"]:
+        missed = [f"{each['name']} in {each['missed']:,}" for each in verdict["requirements"] if each["missed"]]
+        cause = f"Missed: {', '.join(missed)}" if missed else f"A proof takes {verdict['fewest_flights']:,} flights"
+        lines.append(f"  {cause}. For the details: gcnet verify {shlex.quote(str(folder))}")
+    return lines
+
+
+def run_text(summary: Summary) -> str:
+    lines = [_optimum(summary["solve"])]
+    if "generate" in summary:
+        lines.append(examples_text(summary["generate"]))
+    lines += [network_text(summary["refine"]), "", *_before_and_after(**summary["simulate"]), ""]
+    lines += [*_verdict(summary["verify"], summary["folder"]), ""]
+    return "\n".join(
+        [*lines, f"Flight code: {summary['files']['header']}", f"Report:      {summary['files']['report']}"]
+    )

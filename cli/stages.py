@@ -1,0 +1,106 @@
+"""Each stage as the pipeline calls it: read the run, do the work, write into the draft."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from gcnet import export, ground, sim
+from gcnet.cli.common import note, to_json
+from gcnet.cli.flying import campaign
+from gcnet.cli.settings import RunSettings
+from gcnet.core import Mission, Network, load_network, save_network
+from gcnet.core.files import write_file
+from gcnet.core.progress import Progress
+from gcnet.core.reference_file import save_reference
+from gcnet.core.run_folder import EXPORT, MISSION, Run
+from gcnet.core.run_writer import Draft
+from gcnet.ground.neighbours import sample_starts
+
+
+@dataclass(frozen=True)
+class Job:
+    mission: Mission
+    settings: RunSettings
+    seed: int
+    scheduler: str | None
+    imported: Network | None
+
+
+Stage = Callable[[Job, Run, Draft, Progress], None]
+
+
+def solve(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    # The mission is stored with its solution, so that one without a solution never replaces it.
+    save_reference(ground.solve(job.mission, seed=job.seed, progress=progress), draft.main_file)
+    write_file(draft.folder / MISSION, job.mission.model_dump_json(indent=2, exclude_defaults=True) + "\n")
+
+
+def generate(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    dataset = ground.generate(
+        run.reference(),
+        settings=job.settings.generation,
+        seed=job.seed,
+        progress=progress,
+        path=draft.main_file,
+        scheduler=job.scheduler,
+    )
+    draft.summary.update(dataset.summary)
+    for warning in dataset.summary.get("coverage", {}).get("warnings", ()):
+        note(f"Warning: {warning}")  # now, while there is still time to stop
+
+
+def train(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    dataset, settings = ground.load_dataset(run.file("generate"), run.reference()), job.settings.training
+    network = ground.train(dataset, settings=settings, seed=job.seed, progress=progress, checkpoint=draft.checkpoint)
+    _store(network, draft, "training")
+    draft.summary["device"] = settings.device
+
+
+def bring_in(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    assert job.imported
+    _store(job.imported, draft, None)
+
+
+def refine(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    cloned, reference, settings = load_network(run.file("train")), run.reference(), job.settings.refinement
+    network = ground.refine(
+        cloned, reference, settings=settings, seed=job.seed, progress=progress, checkpoint=draft.checkpoint
+    )
+    _store(ground.with_envelope(network, reference, seed=job.seed), draft, "refinement")
+
+
+def _store(network: Network, draft: Draft, origin: str | None) -> None:
+    save_network(network, draft.main_file)
+    facts = network.provenance.get(origin or "", {})
+    facts = {key: value for key, value in facts.items() if key not in ("history", "settings", "seed")}
+    draft.summary.update(facts, weights=network.weight_count, digest=network.digest)
+
+
+def deliver(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    export.deliver(run.network(), job.mission, draft.folder / EXPORT, name=job.mission.name)
+
+
+def simulate(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    """Fly the network before and after refinement from the same starts, whose random stream no ground stage uses."""
+    starts = sample_starts(run.reference(), job.settings.simulation.flights, seed=job.seed, progress=progress)
+    with tempfile.TemporaryDirectory(prefix="gcnet-") as folder:
+        header = export.to_c(load_network(run.file("train")), Path(folder, "cloned.h"))
+        cloned = sim.fly(job.mission, header, starts, cut_off=False, progress=progress)
+    refined = sim.fly(job.mission, _header(run), starts, progress=progress)
+    write_file(draft.main_file, to_json({"cloned": cloned.to_json(), "refined": refined.to_json()}))
+
+
+def verify(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    options = {"flights": job.settings.verification.flights, "seed": job.seed, "scheduler": job.scheduler}
+    write_file(draft.main_file, to_json(campaign(run.reference(), _header(run), progress=progress, **options)))
+
+
+def _header(run: Run) -> Path:
+    return run.export_folder() / f"{run.mission.name}.h"
+
+
+def report(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    from gcnet.cli.report import write_report  # matplotlib is slow to import
+
+    write_report(run, draft.main_file)
