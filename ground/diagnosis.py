@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gcnet.core.problem import Problem
+from gcnet.core.problem import PARAMETERS, Compiled, Problem
 from gcnet.core.reference import Root
 from gcnet.ground.guessing import Scales
 from gcnet.ground.search import MOST_TURNS
@@ -12,13 +12,18 @@ from gcnet.ground.search import MOST_TURNS
 ASTRONOMICAL_UNIT = 149_597_870_700.0
 
 
-def explain(scales: Scales, roots: Sequence[Root], workable: float | None) -> str:
-    """Why none of `roots` will do. A flight was found with `workable` times the thrust, unless that is None."""
+def explain(scales: Scales, roots: Sequence[Root], workable: float | None, smooth: bool) -> str:
+    """Why none of `roots` will do. A flight was found with `workable` times the thrust, unless that is None.
+
+    `smooth` says whether the problem has roots with a smoothed throttle.
+    """
     problem = scales.problem
     cause = (
         _ends_too_low(problem)
+        or _wild_perturbation(scales)
         or _too_heavy(problem, roots)
         or _all_too_low(problem, roots)
+        or (_no_switching(problem) if smooth and problem.throttled and not roots else None)
         or _too_weak(scales, workable)
         or _other_revolutions(problem, roots)
         or (
@@ -35,6 +40,23 @@ def _ends_too_low(problem: Problem) -> str | None:
     for table, position in (("start", mission.start.position), ("target", mission.target.position)):
         if (radius := float(np.linalg.norm(position))) < mission.objective.minimum_radius * (1.0 - 1e-9):
             return f"The {table} lies at a radius of {_length(radius)}: lower [objective] minimum_radius below that."
+    return None
+
+
+def _wild_perturbation(scales: Scales) -> str | None:
+    problem = scales.problem
+    if not (extra := problem.mission.dynamics.extra_acceleration):
+        return None
+    perturbation = Compiled(problem.perturbation(problem.variables), problem.variables, len(PARAMETERS))
+    for end, state in (("start", problem.start), ("target", np.append(problem.target, problem.start[6:]))):
+        size = float(np.linalg.norm(perturbation(state, problem.parameters())))
+        if not np.isfinite(size):
+            return f"{extra.file}: {extra.function} is not finite at the {end}. Look for a division by zero or a root."
+        if size > scales.thrust + 1.0 / float(state[:3] @ state[:3]):
+            return (
+                f"{extra.file}: {extra.function} gives {size * problem.speed / problem.time:.3g} m/s^2 at the {end}, "
+                "more than gravity and thrust together. Check that it works in m, m/s and kg."
+            )
     return None
 
 
@@ -64,6 +86,14 @@ def _all_too_low(problem: Problem, roots: Sequence[Root]) -> str | None:
         f"Every root passes below [objective] minimum_radius ({_length(objective.minimum_radius)}); the highest of "
         f"{len(radii)} comes down to {_length(max(radii))}. The radius only sorts roots, and does not bend the path. "
         "Lower it, raise the thrust, or move the start so that the target is approached from above."
+    )
+
+
+def _no_switching(problem: Problem) -> str:
+    time = "" if problem.fixed_time else " If longer flights keep getting cheaper, fix [objective] time_of_flight."
+    return (
+        "The target can be reached with a smooth throttle, but no such flight led to an on-off one. The likely cause is "
+        f"burns that are very short beside the flight, or a coast that needs none: lower [spacecraft] thrust.{time}"
     )
 
 

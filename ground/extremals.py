@@ -88,10 +88,12 @@ class Propagator:
         return alive & np.isclose(integrator.time, durations, rtol=1e-14, atol=0.0)
 
 
-@lru_cache(maxsize=16)
 def propagator_of(form: Form, tolerance: float = MACHINE_PRECISION, sensitivities: bool = False) -> Propagator:
     """The one compiled `Propagator` of its kind in this process.
 
     The tolerance must lie well below the smoothing ε, or the integrator steps over a switch without seeing it.
     """
-    return Propagator(form, tolerance, sensitivities)
+    return _compiled(form, tolerance, sensitivities)
+
+
+_compiled = lru_cache(maxsize=16)(Propagator)  # keyed by position, so that defaults and explicit values share an entry

@@ -66,8 +66,8 @@ class Scales:
         period, burn = TURN * float(self.radii.mean()) ** 1.5, self.burn_time(self.speed_change)
         dash = min(2.0 * (self.distance / self.thrust) ** 0.5, period)
         shortest, longest = 0.6 * max(burn, 0.5 * dash), 2.0 * burn + 1.5 * dash
-        if self.problem.throttled:
-            longest = max(longest, min(period, 6.0 * dash))
+        if self.problem.throttled:  # however strong the engine, the cheapest flight coasts at gravity's pace
+            longest = max(longest, min(period, 12.0 * (self.distance / min(self.thrust, 1.0)) ** 0.5))
         if turns := objective.revolutions:
             shortest = max(shortest, 0.7 * turns * TURN / self.mean_motions.max())
             longest = max(2.0 * shortest, (turns + 1) * TURN / self.mean_motions.min())

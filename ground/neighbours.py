@@ -15,11 +15,12 @@ from gcnet.core.starts import Starts
 from gcnet.ground.continuation import follow
 from gcnet.ground.extremals import propagator_of
 from gcnet.ground.pontryagin import canonical_of
-from gcnet.ground.search import EXACT
-from gcnet.ground.shooting import FINE, Shooting, Shots
+from gcnet.ground.search import EXACT, ROUGH
+from gcnet.ground.shooting import FINE, SMOOTHING_COLUMN, Shooting, Shots
 
 CHUNK = 256
 ANCHORS = 64  # points along the reference that continuation may set out from
+DETOUR_SMOOTHING = 3e-3
 LONGEST_CORRECTION = 0.3  # of a caller's guess; a root further off may belong to another family
 
 
@@ -126,8 +127,10 @@ def _solve_chunk(reference: Reference, shots: Shots) -> Array:
 
     if len(rows := np.flatnonzero(sound & ~solved & ((shots.duration > 0.0) | shooting.free_time))):
         anchors = _nearest_anchors(shooting, reference, shots[rows])
-        followed = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=40)
-        shots[rows], solved[rows] = followed.shots, followed.arrived
+        followed = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=30)
+        shots[rows[followed.arrived]], solved[rows] = followed.shots[followed.arrived], followed.arrived
+        if problem.throttled and len(rows := rows[~followed.arrived]):
+            shots[rows], solved[rows] = _by_smooth_detour(shooting, anchors[~followed.arrived], shots[rows])
 
     flights = np.full((len(shots), 4 * problem.states + 1), np.nan)
     roots = shots[solved]
@@ -137,12 +140,30 @@ def _solve_chunk(reference: Reference, shots: Shots) -> Array:
     return flights
 
 
+def _by_smooth_detour(shooting: Shooting, anchors: Shots, goals: Shots) -> tuple[Shots, Flags]:
+    """Make the move with a smooth throttle, under which a burn can appear or vanish without a kink."""
+    roots, rows = anchors[:], np.arange(len(anchors))
+    smooth = [shots.with_parameter(SMOOTHING_COLUMN, DETOUR_SMOOTHING) for shots in (anchors, goals)]
+    for leg, first_step in zip([*smooth, goals], (0.3, 1.0, 0.15), strict=True):
+        tolerance, strict = EXACT if leg is goals else ROUGH, first_step == 1.0
+        way = follow(
+            shooting, roots[rows], leg[rows], tolerance=tolerance, strict=strict, rounds=16, first_step=first_step
+        )
+        roots[rows], rows = way.shots, rows[way.arrived]
+    return roots, np.isin(np.arange(len(anchors)), rows)
+
+
 def _nearest_anchors(shooting: Shooting, reference: Reference, shots: Shots) -> Shots:
     """For each shot, the rest of the reference from its nearest point, with its Jacobian."""
     problem, n = shooting.problem, shooting.states
     whole = reference.time_of_flight / problem.time
-    times = np.linspace(0.0, whole, ANCHORS * (len(reference.times) // 500), endpoint=False)
-    path = propagator_of(shooting.form).sample(reference.departure[None], times[None], shots.parameters[0])[0]
+    count = ANCHORS * (len(reference.times) // 500)
+    times = whole * np.arange(-count // 8, count) / count  # starts also lie behind the nominal one
+    departures = np.tile(reference.departure, (len(times), 1))
+    path = propagator_of(shooting.form, FINE.flight, False).fly(
+        departures, times, shots.parameters[0], shooting.max_steps
+    )
+    times, path = times[np.isfinite(path[:, 0])], path[np.isfinite(path[:, 0])]
     if problem.fixed_time:
         distance = np.abs(shots.duration[:, None] - (whole - times))
     else:

@@ -12,6 +12,7 @@ from gcnet.ground.shooting import COARSE, COARSE_SMOOTHING, FINE, SMOOTHING_COLU
 
 FINAL_SMOOTHING = 5e-7
 ROUGH, EXACT = 1e-8, 1e-12  # tolerances of the conditions
+MORE_STAGES = 5
 MOST_TURNS = 30  # a flight gets the integration steps for about this many revolutions
 STEPS_A_ROUND = 28_000  # effort is counted in steps, never in seconds, so that a seed fixes the result
 
@@ -23,7 +24,9 @@ class Search:
         self.form, self.scales, self.problem, self.rng = form, scales, scales.problem, rng
         steps = int(150 + (40 if isinstance(form, Equinoctial) else 80) * min(scales.turns, MOST_TURNS))
         self.coarse, self.fine = Shooting(form, COARSE, steps), Shooting(form, FINE, 8 * steps)
-        self.guesses = 8 * int(np.clip(STEPS_A_ROUND / steps / 8, 1, 12))  # in each round
+        cost = steps * (2.5 if self.problem.mission.dynamics.extra_acceleration else 1.0)
+        self.guesses = 8 * int(np.clip(STEPS_A_ROUND / cost / 8, 1, 12))  # in each round
+        self.smooth_found = False
         self._met = random_shots(form, scales, 0, rng)
 
     def smooth_roots(self, to_beat: float = np.inf) -> Shots:
@@ -34,6 +37,7 @@ class Search:
         smoother = roots.parameters[:, SMOOTHING_COLUMN] > COARSE_SMOOTHING
         goals = roots[smoother].with_parameter(SMOOTHING_COLUMN, COARSE_SMOOTHING)
         way = follow(self.coarse, roots[smoother], goals, tolerance=ROUGH, strict=False, rounds=12, first_step=0.4)
+        self.smooth_found |= len(roots) > 0
         return roots[~smoother] + self._unmet(way.shots[way.arrived])
 
     def sharpened(self, roots: Shots) -> Shots:
@@ -68,13 +72,24 @@ class Search:
         return radius.min(axis=1) > max(0.7 * floor, 0.1 * self.scales.radii.min())
 
     def _bang_bang(self, roots: Shots) -> Shots:
-        """Follow the smoothing down. Roots that graze the centre are slow to fly, and get fewer steps."""
-        clear, found = self.clear_of_the_body(roots), roots[:0]
-        for group, rounds in ((roots[clear], 25), (roots[~clear], 10)):
-            goals = group.with_parameter(SMOOTHING_COLUMN, FINAL_SMOOTHING)
-            way = follow(self.fine, group, goals, tolerance=EXACT, strict=False, rounds=rounds, first_step=0.12)
-            found += way.shots[way.arrived & (way.shots.duration <= self.scales.horizon)]
-        return found
+        """Follow the smoothing down. Roots that graze the centre are slow to fly, and get few steps.
+
+        Short burns need many small steps, so the roots that may yet prove the cheapest go on for further stages.
+        """
+        clear = self.clear_of_the_body(roots)
+        found, behind = self._less_smooth(roots[clear], 20)
+        for _ in range(MORE_STAGES):
+            least_burnt = (1.0 - self.fine.arrival(found)[:, 6]).min(initial=1.0)
+            arrived, behind = self._less_smooth(behind[1.0 - self.fine.arrival(behind)[:, 6] < 1.1 * least_burnt], 25)
+            found += arrived
+        return found + self._less_smooth(roots[~clear], 10)[0]
+
+    def _less_smooth(self, roots: Shots, rounds: int) -> tuple[Shots, Shots]:
+        """The roots that reach the final smoothing, and those that got part of the way."""
+        goals = roots.with_parameter(SMOOTHING_COLUMN, FINAL_SMOOTHING)
+        way = follow(self.fine, roots, goals, tolerance=EXACT, strict=False, rounds=rounds, first_step=0.12)
+        near = way.shots.duration <= self.scales.horizon
+        return way.shots[near & way.arrived], way.shots[near & ~way.arrived & (way.share > 0.02)]
 
     def _unmet(self, roots: Shots) -> Shots:
         new = roots[distinct(self._met + roots, 1e-3)[len(self._met) :]]

@@ -35,13 +35,13 @@ def solve(mission: Mission, *, seed: int = 0, progress: Progress = silent) -> Re
     workable = None
     if not found.best:
         found.search(search, 1, "Solving with more guesses", progress)
-    if not found.roots:
+    if not found.roots and not search.smooth_found:
         workable = _lower_the_thrust(search, found, progress)
     if not found.best and scales.has_elements and scales.turns < 3.0 and (workable or 1.0) < 1.2:
         other = canonical_of(problem) if scales.orbital else equinoctial_of(problem)
         found.search(Search(other, scales, rng), 1, "Solving in other coordinates", progress)
     if not (best := found.best):
-        raise NoSolutionError(explain(scales, [root for root, _ in found.roots], workable))
+        raise NoSolutionError(explain(scales, [root for root, _ in found.roots], workable, search.smooth_found))
     return _reference(problem, *best, tuple(root for root, _ in found.roots))
 
 
