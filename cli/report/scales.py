@@ -1,0 +1,62 @@
+"""The units that a report shows its figures in, chosen once so that columns and axes compare."""
+
+import math
+from dataclasses import dataclass
+
+from gcnet.core import Mission
+from gcnet.core.problem import problem_of
+from gcnet.core.units import unit_factor
+
+UNKNOWN = "–"
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, in positional notation wherever that is readable."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    if 1e-6 <= abs(value) < 1e13:
+        text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+        text = text.rstrip("0").rstrip(".") if "." in text else text
+    else:
+        text = f"{value:.{digits}g}"
+    return text.replace("-", "−")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A unit, and its size in SI units."""
+
+    unit: str
+    size: float = 1.0
+
+    def __call__(self, value: float | None, digits: int = 3) -> str:
+        text = number(None if value is None else value / self.size, digits)
+        return text if text == UNKNOWN or not self.unit else f"{text}\u00a0{self.unit}"
+
+
+PERCENT = Scale("%", 0.01)
+DEGREES = Scale("deg", math.radians(1.0))
+
+
+def length_scale(typical: float) -> Scale:
+    unit = "AU" if typical >= 1.5e10 else "km" if typical >= 1e4 else "m"
+    return Scale(unit, unit_factor(unit, "m"))
+
+
+def time_scale(typical: float) -> Scale:
+    longer = (Scale("years", 365.25 * 86400.0), Scale("days", 86400.0), Scale("h", 3600.0), Scale("min", 60.0))
+    return next((scale for scale in longer if typical >= 3 * scale.size), Scale("s"))
+
+
+@dataclass(frozen=True)
+class Scales:
+    distance: Scale
+    miss: Scale
+    time: Scale
+    speed: Scale = Scale("m/s")
+    mass: Scale = Scale("kg")
+
+    @classmethod
+    def of(cls, mission: Mission, time_of_flight: float) -> "Scales":
+        problem = problem_of(mission)
+        return cls(length_scale(problem.length), length_scale(problem.tolerance[0]), time_scale(time_of_flight))
