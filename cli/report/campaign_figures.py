@@ -88,7 +88,16 @@ def scatter(evidence: Evidence, scales: Scales) -> Figure:
     marks: dict[str, Any] = {"alpha": 0.6, "rasterized": len(met) > MOST_MARKS}
     groups: list[tuple[Any, dict[str, Any]]] = [
         (met, {"s": 11, "color": BLUE, "linewidths": 0, "label": f"met every requirement ({met.sum():,})"}),
-        (~met, {"s": 16, "color": RED, "marker": "x", "linewidths": 1, "label": f"missed one ({(~met).sum():,})"}),
+        (
+            ~met,
+            {
+                "s": 16,
+                "color": RED,
+                "marker": "x",
+                "linewidths": 1,
+                "label": f"missed a requirement ({(~met).sum():,})",
+            },
+        ),
     ]
     for rows, look in groups:
         if rows.any():
@@ -125,7 +134,11 @@ def training(evidence: Evidence, scales: Scales) -> Figure | None:
         axes["A"].set(title="Cloning loss", xlabel="cloning step")
     for panel, (key, title, scale, tolerance) in zip("BC" * bool(refining), _misses(evidence, scales), strict=False):
         misses = _scaled(_column(refining, key).tolist(), scale, tolerance)
-        axes[panel].plot(_column(refining, "step"), misses, ".-", markersize=3, color=BLUE, label="miss in refinement")
+        axes[panel].plot(
+            _column(refining, "step"), misses, ".-", markersize=3, color=BLUE, label="mean validation miss"
+        )
+        if (kept := evidence.network.provenance["refinement"].get("best_step")) is not None:
+            axes[panel].axvline(kept, color=GREEN, linewidth=1, label="step that was kept")
         axes[panel].axhline(tolerance, **LIMIT)
         axes[panel].set(title=title, xlabel="refinement step")
     for each in axes.values():

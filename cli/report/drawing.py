@@ -30,7 +30,7 @@ STYLE: Any = {
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 8),
+    "axes.formatter.limits": (-4, 5),
     "figure.constrained_layout.wspace": 0.05,
     "figure.constrained_layout.hspace": 0.05,
     "grid.color": "#edf0f3",
@@ -56,13 +56,15 @@ def panels(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str
 
 
 def logarithmic(axes: Axes, which: str) -> None:
-    """Make the x or y axis logarithmic, with plain numbers on it. Call it after drawing."""
+    """Make the x or y axis logarithmic, with plain numbers where they are short. Call it after drawing."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
     steps = (1.0,) if high > 300 * low else (1.0, 3.0) if high > 30 * low else (1.0, 2.0, 5.0)
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7) if high > 5 * low else ticker.MaxNLocator(5))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+    plain = ticker.FuncFormatter(lambda value, _: number(value))
+    short = (low > 1e-4 and high < 1e6) or high < 300 * low
+    axis.set_major_formatter(plain if short else ticker.LogFormatterMathtext())
     axis.set_minor_locator(ticker.NullLocator())
 
 
