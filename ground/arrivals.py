@@ -1,0 +1,193 @@
+"""Families of optimal arrivals: final states and costates that meet the transversality conditions.
+
+An arrival has these *free values*: the position and velocity costates, then the final mass where there is one.
+Flown backwards, any arrival gives an extremal, so a family is a way to draw free values and times of flight.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.errors import NoSolutionError
+from gcnet.core.problem import problem_of
+from gcnet.core.reference import Reference
+from gcnet.core.starts import Starts
+from gcnet.ground.backward import fly_back
+from gcnet.ground.neighbours import solve_from
+from gcnet.ground.pontryagin import canonical_of
+
+Draw = tuple[Array, Array]  # arrivals, one a row, and their scaled times of flight
+
+
+class Arrivals:
+    """The arrivals near a reference's."""
+
+    def __init__(self, reference: Reference) -> None:
+        self.reference = reference
+        self.problem = problem_of(reference.mission)
+        self.canonical = canonical_of(self.problem)
+        n = self.problem.states
+        self.duration = reference.time_of_flight / self.problem.time
+        self.free = [*range(n, n + 6), *range(6, n)]
+        self.nominal = reference.arrival[self.free]
+        self.size = np.array([np.linalg.norm(self.nominal[:6])] * 6 + [1.0] * (n - 6))
+
+    def hamiltonian(self, arrivals: Array) -> Array:
+        return self.canonical.hamiltonian(arrivals.T, self.reference.smoothing)
+
+    def close(self, values: Array, *, by_mass: bool = False) -> Array:
+        """The arrivals with these free values, moved as little as possible to meet the free-time condition.
+
+        `by_mass` moves the final mass alone, as the paper does. NaN marks those that cannot meet it.
+        """
+        arrivals = np.zeros((len(values), 2 * self.problem.states))
+        arrivals[:, :6], arrivals[:, self.free] = self.problem.target, values
+        if self.problem.fixed_time:
+            return arrivals
+        if not self.problem.throttled:
+            return np.where(self.hamiltonian(arrivals)[:, None] < 0, arrivals, np.nan)
+        burning = self.canonical.control(self.reference.arrival, self.reference.smoothing)[4] < 0
+        moves = np.zeros((7, 14))
+        moves[range(7), self.free] = self.size
+        moves = moves[6:] if by_mass and burning else moves
+        with np.errstate(all="ignore"):
+            for _ in range(6):
+                value = self.hamiltonian(arrivals)
+                slopes = np.array([self.hamiltonian(arrivals + 1e-7 * move) - value for move in moves]) / 1e-7
+                arrivals -= (value * slopes / (slopes**2).sum(0)).T @ moves
+            return np.where(np.abs(self.hamiltonian(arrivals))[:, None] < 1e-10, arrivals, np.nan)
+
+    def fly_back(self, arrivals: Array, times_to_go: Array) -> Array:
+        return fly_back(self.canonical, arrivals, times_to_go, self.reference.smoothing)
+
+    def starts(self, draw: Draw) -> Starts:
+        """Where the flights of a draw begin, without those that failed or begin under the minimum radius."""
+        arrivals, durations = draw
+        problem = self.problem
+        states = self.fly_back(arrivals, durations[:, None])[:, 0, : problem.states] * problem.state_unit
+        final_mass = arrivals[:, 6] * problem.mass if problem.has_mass else None
+        high = np.linalg.norm(states[:, :3], axis=1) > problem.mission.objective.minimum_radius
+        return Starts(states, durations * problem.time, final_mass)[high & np.isfinite(states).all(1)]
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The paper's family: each final costate times 1 ± `delta`, flown back for `length` × (1 to 1 + `stretch`) t*."""
+
+    delta: float
+    length: float = 1.0
+    stretch: float = 0.0
+
+    def draw(self, near: Arrivals, rng: np.random.Generator, count: int) -> Draw:
+        values = near.nominal * (1.0 + rng.uniform(-self.delta, self.delta, (count, len(near.nominal))))
+        durations = near.duration * self.length * (1.0 + rng.uniform(0.0, self.stretch, count))
+        return near.close(values, by_mass=True), durations
+
+
+def paper_bundles(near: Arrivals) -> tuple[Bundle, ...]:
+    """The bundles of the paper's problem with the same objective."""
+    if near.problem.throttled:
+        return Bundle(1e-3, 1.0, 0.05), Bundle(8e-3, 0.8, 0.05), Bundle(0.02, 0.5, 0.05)
+    return Bundle(1e-3, 1.0, 0.07), Bundle(0.08, 1.0, 0.07)
+
+
+def paper_starts(near: Arrivals, widen: float = 1.0) -> Bundle:
+    """The paper's test starts. The transfer's stop at 3% past t*: a little later, faster flights exist."""
+    if near.problem.fixed_time:
+        return Bundle(5e-4 * widen)
+    if near.problem.throttled:
+        return Bundle(5e-4 * widen, 1.0, 0.05 * widen)
+    return Bundle(1e-3 * widen, 1.0, 0.03 * widen)
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """Arrivals whose flights, at one of a few times to go, surround the reference equally in every direction.
+
+    Scaling the costates, as a bundle does, moves the state along a few directions only. Here the sensitivity of the
+    state to the free values is inverted by its singular values, so that the thin directions get wide draws.
+    """
+
+    times_to_go: Array
+    moves: Array  # (times, directions, free values)
+
+    WIDEST_MOVE = 0.05
+
+    @classmethod
+    def fit(cls, near: Arrivals, width: float) -> "Tube":
+        problem, count, step = near.problem, len(near.nominal), 1e-6
+        shares = np.append(np.geomspace(0.005, 0.1, 6), np.linspace(0.15, 1.05, 14))
+        nudges = np.vstack([np.eye(count), -np.eye(count), np.zeros(count)]) * step * near.size
+        grid = np.outer(shares, [1.0, 1.0 + 1e-5]).ravel() * near.duration
+        paths = near.fly_back(near.close(near.nominal + nudges), np.tile(grid, (len(nudges), 1)))[..., : problem.states]
+        radius = width * max(np.max(problem.spread / problem.state_unit), 2e-4)
+        moves = []
+        for index, share in enumerate(shares):
+            at = paths[:, 2 * index]
+            sensitivity = np.nan_to_num(at[:count] - at[count:-1]).T / (2 * step)
+            if not problem.fixed_time:  # a move along the flight is only another time to go
+                flow = np.nan_to_num(paths[-1, 2 * index + 1] - at[-1])
+                sensitivity -= np.outer(flow, flow @ sensitivity) / (flow @ flow or 1.0)
+            _, gains, directions = np.linalg.svd(sensitivity)
+            sizes = np.minimum(radius * share**0.5 / np.maximum(gains, 1e-12), cls.WIDEST_MOVE)
+            moves.append(sizes[:, None] * directions * near.size)
+        return cls(shares * near.duration, np.array(moves))
+
+    def draw(self, near: Arrivals, rng: np.random.Generator, count: int) -> Draw:
+        station = rng.integers(len(self.times_to_go), size=count)
+        amounts = rng.normal(size=(count, self.moves.shape[1])) * np.exp(rng.uniform(-1.2, 0.4, (count, 1)))
+        centres = near.nominal * (1.0 + rng.uniform(-1.5e-3, 1.5e-3, (count, len(near.nominal))))
+        values = centres + np.einsum("fd,fdv->fv", amounts, self.moves[station])
+        return near.close(values), 1.1 * self.times_to_go[station]
+
+
+def _monomials(shifts: Array) -> Array:
+    padded = np.column_stack([shifts, np.ones(len(shifts))])
+    pairs = np.array(list(combinations_with_replacement(range(padded.shape[1]), 2)))
+    return padded[:, pairs].prod(-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Arrivals whose flights begin in the mission's spread of starts.
+
+    A quadratic map from a start's displacement to its arrival is fitted to solved starts. Its error only moves the
+    start a little: the flight back from the arrival is an extremal all the same.
+    """
+
+    coefficients: Array
+    reachable: float
+    """The share of the starts tried, at 1.5 times the spread, that had an optimal flight."""
+    error: float
+    """How far from the wanted start a flight typically begins, in standard deviations."""
+
+    SOLVED_STARTS = 240
+
+    @classmethod
+    def fit(cls, near: Arrivals, rng: np.random.Generator) -> "Spread":
+        problem = near.problem
+        varied = problem.spread > 0
+        shifts = 1.5 * rng.normal(size=(cls.SOLVED_STARTS, problem.states)) * varied
+        wanted = problem.start * problem.state_unit + shifts * problem.spread
+        found = solve_from(near.reference, wanted)
+        terms = _monomials(shifts[found.solved])
+        if len(terms) < 1.5 * terms.shape[1]:
+            raise NoSolutionError(
+                f"Only {len(terms)} of {len(shifts)} starts from the spread of mission {problem.mission.name!r} can "
+                "reach the target. Narrow the sigmas in [start], or give the spacecraft more thrust or time."
+            )
+        answers = np.column_stack([found.arrival[:, near.free], found.duration])[found.solved]
+        coefficients = np.linalg.lstsq(terms, answers, rcond=1e-10)[0]
+        mapped = terms @ coefficients
+        begun = near.fly_back(near.close(mapped[:, :-1]), mapped[:, -1:])[:, 0, : problem.states]
+        errors = np.abs(begun * problem.state_unit - wanted[found.solved])[:, varied] / problem.spread[varied]
+        return cls(coefficients, float(found.solved.mean()), float(np.nanmedian(errors.max(1, initial=0.0))))
+
+    def draw(
+        self, near: Arrivals, rng: np.random.Generator, count: int, sigmas: tuple[float, float] = (1, 2.5)
+    ) -> Draw:
+        shifts = rng.normal(size=(count, near.problem.states)) * rng.uniform(*sigmas, (count, 1))
+        mapped = _monomials(shifts) @ self.coefficients
+        return near.close(mapped[:, :-1]), mapped[:, -1]

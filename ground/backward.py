@@ -1,0 +1,49 @@
+"""Flying extremals backwards from the target, many at once in heyoka's batch mode."""
+
+from functools import lru_cache
+from typing import Any
+
+import heyoka as hy
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.ground.pontryagin import Canonical
+
+TOLERANCE = 1e-14
+MOST_STEPS = 5_000
+LANES = 16
+
+
+@lru_cache(maxsize=8)
+def _integrator(canonical: Canonical) -> Any:
+    return hy.taylor_adaptive_batch(canonical.system, np.ones((len(canonical.variables), LANES)), tol=TOLERANCE)
+
+
+def fly_back(canonical: Canonical, arrivals: Array, times_to_go: Array, smoothing: float) -> Array:
+    """The extremal states (flights, points, variables) that lead to `arrivals`; NaN where integration fails.
+
+    `times_to_go` is (flights, points), and positive and increasing along each row.
+    """
+    integrator = _integrator(canonical)
+    integrator.pars[:] = canonical.parameters(smoothing)[: len(integrator.pars), None]
+    grids = -np.column_stack([np.zeros(len(arrivals)), times_to_go])
+    paths = np.full((*times_to_go.shape, arrivals.shape[1]), np.nan)
+
+    def attempt(flights: Any) -> bool:
+        lanes = np.resize(flights, LANES)
+        integrator.set_time(0.0)
+        integrator.state[:] = arrivals[lanes].T
+        samples = integrator.propagate_grid(grids[lanes].T, max_steps=MOST_STEPS)[-1]
+        if any(result[0] != hy.taylor_outcome.time_limit for result in integrator.propagate_res):
+            return False
+        paths[flights] = samples[1:, :, : len(flights)].transpose(2, 0, 1)
+        return True
+
+    usable = np.flatnonzero(np.isfinite(arrivals).all(1) & (np.diff(grids) < 0).all(1))
+    usable = usable[np.argsort(times_to_go[usable, -1], kind="stable")]  # a batch waits for its longest flight
+    for first in range(0, len(usable), LANES):
+        batch = usable[first : first + LANES]
+        if not attempt(batch):  # one failure stops every lane
+            for flight in batch:
+                attempt([flight])
+    return paths

@@ -1,0 +1,98 @@
+"""Named settings for every ground stage, and how long they take."""
+
+from typing import Any
+
+from gcnet.core.errors import InputError
+from gcnet.core.mission import Dispersions, Mission, Truth
+from gcnet.core.problem import problem_of
+from gcnet.core.reference import Reference
+from gcnet.ground.settings import Preset
+
+PRESETS = ("quick", "standard", "best", "paper")
+
+
+def _counts(times: int) -> dict[str, int]:
+    return {
+        "bundle_trajectories": 8_000 * times,
+        "tube_trajectories": 16_000 * times,
+        "spread_trajectories": 8_000 * times,
+    }
+
+
+def _own(name: str, mission: Mission) -> dict[str, dict[str, Any]]:
+    data, width, steps, refinements, flights = {
+        "quick": (1, 64, 40_000, 60, 96),
+        "standard": (2, 64, 120_000, 120, 128),
+        "best": (3, 96, 250_000, 180, 160),
+    }[name]
+    if (mission.dispersions, mission.truth) != (Dispersions(), Truth()):
+        refinements *= 2  # the errors are brought in gradually
+    return {
+        "generation": _counts(data),
+        "training": {"width": width, "steps": steps},
+        "refinement": {"steps": refinements, "flights": flights, "validation_flights": 2 * flights},
+    }
+
+
+def _paper(mission: Mission) -> dict[str, dict[str, Any]]:
+    """The paper's landing settings for a mission that minimises propellant, and otherwise its transfer's."""
+    landing = problem_of(mission).throttled
+    return {
+        "generation": _counts(0)
+        | {
+            "bundle_trajectories": 300_000 if landing else 400_000,
+            "points": 100,
+            "spacing": "even",
+            "validation_share": 0.2,
+            "test_share": 0.0,
+        },
+        "training": {
+            "width": 128,
+            "zoom": 0.0,
+            "optimiser": "adam",
+            "loss": "cosine",
+            "learning_rate": 5e-5,
+            "schedule": "plateau",
+            "epochs": 400 if landing else 500,
+            "batch": 4096,
+        },
+        "refinement": {
+            "optimiser": "adam",
+            "steps": 1_000,
+            "flights": 32,
+            "training_flights": 500,
+            "validation_flights": 500,
+            "starts": "paper",
+            "feedback": "continuous",
+            "propellant_weight": 0.0,
+            "averaged_steps": 1,
+        },
+    }
+
+
+def preset(name: str, mission: Mission, *, scale: float = 1.0) -> Preset:
+    """The settings of a preset for `mission`. `scale` multiplies the trajectories and the cloning steps."""
+    if name not in PRESETS:
+        raise InputError(f"preset: there is none named {name!r}. Choose from {', '.join(PRESETS)}.")
+    if not 0.0 < scale <= 100.0:
+        raise InputError(f"scale: {scale} is out of range. Give a factor above 0 and up to 100.")
+    tables = _paper(mission) if name == "paper" else _own(name, mission)
+    for table, key in [*(("generation", key) for key in _counts(0)), ("training", "steps")]:
+        if tables[table].get(key):  # with epochs, fewer trajectories already make fewer steps
+            tables[table][key] = max(round(tables[table][key] * scale), 16)
+    return Preset.model_validate(tables)
+
+
+def estimate_seconds(settings: Preset, reference: Reference) -> float:
+    """A rough time for the ground stages on a CPU, from rates measured on two cores of an AMD EPYC (Zen 5)."""
+    data, training, refinement = settings.generation, settings.training, settings.refinement
+    trajectories = data.bundle_trajectories + data.tube_trajectories + data.spread_trajectories
+    generating = trajectories * (2.5e-4 if problem_of(reference.mission).throttled else 1e-4)
+
+    weights = training.width * (training.width * (training.depth - 1) + 18)
+    samples = trajectories * data.points * (1.0 - data.validation_share - data.test_share)
+    steps = training.epochs * samples / training.batch if training.epochs else training.steps
+    step = 4e-4 + training.batch * (2e-7 + 3.5e-11 * weights) + 3e-8 * weights * (training.optimiser == "soap")
+
+    flight = (3e-3 + 4e-7 * weights) * (1.0 if refinement.optimiser == "adam" else 2.0)
+    return generating + steps * step + refinement.steps * refinement.flights * flight

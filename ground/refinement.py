@@ -1,0 +1,135 @@
+"""Neural ODE refinement: moving all the weights against the miss at arrival."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gcnet.core.arrays import Array
+from gcnet.core.errors import FlightError, InputError
+from gcnet.core.network import Network
+from gcnet.core.problem import problem_of
+from gcnet.core.progress import Progress, silent
+from gcnet.core.reference import Reference
+from gcnet.ground.checkpoint import Checkpoint, Tensors
+from gcnet.ground.descent import Adam, LineSearch
+from gcnet.ground.levenberg import LevenbergMarquardt
+from gcnet.ground.misses import Misses, Trial
+from gcnet.ground.rehearsals import Rehearsals
+from gcnet.ground.settings import RefinementSettings
+from gcnet.ground.weights import flat_weights, with_weights
+
+MOST_VALIDATIONS = 60
+
+
+class Optimiser(Protocol):
+    state: Tensors
+
+    def __init__(self, misses: Misses, settings: RefinementSettings) -> None: ...
+
+    def step(self, weights: Array, trial: Trial) -> Array: ...
+
+
+OPTIMISERS: dict[str, type[Optimiser]] = {
+    "levenberg-marquardt": LevenbergMarquardt,
+    "adam": Adam,
+    "line-search": LineSearch,
+}
+
+
+@dataclass
+class _Record:
+    step: int = 0
+    best_step: int = 0
+    best_score: float = np.inf
+    history: list[dict[str, float]] = field(default_factory=list)
+
+
+class _Refinement:
+    """The state between steps. Weights stay in double precision, so that steps under a float32's last bit add up."""
+
+    def __init__(self, network: Network, reference: Reference, settings: RefinementSettings, seed: int) -> None:
+        self.network, self.settings = network, settings
+        self.misses, self.rehearsals = Misses(reference, settings), Rehearsals(reference, settings, seed)
+        self.validation = self.rehearsals.validation()
+        self.optimiser = OPTIMISERS[settings.optimiser](self.misses, settings)
+        self.weights = self.best = flat_weights(network)
+        self.recent, self.record = self.weights[None], _Record()
+        share = settings.exact_share if settings.sensitivities == "adjoint" else 1.0
+        self.first_sampled = settings.steps + 1 - round(share * settings.steps) * (settings.feedback == "held")
+
+    def fly(self, weights: Array, cases: Any) -> Trial:
+        sampled = self.record.step >= self.first_sampled
+        return self.misses.fly(with_weights(self.network, weights), cases, sampled=sampled)
+
+    def judge(self, weights: Array) -> dict[str, float]:
+        """Keep `weights` if their mean miss on the validation set is the least so far."""
+        trial = self.fly(weights, self.validation)
+        score = float(np.linalg.norm(trial.residuals, axis=1).mean())
+        if score < self.record.best_score:
+            self.best, self.record.best_score, self.record.best_step = weights, score, self.record.step
+        return {"step": self.record.step, **self.misses.summary(trial)}
+
+    def advance(self) -> None:
+        record, settings = self.record, self.settings
+        record.step += 1
+        if record.step == self.first_sampled:  # scores of the smooth flights no longer compare
+            record.best_score = np.inf
+            self.judge(self.best)
+        self.weights = self.optimiser.step(self.weights, self.fly(self.weights, self.rehearsals.training(record.step)))
+        self.recent = np.vstack([self.recent, self.weights])[-settings.averaged_steps :]
+        if (settings.steps - record.step) % -(-settings.steps // MOST_VALIDATIONS) == 0:
+            record.history.append(self.judge(self.weights))
+        if record.step == settings.steps and len(self.recent) > 1:
+            self.judge(self.recent.mean(0))
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        own = {"weights": self.weights, "best": self.best, "recent": self.recent}
+        checkpoint.save(own | self.optimiser.state, vars(self.record))
+
+    def restore(self, tensors: Tensors, values: dict[str, Any]) -> None:
+        self.weights, self.best, self.recent = (tensors.pop(name) for name in ("weights", "best", "recent"))
+        self.optimiser.state, self.record = tensors, _Record(**values)
+
+
+def refine(
+    network: Network,
+    reference: Reference,
+    *,
+    settings: RefinementSettings | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+    checkpoint: Path | None = None,
+) -> Network:
+    """The network with the least miss on a validation set, of all that the optimiser passes through.
+
+    With a `checkpoint` file, an interrupted call goes on where it was.
+    """
+    settings, problem = settings or RefinementSettings(), problem_of(reference.mission)
+    if (len(network.origin), network.commands) != (problem.inputs, problem.commands):
+        raise InputError(
+            f"The network maps {len(network.origin)} inputs to {network.commands} commands, and mission "
+            f"{reference.mission.name!r} needs {problem.inputs} to {problem.commands}. Use a network made for it."
+        )
+    store = Checkpoint(checkpoint, network.digest, reference.mission.digest(), settings.model_dump(), seed)
+    with threadpool_limits(1):  # the result must not depend on the number of cores
+        progress("Refining", 0, settings.steps)
+        state = _Refinement(network, reference, settings, seed)
+        if saved := store.load():
+            state.restore(*saved)
+        else:
+            state.record.history.append(state.judge(state.weights))
+        while state.record.step < settings.steps:
+            state.advance()
+            if store.due:
+                state.save(store)
+            progress("Refining", state.record.step, settings.steps)
+
+    history = state.record.history
+    if all(entry["failed"] == len(state.validation) for entry in history):
+        raise FlightError("Every flight of this network diverges, so it cannot be refined. Clone it for more steps.")
+    record = {"settings": settings.model_dump(), "seed": seed, "history": history, "best_step": state.record.best_step}
+    refined = with_weights(network, state.best)
+    return replace(refined, envelope=None, provenance={**network.provenance, "refinement": record})

@@ -1,0 +1,98 @@
+"""What can be set in each ground stage. The defaults are the `quick` preset."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+Fraction = Annotated[float, Field(ge=0.0, lt=1.0)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class GenerationSettings(Settings):
+    """How many optimal trajectories of each family to generate."""
+
+    bundle_trajectories: NonNegativeInt = 8_000
+    """The paper's bundles, in equal shares."""
+    tube_trajectories: NonNegativeInt = 16_000
+    """Short arcs that surround the reference in every direction."""
+    spread_trajectories: NonNegativeInt = 8_000
+    """Whole flights from the mission's spread of starts."""
+    tube_width: PositiveFloat = 2.5
+    """The tube's radius at the start, in standard deviations of the spread."""
+    points: Annotated[int, Field(ge=2, le=10_000)] = 64
+    """Samples a trajectory."""
+    spacing: Literal["even", "arrival"] = "arrival"
+    """Even in time, as in the paper, or at random and denser towards arrival."""
+    validation_share: Annotated[float, Field(gt=0.0, lt=0.5)] = 0.04
+    test_share: Annotated[float, Field(ge=0.0, lt=0.5)] = 0.04
+
+
+class TrainingSettings(Settings):
+    """Behavioural cloning."""
+
+    width: Annotated[int, Field(ge=1, le=1024)] = 64
+    depth: Annotated[int, Field(ge=1, le=12)] = 3
+    """Hidden layers."""
+    activation: Literal["softplus", "tanh", "sigmoid", "relu", "sine"] = "softplus"
+    zoom: NonNegativeFloat = 0.004
+    """The share of the flight, before arrival, down to which the zoom features resolve the state. 0 leaves them out."""
+    reserve: Annotated[float, Field(ge=0.0, le=0.25)] = 0.0
+    """The share of thrust held back, so that the throttle can correct either way during a burn."""
+    optimiser: Literal["soap", "adam"] = "soap"
+    loss: Literal["distance", "cosine"] = "distance"
+    """`distance`: between unit vectors, plus the switching function's error. `cosine`: the paper's."""
+    learning_rate: PositiveFloat = 6e-3
+    schedule: Literal["decay", "plateau"] = "decay"
+    """`decay`: warm up, then fall to zero. `plateau`: the paper's, judged once an epoch."""
+    plateau_factor: Fraction = 0.9
+    plateau_patience: NonNegativeInt = 10
+    steps: PositiveInt = 40_000
+    epochs: PositiveInt | None = None
+    """Passes over the training set; replaces `steps`."""
+    batch: PositiveInt = 1024
+    device: str = "cpu"
+
+
+class RefinementSettings(Settings):
+    """Neural ODE refinement."""
+
+    optimiser: Literal["levenberg-marquardt", "adam", "line-search"] = "levenberg-marquardt"
+    sensitivities: Literal["adjoint", "variational"] = "adjoint"
+    steps: NonNegativeInt = 60
+    flights: PositiveInt = 96
+    """Flights a step."""
+    training_flights: PositiveInt | None = None
+    """The size of a fixed training set. Without one, every step draws fresh flights."""
+    validation_flights: NonNegativeInt = 128
+    """With none, the best network is chosen on the training set: for refining a single trajectory."""
+    starts: Literal["spread", "paper", "nominal"] = "spread"
+    """`spread`: the mission's, and a quarter drawn the paper's way. `paper`: only those. `nominal`: its one start."""
+    feedback: Literal["held", "continuous"] = "held"
+    """Commands held for the guidance period, as they fly, or the paper's continuous feedback."""
+    position_weight: NonNegativeFloat = 1.0
+    velocity_weight: NonNegativeFloat = 1.0
+    propellant_weight: NonNegativeFloat = 1.0
+    """Each multiplies its error, which is first divided by the mission's requirement."""
+    learning_rate: PositiveFloat = 1e-6
+    """Adam's."""
+    tolerance: Annotated[float, Field(ge=1e-12, le=0.1)] = 1e-5
+    """The error allowed in a step of the Neural ODE, as a share of the miss that the mission allows."""
+    metric: Literal["commands", "weights"] = "commands"
+    """What a Levenberg–Marquardt step keeps small: the change of the commands along the flights, or of the weights."""
+    robust: bool = True
+    """Whether Levenberg–Marquardt weights outlying flights down."""
+    dispersion_scale: NonNegativeFloat = 1.3
+    """The mission's dispersions are trained on at this many times their size."""
+    averaged_steps: PositiveInt = 6
+    """The mean of this many last networks is a candidate for the best, too."""
+    exact_share: Annotated[float, Field(ge=0.0, le=1.0)] = 0.2
+    """The last share of the steps, whose misses come from the sampled flight loop itself."""
+
+
+class Preset(Settings):
+    generation: GenerationSettings = GenerationSettings()
+    training: TrainingSettings = TrainingSettings()
+    refinement: RefinementSettings = RefinementSettings()
