@@ -105,8 +105,7 @@ def load_network(path: str | Path) -> Network:
             raise InputError(
                 f"{path}: has format version {version}, and this gcnet reads up to {FORMAT_VERSION}. Upgrade gcnet."
             )
-        checksum = description.pop("sha256", None)
-        if checksum is not None and checksum != _checksum(description, tensors):
+        if description.pop("sha256", None) != _checksum(description, tensors):
             raise InputError(f"{path}: was altered after it was written, as its checksum shows. {REMEDY}")
         network = _network(description, tensors)
         fault = network_fault(network)

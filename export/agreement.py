@@ -66,8 +66,9 @@ def check_agreement(form: str, got: ArrayLike, expected: Array, allowed: Array) 
     error = np.abs(np.asarray(got, float) - expected)
     if not (error <= allowed).all():
         row, column = np.argwhere(~(error <= allowed))[0]
+        explained = np.broadcast_to(allowed, error.shape)[row, column]
         raise FlightError(
             f"Nothing was written: output {column} of {form} differs from the network by {error[row, column]:.3g}, "
-            f"where rounding explains {np.broadcast_to(allowed, error.shape)[row, column]:.3g}. Check CC for flags that change arithmetic, and the "
+            f"where rounding explains {explained:.3g}. Check CC for flags that change arithmetic, and the "
             "network for weights under 1e-15 that matter."
         )

@@ -22,9 +22,23 @@ MAX_NODES = 1000
 ACTIVATIONS = {"Softplus": "softplus", "Tanh": "tanh", "Sigmoid": "sigmoid", "Relu": "relu", "Sin": "sine"}
 REALS: dict[int, type] = {TensorProto.FLOAT: np.float32, TensorProto.DOUBLE: np.float64}
 ARITHMETIC: dict[str, Callable[..., Any]] = {"Add": np.add, "Sub": np.subtract, "Mul": np.multiply, "Div": np.divide}
-HEAD = {"Slice", "Split", "Gather", "Concat", "ReduceL2", "Clip", "Max", "Expand", "Shape"}
+HEAD = {"Slice", "Split", "Gather", "Concat", "ReduceL2", "Clip", "Max", "Expand"}
 SUPPORTED = {"Gemm", "MatMul", "Neg", "BatchNormalization", "Greater", "Where", "Constant", "Transpose", *HEAD}
-SUPPORTED |= {"Identity", "Dropout", "Flatten", "Cast", "CastLike", *ACTIVATIONS, *ARITHMETIC}
+SUPPORTED |= {
+    "Identity",
+    "Dropout",
+    "Flatten",
+    "Reshape",
+    "Squeeze",
+    "Unsqueeze",
+    "Shape",
+    "Cast",
+    "CastLike",
+    *ACTIVATIONS,
+    *ARITHMETIC,
+}
+SHAPING = {"Concat", "Gather", "Slice", "Reshape", "Squeeze", "Unsqueeze"}
+SHAPE = object()  # a shape that depends on the batch, and does not matter for one input
 REMEDY = "Export a multilayer perceptron of Linear layers with softplus, tanh, sigmoid, ReLU or sine, in eval mode."
 
 
@@ -43,7 +57,10 @@ class UserModel:
         """What onnxruntime gives for one input a row. The batch size may be fixed, so each row is run alone."""
         session = open_session(self.content, str(self.path))
         batches = (np.broadcast_to(row, self.input_shape).astype(self.input_type) for row in inputs)
-        outputs = [np.atleast_1d(session.run(None, {self.input_name: batch})[0]) for batch in batches]
+        try:
+            outputs = [np.atleast_1d(session.run(None, {self.input_name: batch})[0]) for batch in batches]
+        except Exception as error:  # onnxruntime's exceptions share no narrower base
+            raise InputError(f"{self.path}: onnxruntime cannot run it ({error}). Export it again.") from error
         return np.array([output.reshape(math.prod(self.input_shape[:-1]), -1)[0] for output in outputs], float)
 
 
@@ -74,8 +91,8 @@ def _head(operator: str, arguments: list[Any], options: dict[str, Any], results:
         case "Split", [Signal() as x, *sizes] if options.get("axis", 0) in (-1, last):
             ends = np.cumsum(sizes[0] if sizes else options.get("split", [-(-x.width // results)] * results))
             return [x.columns(slice(first, end)) for first, end in zip([0, *ends], ends, strict=False)]
-        case "Gather", [Signal() as x, np.ndarray(ndim=1) as chosen] if options.get("axis", 0) in (-1, last):
-            return [x.columns(chosen)]
+        case "Gather", [Signal() as x, np.ndarray() as chosen] if options.get("axis", 0) in (-1, last):
+            return [x.columns(chosen.ravel())]
         case "Concat", parts if options["axis"] in (-1, last) and all(isinstance(p, Signal | Unit) for p in parts):
             return [Joined(tuple(parts))]
         case "ReduceL2", [Signal() as x, *axes] if list(axes[0] if axes else options.get("axes", [])) in ([-1], [last]):
@@ -84,8 +101,6 @@ def _head(operator: str, arguments: list[Any], options: dict[str, Any], results:
             return [length]
         case "Expand", [Length() as length, _]:
             return [length]
-        case "Shape", [Signal()]:
-            return ["a shape"]
     raise UnsupportedError("it is supported only to split the last layer into a direction and a throttle")
 
 
@@ -115,6 +130,10 @@ def _layer(operator: str, arguments: list[Any], options: dict[str, Any]) -> Any:
             return x
         case "Flatten", [Signal() as x] if options.get("axis", 1) == 1:
             return x
+        case "Squeeze" | "Unsqueeze", [Signal() as x, *_]:
+            return x
+        case "Reshape", [Signal() as x, shape] if shape is SHAPE or shape[-1] in (-1, x.width):
+            return x
         case "Dropout", [x, *settings] if not any(settings[1:]):
             return x
         case "Identity" | "CastLike", [x, *_]:
@@ -128,6 +147,8 @@ def _apply(node: NodeProto, values: dict[str, Any], last_axis: int) -> list[Any]
     while names and not names[-1]:
         names.pop()
     arguments = [values[name] if name else None for name in names]
+    if node.op_type == "Shape" or (node.op_type in SHAPING and arguments[0] is SHAPE):
+        return [SHAPE]
     if node.op_type in HEAD:
         return _head(node.op_type, arguments, options, len(node.output), last_axis)
     return [_layer(node.op_type, arguments, options)]
@@ -151,13 +172,13 @@ def _load(path: Path) -> onnx.ModelProto:
         operators = {
             node.op_type if node.domain in ("", "ai.onnx") else f"{node.domain}.{node.op_type}" for node in nodes
         }
-        if unknown := sorted(operators - SUPPORTED):
+        if unknown := sorted(map(str, operators - SUPPORTED)):
             raise InputError(f"{path}: has operators that are not supported: {', '.join(unknown)}. {REMEDY}")
         onnx.load_external_data_for_model(model, str(path.parent))
         onnx.checker.check_model(model)
     except InputError:
         raise
-    except (OSError, ValueError, DecodeError, onnx.checker.ValidationError) as error:
+    except (OSError, ValueError, TypeError, DecodeError, onnx.checker.ValidationError) as error:
         raise InputError(
             f"{path}: cannot be read as ONNX ({str(error).strip()[:300]}). "
             "Export it again, and keep any .data file beside it."

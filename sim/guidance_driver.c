@@ -14,7 +14,8 @@ int start_block(size_t flights, gcnet_guidance *guidance)
     return status;
 }
 
-void command_block(size_t flights, const double *inputs, gcnet_guidance *guidance, float *values, float *burn, int *status)
+void command_block(size_t flights, const double *inputs, gcnet_guidance *guidance, float *values, float *burn,
+                   int *status)
 {
     for (size_t flight = 0; flight < flights; flight++) {
         double state[GCNET_MAX_STATES] = {0};

@@ -118,16 +118,20 @@ GCNET_FUNCTION float gcnet_sine(float x)
     const uint32_t behind = (uint32_t)(turns >> 61) & 1u & ~small;
     const uint64_t rest = (turns << 2) ^ (0u - (uint64_t)behind); /* the distance to the nearest quarter turn */
 
-    /* The first 12 bits times the first 8 of pi/2 are exact, so the angle r is rounded only once in earnest. */
+    /* The first 12 bits times the first 8 of pi/2 are exact, so the angle is known as r + beyond, past r's rounding. */
     const float high = (float)(int32_t)(uint32_t)(rest >> 52) * 2.44140625e-4f;
     const float low = ((float)(int32_t)((uint32_t)(rest >> 28) & 0xFFFFFFu) * 1.45519152e-11f) +
                       ((float)(int32_t)((uint32_t)(rest >> 4) & 0xFFFFFFu) * 8.67361738e-19f);
-    const float reduced = (high * 1.5703125f) + (((high + low) * 4.83826792e-4f) + (low * 1.5703125f));
+    const float coarse = high * 1.5703125f;
+    const float fine = ((high + low) * 4.83826792e-4f) + (low * 1.5703125f);
+    const float reduced = coarse + fine;
+    const float beyond = gcnet_float(gcnet_bits((coarse - reduced) + fine) & ~small);
     const float r = gcnet_float((magnitude & small) | (gcnet_bits(reduced) & ~small));
     const float t = gcnet_flush(r, GCNET_POWER_OF_TWO(-20));
     const float z = t * t;
-    const float sine = r + (r * (z * (-0.166666552f + (z * (0.00833218917f + (z * -0.000195182831f))))));
-    const float cosine = 1.0f - (z * (0.5f - (z * (0.0416666456f + (z * (-0.00138873106f + (z * 2.44325565e-05f)))))));
+    const float sine = r + (beyond + (r * (z * (-0.166666552f + (z * (0.00833218917f + (z * -0.000195182831f)))))));
+    const float cosine =
+        1.0f - ((t * beyond) + (z * (0.5f - (z * (0.0416666456f + (z * (-0.00138873106f + (z * 2.44325565e-05f))))))));
     const uint32_t odd = 0u - (quadrant & 1u);
     const uint32_t value = (gcnet_bits(cosine) & odd) | ((gcnet_bits(sine) ^ (behind << 31)) & ~odd);
     return gcnet_float(value ^ ((quadrant >> 1) << 31) ^ (gcnet_bits(x) & GCNET_SIGN));

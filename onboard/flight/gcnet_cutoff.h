@@ -51,8 +51,9 @@ GCNET_FUNCTION float gcnet_burn_by_state(const uint32_t *image, const double *st
         float miss[3];
         float rate[3];
         for (uint32_t i = 0u; i < 3u; i++) {
+            const float under_way = latency * gcnet_acceleration(image, mass, earlier, i);
             along += gcnet_float(image[GCNET_AT_ALONG + i]) * error[i];
-            miss[i] = gcnet_flush(error[i + 3u] + (latency * gcnet_acceleration(image, mass, earlier, i)), GCNET_NEGLIGIBLE);
+            miss[i] = gcnet_flush(error[i + 3u] + under_way, GCNET_NEGLIGIBLE);
             rate[i] = gcnet_acceleration(image, mass, command, i);
         }
         along = gcnet_flush(along, GCNET_NEGLIGIBLE);

@@ -128,13 +128,13 @@ GCNET_FUNCTION int gcnet_step(gcnet_guidance *guidance, const double *state, gcn
 {
     const uint32_t *image = guidance->active;
     float offsets[GCNET_MAX_STATES];
-    float work[2 * GCNET_MAX_WIDTH];
     float *command = output->command;
     int status = (image == guidance->corrupt) ? GCNET_CORRUPT : gcnet_offsets(image, state, offsets);
     const int measured = (status == GCNET_OK) ? 1 : 0;
 
     command[3] = 1.0f;
     if (status == GCNET_OK) {
+        float work[2 * GCNET_MAX_WIDTH];
         status = gcnet_kernel(image, offsets, command, work, (uint32_t)GCNET_MAX_WIDTH);
     }
     if (status == GCNET_OK) {

@@ -37,7 +37,7 @@
 #define GCNET_AT_RULE 21u         /* GCNET_NEVER, GCNET_BY_TIME or GCNET_BY_STATE */
 #define GCNET_AT_RATE 22u         /* double: periods a second */
 #define GCNET_AT_TARGET 24u       /* 6 doubles, SI */
-#define GCNET_AT_GATE 36u         /* 2 doubles: the inverse of the gate's radius and of its speed, which are the units */
+#define GCNET_AT_GATE 36u         /* 2 doubles: 1 / the gate's radius and 1 / its speed, the units below */
 #define GCNET_AT_LATENCY 40u      /* float, as are the rest */
 #define GCNET_AT_THRUST 41u       /* the engine's acceleration, times the mass in kg where there is one */
 #define GCNET_AT_COAST 42u        /* 3: the acceleration at the target with the engine off */

@@ -96,22 +96,24 @@ GCNET_APART void gcnet_dense(const gcnet_layer *layer)
 }
 
 /* Runs the layers on the first `features` floats of `work`, and returns where the last one's values are. */
-GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, uint32_t features, float *work, uint32_t width, uint32_t least)
+GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, uint32_t features, float *work,
+                                   uint32_t width, uint32_t least)
 {
     const uint32_t count = image[GCNET_AT_LAYERS];
     float *values = work;
+    uint32_t at = GCNET_HEADER_WORDS;
     gcnet_layer layer;
-    layer.weights = &image[GCNET_HEADER_WORDS];
     layer.inputs = features;
     for (uint32_t i = 0u; i < count; i++) {
         const uint32_t entry = image[GCNET_AT_LAYER_TABLE + i];
+        layer.weights = &image[at];
         layer.x = values;
         values = &work[((i + 1u) & 1u) * width];
         layer.y = values;
         layer.outputs = entry & 0xFFFFu;
         gcnet_dense(&layer);
         gcnet_activation(entry >> 16, values, layer.outputs, ((i + 1u) < count) ? GCNET_LEAST_FACTOR : least);
-        layer.weights = &layer.weights[(layer.inputs + 1u) * layer.outputs];
+        at += (layer.inputs + 1u) * layer.outputs;
         layer.inputs = layer.outputs;
     }
     return values;
@@ -122,13 +124,18 @@ GCNET_FUNCTION float gcnet_dot(const float *a, const float *b)
     return ((a[0] * b[0]) + (a[1] * b[1])) + (a[2] * b[2]);
 }
 
-/* The only double arithmetic of a network: float32 would resolve no better than 16 km at 1.3 AU. */
+/* The only double arithmetic of a network: float32 would resolve no better than 16 km at 1.3 AU.
+ * `offsets` has room for GCNET_MAX_STATES. */
 GCNET_FUNCTION int gcnet_offsets(const uint32_t *image, const double *state, float *offsets)
 {
     const uint32_t *scaling = &image[image[GCNET_AT_SCALING]];
     int status = GCNET_OK;
-    for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
-        offsets[i] = gcnet_narrow((state[i] - gcnet_double(&scaling[4u * i])) * gcnet_double(&scaling[(4u * i) + 2u]));
+    for (uint32_t i = 0u; i < GCNET_MAX_STATES; i++) {
+        offsets[i] = 0.0f;
+        if (i < image[GCNET_AT_INPUTS]) {
+            const double offset = state[i] - gcnet_double(&scaling[4u * i]);
+            offsets[i] = gcnet_narrow(offset * gcnet_double(&scaling[(4u * i) + 2u]));
+        }
         if ((gcnet_bits(offsets[i]) & GCNET_MAGNITUDE) >= image[GCNET_AT_LIMIT]) {
             status = GCNET_NOT_FINITE;
         }
@@ -159,7 +166,8 @@ GCNET_FUNCTION void gcnet_idle(float *command, uint32_t commands)
 }
 
 /* The float32 kernel: from scaled offsets to a command, by the same instructions for every valid input. */
-GCNET_FUNCTION int gcnet_kernel(const uint32_t *image, const float *offsets, float *command, float *work, uint32_t width)
+GCNET_FUNCTION int gcnet_kernel(const uint32_t *image, const float *offsets, float *command, float *work,
+                                uint32_t width)
 {
     const uint32_t outputs = image[GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS] - 1u] & 0xFFFFu;
     uint32_t features = image[GCNET_AT_INPUTS];
@@ -192,7 +200,8 @@ GCNET_FUNCTION int gcnet_kernel(const uint32_t *image, const float *offsets, flo
 }
 
 /* A guidance network. With any status but GCNET_OK the command is idle. */
-GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, float *command, float *work, uint32_t width)
+GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, float *command, float *work,
+                                  uint32_t width)
 {
     float offsets[GCNET_MAX_STATES];
     int status = gcnet_offsets(image, state, offsets);
@@ -205,7 +214,8 @@ GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, fl
 }
 
 /* A plain multilayer perceptron, in float32 throughout. With any status but GCNET_OK the outputs are zero. */
-GCNET_FUNCTION int gcnet_perceptron(const uint32_t *image, const float *input, float *output, float *work, uint32_t width)
+GCNET_FUNCTION int gcnet_perceptron(const uint32_t *image, const float *input, float *output, float *work,
+                                    uint32_t width)
 {
     const uint32_t *scaling = &image[image[GCNET_AT_SCALING]];
     int status = GCNET_OK;
