@@ -13,6 +13,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.mission import Mission
 from gcnet.core.progress import Progress, silent
+from gcnet.core.reference import Reference
 from gcnet.core.starts import Starts
 from gcnet.onboard.image import read_header
 from gcnet.onboard.ports import BoardError
@@ -152,6 +153,14 @@ class _BoardInTheLoop:
         if (now := time.monotonic()) > self._reported + PROGRESS_INTERVAL:
             self._reported = now
             self.progress("Flying on the board", min(self._answered, self.expected_steps - 1), self.expected_steps)
+
+
+def approach(reference: Reference, periods: int) -> Starts:
+    """The last sample of the reference that is at least `periods` from arrival, or else its start."""
+    to_go = reference.time_of_flight - reference.times
+    row = max(int(np.count_nonzero(to_go / reference.mission.guidance.period >= periods)) - 1, 0)
+    final_mass = None if reference.final_mass is None else np.array([reference.final_mass])
+    return Starts(reference.states[[row]], to_go[[row]], final_mass)
 
 
 def check_timing(clock: float | None, real_time: float | None) -> None:

@@ -39,6 +39,9 @@ def hil(
     upload: Annotated[bool, typer.Option("--upload", help="Send RUN's weights if --port's board has others.")] = False,
     flights: Annotated[int, typer.Option(min=1, max=MOST_FLIGHTS, help="Starts to draw and fly in turn.")] = 1,
     seed: Seed = 0,
+    last_periods: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Fly only the approach, from about N periods before arrival.")
+    ] = None,
     clock_mhz: Annotated[float | None, typer.Option(help="Judge deadlines at this rate, not the board's own.")] = None,
     pacing: Annotated[Pacing, typer.Option(help="Wait for the board, or follow the wall clock.")] = Pacing.LOCK_STEP,
     speed: Annotated[float | None, typer.Option(help="Run real-time pacing this many times as fast (1).")] = None,
@@ -56,6 +59,8 @@ def hil(
         raise InputError("--upload and --baud are for a board on a serial port. Leave them out, or give --port.")
     if save_firmware and (port is not None or table or csv or oem):
         raise InputError("--save-firmware only builds. Give it with --board or --board-dir, and fly afterwards.")
+    if last_periods and (flights != 1 or seed):
+        raise InputError("--last-periods starts on the reference, and draws nothing. Leave out --flights and --seed.")
     if speed is not None and pacing is not Pacing.REAL_TIME:
         raise InputError("--speed is for real-time pacing. Add --pacing real-time, or leave it out.")
 
@@ -67,7 +72,7 @@ def hil(
     from gcnet.onboard.image import read_header
     from gcnet.onboard.ports import DEFAULT_BAUD
     from gcnet.onboard.processor import connect, emulate
-    from gcnet.sim.hil import InterruptedFlightError, check_timing, fly_on_board
+    from gcnet.sim.hil import InterruptedFlightError, approach, check_timing, fly_on_board
 
     clock = None if clock_mhz is None else clock_mhz * 1e6
     real_time = 1.0 if pacing is Pacing.REAL_TIME and speed is None else speed
@@ -90,7 +95,10 @@ def hil(
                 header, str(port), baud=baud or DEFAULT_BAUD, timeout=timeout, upload=upload, progress=progress
             )
         )
-        starts = sample_starts(opened.reference(), flights, seed=seed, progress=progress)
+        if last_periods:
+            starts = approach(opened.reference(), last_periods)
+        else:
+            starts = sample_starts(opened.reference(), flights, seed=seed, progress=progress)
         try:
             with session as processor:
                 flown = fly_on_board(

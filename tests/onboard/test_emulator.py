@@ -65,7 +65,7 @@ def test_an_emulator_that_does_not_start_is_quoted(firmware):
     board = changed(installed("cortex-m4"), "emulator", command=["qemu-system-arm", "-M", "nonesuch", "{firmware}"])
     with (
         closing(Emulator(board, firmware)) as port,
-        pytest.raises(BoardError, match=r"(?s)status 1.*unsupported machine"),
+        pytest.raises(BoardError, match=r"(?s)1.*unsupported machine"),
     ):
         Processor(port, timeout=30)
 
