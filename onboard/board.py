@@ -99,9 +99,10 @@ def load_board(source: str | Path) -> Board:
 
 
 def _check_version(file: Path, version: object) -> None:
-    if version is None:
-        raise InputError(f"{file}: format_version is missing. Start the file with `format_version = {FORMAT_VERSION}`.")
-    if type(version) is not int or version != FORMAT_VERSION:
+    if type(version) is not int:
+        cause = "is missing" if version is None else "must be a whole number, without quotes"
+        raise InputError(f"{file}: format_version {cause}. Start the file with `format_version = {FORMAT_VERSION}`.")
+    if version != FORMAT_VERSION:
         raise InputError(
             f"{file}: format_version is {quoted(version)}, and this gcnet reads only {FORMAT_VERSION}. "
             "Upgrade it for a newer file."

@@ -43,7 +43,8 @@ def cross_compile(board: Board, sources: Sequence[Path], output: Path) -> None:
         *COMMON_FLAGS,
         *build.flags,
         *(f"-I{FIRMWARE}", f"-I{output.parent}", f"-L{FIRMWARE}", "-T", str(board.folder / build.linker_script)),
-        *(str(board.folder / source) for source in [*build.sources, *sources]),
+        *(str(board.folder / source) for source in build.sources),
+        *map(str, sources),
         *(f"-l{library}" for library in build.libraries),
         *("-o", str(output)),
     ]

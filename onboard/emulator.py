@@ -42,7 +42,12 @@ class Emulator:
             watchdog = stack.enter_context(subprocess.Popen(_WATCHDOG, stdin=subprocess.PIPE, process_group=0))
             try:
                 self.process = subprocess.Popen(
-                    command, stdin=uart, stdout=uart, stderr=self._log, cwd=board.folder, process_group=watchdog.pid
+                    command,
+                    stdin=uart.fileno(),
+                    stdout=uart.fileno(),
+                    stderr=self._log,
+                    cwd=board.folder,
+                    process_group=watchdog.pid,
                 )
             except OSError as error:
                 raise InputError(f"{board.file}: `{command[0]}` cannot be started ({error.strerror}).") from error

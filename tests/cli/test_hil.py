@@ -76,9 +76,7 @@ def test_other_weights_are_refused_or_uploaded(tmp_path):
         assert "of which 0 differ" in gcnet(*SHORT, "--port", device, "--upload", "--timeout", 30).stdout
 
 
-@pytest.mark.parametrize(
-    ("mishap", "message"), [("system_reset", "was reset"), ("stop", "silent"), ("quit", "disconn")]
-)
+@pytest.mark.parametrize(("mishap", "message"), [("system_reset", "was reset"), ("stop", "silent"), ("quit", "cable")])
 def test_a_board_that_fails_in_flight(mishap, message, firmware, tmp_path, monkeypatch):
     def befall():
         monitor.sendall(f"{mishap}\ninfo status\n".encode())

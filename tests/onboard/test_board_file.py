@@ -10,6 +10,7 @@ from gcnet.onboard.emulator import emulator_command
     ("old", "new", "message"),
     [
         ("format_version = 1", "format_version = 2", "format_version is 2.*Upgrade"),
+        ("format_version = 1", 'format_version = "1"', "without quotes"),
         ("format_version = 1", "", "format_version is missing"),
         ("clock_mhz = 168", 'clock_mhz = "168 MHz"', "clock_mhz is '168 MHz'.*number"),
         ("clock_mhz = 168", "clock_mhz = 168_000_000", "clock_mhz is 168000000.*4000"),
