@@ -2,22 +2,23 @@
 
 PYTHON ?= python3
 MISSION ?= landing
-PRESET ?= quick
-SEED ?= 0
-OUT ?= runs/$(basename $(notdir $(MISSION)))
+# Left empty, these are what the run folder was last given: in a new one, the quick preset and seed 0.
+PRESET ?=
+SEED ?=
+OPTIONS :=
 
 BIN := .venv/bin
 SEGMENTS := cli core export ground onboard sim
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 DEBIAN_PACKAGES := gcc g++ libc6-dev clang libclang-rt-dev cppcheck \
-	gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm \
+	gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm qemu-system-data \
 	gcc-sparc64-linux-gnu qemu-system-sparc gcc-riscv64-unknown-elf qemu-system-misc \
 	chromium fonts-dejavu-core
 
 .PHONY: run setup test lint bench targets basilisk
 
 run: .venv/installed-train
-	$(BIN)/gcnet run "$(MISSION)" --out "$(OUT)" --preset "$(PRESET)" --seed "$(SEED)"
+	$(BIN)/gcnet run "$(MISSION)" $(addprefix --preset ,$(PRESET)) $(addprefix --seed ,$(SEED)) $(OPTIONS)
 
 setup: .venv/installed-dev build/view
 

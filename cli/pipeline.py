@@ -14,7 +14,7 @@ from gcnet.cli.settings import Options, Request
 from gcnet.core import InputError, Mission, Network, load_network
 from gcnet.core.compiler import load_library
 from gcnet.core.manifest import MANIFEST, StageRecord, digest_of
-from gcnet.core.run_folder import EXPORT, open_run
+from gcnet.core.run_folder import EXPORT, MAIN_FILES, open_run
 from gcnet.core.run_writer import INPUTS, RunWriter, writing
 from gcnet.ground.training import need_torch
 
@@ -55,7 +55,7 @@ def run_stages(mission: Mission, folder: Path, request: Request, *, last: str = 
                 continue
             if options.preset == "paper" and step.stage == "generate":
                 seconds = ground.estimate_seconds(job.settings, run.reference())
-                note(f"These settings take about {duration(seconds)} here. `--scale 0.01` makes them smaller.")
+                note(f"These settings take roughly {duration(seconds, 2)} on two cores. --scale shrinks them.")
             note(f"{label} ...")
             with run.recording(step.stage, step.plan(run)) as draft, progress_bars() as progress:
                 step.work(job, run, draft, progress)
@@ -80,7 +80,13 @@ def _imported_network(path: Path, mission: Mission, run: RunWriter | None) -> Ne
     kept = run and run.has("train") and "network" in run.record("train").settings and run.mission == mission
     if run and kept and not path.exists():
         return load_network(run.file("train"))  # the file has moved, or the folder has: its own copy serves
-    return export.import_network(path, mission)
+    if path.suffix.lower() != ".safetensors":
+        return export.import_network(path, mission)
+    if run and path == (run.path / MAIN_FILES["refine"]).resolve():
+        raise InputError(f"{path}: is what this run will replace. Copy it elsewhere first, or choose another folder.")
+    network = load_network(path)
+    export.to_image(network, mission)  # refuses now, not after refinement, one that was made for another frame
+    return network
 
 
 def _steps(job: stages.Job, last: str) -> list[Step]:

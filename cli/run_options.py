@@ -28,12 +28,15 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, such as training.width=96. May be repeated."),
 ]
-Scale = Annotated[float | None, typer.Option(help="Shrink the paper preset's examples and epochs by this factor.")]
+Scale = Annotated[float | None, typer.Option(help="Multiply the preset's examples and cloning steps by this factor.")]
 Device = Annotated[str | None, typer.Option(help="The torch device to train on, such as cuda.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Generate and verify on this Dask cluster.")]
 OwnNetwork = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE.onnx", exists=True, dir_okay=False, help="Start from your own network instead of cloning one."
+        metavar="FILE",
+        exists=True,
+        dir_okay=False,
+        help="Start from your own .onnx, or another run's .safetensors, instead of cloning.",
     ),
 ]

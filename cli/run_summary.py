@@ -32,7 +32,6 @@ def run_summary(run: Run) -> dict[str, Any]:
     exports = run.path / EXPORT
     return {
         "mission": run.mission.name,
-        "folder": run.path,
         "solve": solution_summary(run.reference()),
         **{name: stages[name].summary for name in ("generate", "train", "refine") if name in stages},
         "simulate": {name: _brief(flown[name]) for name in ("cloned", "refined")},

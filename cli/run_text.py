@@ -1,8 +1,5 @@
 """The results of a run as text for a terminal, from their summaries."""
 
-import shlex
-from pathlib import Path
-
 from gcnet.cli.flight_text import FIGURES, Summary, amount, table
 
 DAY = 86_400.0
@@ -70,7 +67,7 @@ def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
     return lines
 
 
-def _verdict(verdict: Summary, folder: Path) -> list[str]:
+def _verdict(verdict: Summary) -> list[str]:
     outcome = "PASSED" if verdict["passed"] else "NOT PASSED"
     lines = [
         f"Verification {outcome}: {verdict['successes']:,} of {verdict['flights']:,} flights met every requirement."
@@ -78,7 +75,7 @@ def _verdict(verdict: Summary, folder: Path) -> list[str]:
     if not verdict["passed"]:
         missed = [f"{each['name']} in {each['missed']:,}" for each in verdict["requirements"] if each["missed"]]
         cause = f"Missed: {', '.join(missed)}" if missed else f"A proof takes {verdict['fewest_flights']:,} flights"
-        lines.append(f"  {cause}. For the details: gcnet verify {shlex.quote(str(folder))}")
+        lines.append(f"  {cause}. The report has the details.")
     return lines
 
 
@@ -87,7 +84,7 @@ def run_text(summary: Summary) -> str:
     if "generate" in summary:
         lines.append(examples_text(summary["generate"]))
     lines += [network_text(summary["refine"]), "", *_before_and_after(**summary["simulate"]), ""]
-    lines += [*_verdict(summary["verify"], summary["folder"]), ""]
+    lines += [*_verdict(summary["verify"]), ""]
     return "\n".join(
         [*lines, f"Flight code: {summary['files']['header']}", f"Report:      {summary['files']['report']}"]
     )

@@ -15,7 +15,6 @@ from gcnet.core.progress import Progress
 from gcnet.core.reference_file import save_reference
 from gcnet.core.run_folder import EXPORT, MISSION, Run
 from gcnet.core.run_writer import Draft
-from gcnet.ground.neighbours import sample_starts
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def deliver(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
 
 def simulate(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     """Fly the network before and after refinement from the same starts, whose random stream no ground stage uses."""
-    starts = sample_starts(run.reference(), job.settings.simulation.flights, seed=job.seed, progress=progress)
+    starts = ground.sample_starts(run.reference(), job.settings.simulation.flights, seed=job.seed, progress=progress)
     with tempfile.TemporaryDirectory(prefix="gcnet-") as folder:
         header = export.to_c(load_network(run.file("train")), Path(folder, "cloned.h"))
         cloned = sim.fly(job.mission, header, starts, cut_off=False, progress=progress)

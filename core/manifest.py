@@ -40,6 +40,7 @@ class StageRecord(BaseModel):
     versions: dict[str, str] = {}
     cpu_s: float = 0.0
     wall_s: float = 0.0
+    resumed: bool = False  # if so, the times are of the last attempt only
 
     @property
     def key(self) -> str:

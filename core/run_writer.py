@@ -101,6 +101,7 @@ class RunWriter(Run):
         draft = Draft(stage, work / "files", work / "checkpoint", {})
         shutil.rmtree(draft.folder, ignore_errors=True)
         draft.folder.mkdir(parents=True)
+        plan = plan.model_copy(update={"resumed": draft.checkpoint.exists()})
         cpu, wall = _cpu_seconds(), time.monotonic()
         try:
             yield draft

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.runs import contents
 
 from gcnet.core import InputError, load_mission, run_lock
 from gcnet.core.manifest import FORMAT_VERSION, digest_of
@@ -20,11 +21,6 @@ def write(folder, stage, files, inputs=(), settings=None):
         for name, text in files.items():
             (draft.folder / name).parent.mkdir(exist_ok=True)
             (draft.folder / name).write_text(text)
-
-
-def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and ".gcnet" not in path.parts)
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 @pytest.fixture
@@ -114,6 +110,7 @@ def test_a_checkpoint_outlives_a_failure_but_belongs_to_its_inputs(folder):
         with run.recording("refine", run.plan("refine", {"a": 1}, 0, [])) as draft:
             assert draft.checkpoint.read_text() == "step 7"
             assert not draft.main_file.exists()
+    assert [open_run(folder).record(stage).resumed for stage in ("solve", "refine")] == [False, True]
     assert not list((folder / ".gcnet").glob("refine*"))
 
 
