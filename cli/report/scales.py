@@ -1,4 +1,4 @@
-"""The units that a report shows its figures in, chosen once so that columns and axes compare."""
+"""The units that a report shows its figures in, chosen from the mission's own sizes."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from gcnet.core.problem import problem_of
 from gcnet.core.units import unit_factor
 
 UNKNOWN = "–"
+THOUSANDTHS = {"km": "m", "m": "mm", "m/s": "mm/s", "mm/s": "µm/s"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -24,12 +25,14 @@ def number(value: float | None, digits: int = 3) -> str:
 
 @dataclass(frozen=True)
 class Scale:
-    """A unit, and its size in SI units."""
+    """A unit, and its size in SI units. Calling it gives a value as text, in a finer unit if it is very small."""
 
     unit: str
     size: float = 1.0
 
     def __call__(self, value: float | None, digits: int = 3) -> str:
+        if value and abs(value) < 0.01 * self.size and self.unit in THOUSANDTHS:
+            return Scale(THOUSANDTHS[self.unit], self.size / 1000)(value, digits)
         text = number(None if value is None else value / self.size, digits)
         return text if text == UNKNOWN or not self.unit else f"{text}\u00a0{self.unit}"
 

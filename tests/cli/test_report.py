@@ -15,7 +15,7 @@ from support.tools import need
 from gcnet.cli.report import campaign_figures, findings, flight_figures
 from gcnet.cli.report.evidence import gather
 from gcnet.cli.report.page import render
-from gcnet.cli.report.scales import Scales, number
+from gcnet.cli.report.scales import Scale, Scales, number
 from gcnet.core import InputError
 from gcnet.core.files import file_hash
 from gcnet.core.progress import silent
@@ -165,6 +165,11 @@ def test_results_of_a_newer_format_are_refused(folder, monkeypatch):
 def test_numbers():
     values = [0, 100, 0.012345, -1.5, 25_000.4, 1.327e20, 3e-9, None, np.nan]
     assert list(map(number, values)) == ["0", "100", "0.0123", "−1.5", "25,000", "1.33e+20", "3e−09", "–", "–"]
+    assert [Scale("m/s")(value).split() for value in (0.01, 4e-3, 5e-7)] == [
+        ["0.01", "m/s"],
+        ["4", "mm/s"],
+        ["0.5", "µm/s"],
+    ]
 
 
 def test_a_browser_draws_the_verdict_and_the_pictures(folder, tmp_path):
