@@ -65,7 +65,7 @@ def _traced(extra: UserAcceleration, states: int) -> list[Any]:
 
 def _component(value: Any, what: str) -> Any:
     if isinstance(value, Real) and not isinstance(value, bool):
-        if not (abs(value) <= sys.float_info.max and math.isfinite(value)):
+        if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
             raise InputError(f"{what} that is not finite. {RETURN}")
         return hy.expression(float(value))
     if not isinstance(value, hy.expression):

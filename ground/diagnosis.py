@@ -21,7 +21,7 @@ def explain(scales: Scales, roots: Sequence[Root], workable: float | None, smoot
     cause = (
         _ends_too_low(problem)
         or _wild_perturbation(scales)
-        or _too_heavy(problem, roots)
+        or _too_heavy(scales, roots)
         or _all_too_low(problem, roots)
         or (_no_switching(problem) if smooth and problem.throttled and not roots else None)
         or _too_weak(scales, workable)
@@ -60,14 +60,18 @@ def _wild_perturbation(scales: Scales) -> str | None:
     return None
 
 
-def _too_heavy(problem: Problem, roots: Sequence[Root]) -> str | None:
+def _too_heavy(scales: Scales, roots: Sequence[Root]) -> str | None:
     """A craft that cannot hover at a target at rest can only come to it from below."""
+    problem = scales.problem
     if np.linalg.norm(problem.target[3:]) > 0.05 or not problem.mission.objective.minimum_radius:
         return None
-    mu, rate, _, thrust, _ = problem.parameters()
+    mu, rate, _, thrust, exhaust = problem.parameters()
     weight = float(np.linalg.norm((mu - rate**2 * np.array([1.0, 1.0, 0.0])) * problem.target[:3]))
     highest = max(roots, key=lambda root: root.lowest_radius, default=None)
-    mass = highest.final_mass / problem.mass if highest and highest.final_mass else 1.0
+    fall = np.sqrt(2.0 * max(1.0 - 1.0 / scales.radii[0], 0.0))
+    mass = float(np.exp(-(scales.speed_change + fall) / exhaust)) if problem.has_mass else 1.0
+    if highest and highest.final_mass:
+        mass = highest.final_mass / problem.mass
     ratio = thrust * problem.design_share / max(weight * mass, 1e-300)
     if ratio >= 1.0:
         return None
@@ -92,8 +96,9 @@ def _all_too_low(problem: Problem, roots: Sequence[Root]) -> str | None:
 def _no_switching(problem: Problem) -> str:
     time = "" if problem.fixed_time else " If longer flights keep getting cheaper, fix [objective] time_of_flight."
     return (
-        "The target can be reached with a smooth throttle, but no such flight led to an on-off one. The likely cause is "
-        f"burns that are very short beside the flight, or a coast that needs none: lower [spacecraft] thrust.{time}"
+        "The target can be reached with a smooth throttle, but no such flight led to an on-off one. The likely "
+        "cause is burns that are very short beside the flight, or a coast that needs none: "
+        f"lower [spacecraft] thrust.{time}"
     )
 
 

@@ -20,7 +20,8 @@ from gcnet.ground.shooting import FINE, SMOOTHING_COLUMN, Shooting, Shots
 
 CHUNK = 256
 ANCHORS = 64  # points along the reference that continuation may set out from
-DETOUR_SMOOTHING = 3e-3
+FARTHEST = 0.7  # times its radius from the reference; a state further off is no neighbour, and slow to fail
+DETOUR_SMOOTHING, LONGEST_DETOUR = 3e-3, 0.2
 LONGEST_CORRECTION = 0.3  # of a caller's guess; a root further off may belong to another family
 
 
@@ -127,10 +128,14 @@ def _solve_chunk(reference: Reference, shots: Shots) -> Array:
 
     if len(rows := np.flatnonzero(sound & ~solved & ((shots.duration > 0.0) | shooting.free_time))):
         anchors = _nearest_anchors(shooting, reference, shots[rows])
-        followed = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=30)
-        shots[rows[followed.arrived]], solved[rows] = followed.shots[followed.arrived], followed.arrived
-        if problem.throttled and len(rows := rows[~followed.arrived]):
-            shots[rows], solved[rows] = _by_smooth_detour(shooting, anchors[~followed.arrived], shots[rows])
+        near = np.linalg.norm((shots.start[rows] - anchors.start)[:, :3], axis=1)
+        near = near < FARTHEST * np.linalg.norm(anchors.start[:, :3], axis=1)
+        rows, anchors = rows[near], anchors[near]
+        way = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=30)
+        shots[rows[way.arrived]], solved[rows] = way.shots[way.arrived], way.arrived
+        again = ~way.arrived & (np.linalg.norm(shots.start[rows] - anchors.start, axis=1) < LONGEST_DETOUR)
+        if problem.throttled and len(rows := rows[again]):
+            shots[rows], solved[rows] = _by_smooth_detour(shooting, anchors[again], shots[rows])
 
     flights = np.full((len(shots), 4 * problem.states + 1), np.nan)
     roots = shots[solved]

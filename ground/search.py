@@ -24,7 +24,9 @@ class Search:
         self.form, self.scales, self.problem, self.rng = form, scales, scales.problem, rng
         steps = int(150 + (40 if isinstance(form, Equinoctial) else 80) * min(scales.turns, MOST_TURNS))
         self.coarse, self.fine = Shooting(form, COARSE, steps), Shooting(form, FINE, 8 * steps)
-        cost = steps * (2.5 if self.problem.mission.dynamics.extra_acceleration else 1.0)
+        dynamics = self.problem.mission.dynamics
+        bulky = dynamics.extra_acceleration or (dynamics.j2 and isinstance(form, Equinoctial))
+        cost = steps * (2.5 if bulky else 1.0)
         self.guesses = 8 * int(np.clip(STEPS_A_ROUND / cost / 8, 1, 12))  # in each round
         self.smooth_found = False
         self._met = random_shots(form, scales, 0, rng)

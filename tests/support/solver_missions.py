@@ -1,6 +1,7 @@
 """Missions for the solver's tests: the shipped ones with changes, and published rendezvous."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from gcnet.core.mission import Mission
 from gcnet.core.mission_file import SHIPPED, load_mission
@@ -15,6 +16,10 @@ def changed(mission, **tables):
     return Mission.model_validate({**content, **{name: content[name] | keys for name, keys in tables.items()}})
 
 
+def with_source(mission, source, function="acceleration"):
+    return changed(mission, dynamics={"extra_acceleration": {"file": "own.py", "function": function, "source": source}})
+
+
 def shipped_reference(name):
     return load_reference(SHIPPED / name / "reference.json", load_mission(name))
 
@@ -25,8 +30,6 @@ def _end(position, velocity):
 
 def _from_elements(p, f, g, h, k, longitude):
     """Position and velocity about the Sun, by way of the classical elements; p in AU."""
-    from scipy.spatial.transform import Rotation
-
     node, periapsis, e = np.arctan2(k, h), np.arctan2(g, f), np.hypot(f, g)
     anomaly = longitude - periapsis
     turn = Rotation.from_euler("ZXZ", [node, 2 * np.arctan(np.hypot(h, k)), periapsis - node])
@@ -47,7 +50,7 @@ def dionysus(revolutions=None):
 
 
 def tempel(revolutions=None):
-    """Earth to Tempel 1."""
+    """Earth to Tempel 1, from published elements."""
     return changed(
         "earth-mars",
         spacecraft={"mass": 1000.0, "thrust": 0.6, "isp": 3000.0},
