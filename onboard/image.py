@@ -87,9 +87,9 @@ def read_header(path: str | Path) -> Header:
     """Read a header that `gcnet export` wrote, with the file of weights beside it if there is one."""
     path = Path(path)
     try:
-        source = path.read_text(encoding="utf-8", errors="replace")
+        source = path.read_text(encoding="utf-8-sig", errors="replace")
         if separate := re.search(r"extern const uint32_t (\w+)_image\[", source):
-            source += (path.parent / f"{separate[1]}_weights.c").read_text(encoding="utf-8", errors="replace")
+            source += (path.parent / f"{separate[1]}_weights.c").read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror}). `gcnet export` writes it.") from error
     return parse_header(source, str(path))

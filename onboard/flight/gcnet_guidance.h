@@ -52,7 +52,7 @@ typedef struct {
     float least_miss;
     int cut_off;
     uint32_t *bank[2];
-    uint32_t bank_words[2]; /* of the image in each */
+    volatile uint32_t bank_words[2]; /* of the image in each */
     uint32_t capacity;
     uint32_t loading; /* which bank */
     uint32_t received;
@@ -67,7 +67,8 @@ GCNET_FUNCTION void gcnet_rearm(gcnet_guidance *guidance)
     guidance->cut_off = 0;
 }
 
-/* Sets every field, checks the image and runs its self-test. If that fails, each step returns GCNET_CORRUPT. */
+/* Sets every field, checks the image and runs its self-test. If that fails, each step returns GCNET_CORRUPT.
+ * The image is the last resort of a rollback, so it must not lie in an upload bank. */
 GCNET_FUNCTION int gcnet_start(gcnet_guidance *guidance, const uint32_t *image, uint32_t words)
 {
     const int status = gcnet_check_image(image, words);

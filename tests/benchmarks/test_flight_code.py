@@ -47,7 +47,8 @@ def folder(tmp_path_factory):
     graph = helper.make_graph(nodes, "layers", *ends, weights)
     onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=7), folder / "peer.onnx")
     generator = Path(sys.executable).with_name("emx-onnx-cgen")
-    run(generator, "compile", folder / "peer.onnx", "--large-weight-threshold", 0, "--large-temp-threshold", 0)
+    inline = ["--large-weight-threshold", 0, "--large-temp-threshold", 0]
+    run(generator, "compile", folder / "peer.onnx", "--model-name", "peer", *inline)
     export.to_c(NETWORK, folder / "net.h")
     return folder
 

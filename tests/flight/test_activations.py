@@ -2,12 +2,15 @@
 
 import ctypes
 import platform
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.random_networks import random_network
 
 from gcnet.core.compiler import load_library
-from gcnet.core.network import ACTIVATIONS
+from gcnet.core.network import ACTIVATIONS, Layer
+from gcnet.export.packing import pack_network
 from gcnet.onboard.image import KERNEL, constant, flight_source
 
 SOURCE = """
@@ -23,6 +26,15 @@ int apply(int kind, float *x, int count, int hidden)
     _mm_setcsr(0x1F80);
     for (int i = 0; kind < 0 && i < count; i++) x[i] = gcnet_root(x[i]);
     if (kind >= 0) gcnet_activation(kind, x, count, hidden ? GCNET_LEAST_FACTOR : GCNET_LEAST_RESULT);
+    return _mm_getcsr() & 0x12;
+}
+
+int flags_of_kernel(const uint32_t *image, const double *state)
+{
+    float offsets[8], command[4], work[64];
+    gcnet_offsets(image, state, offsets);
+    _mm_setcsr(0x1F80);
+    gcnet_kernel(image, offsets, command, work, 32);
     return _mm_getcsr() & 0x12;
 }
 """
@@ -78,6 +90,21 @@ def test_no_subnormal_number_arises(name, sweep):
     assert np.abs(values[values != 0]).min() >= 2.0**-50
     assert apply(name, sweep[::4])[1] == 0
     assert apply("root", np.array([1e-40]))[1] != 0  # the flags do show it
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads the flags of SSE")
+@pytest.mark.parametrize("name", ACTIVATIONS)
+def test_no_subnormal_number_arises_in_a_network_of_tiny_values(name):
+    random, network = np.random.default_rng(0), random_network(activation=name, zoom=1e-9, trim=0.1)
+
+    def tiny(shape):
+        return random.normal(size=shape) * 10.0 ** random.uniform(-45, 1, shape)
+
+    layers = tuple(Layer(tiny(old.weight.shape), tiny(old.bias.shape), old.activation) for old in network.layers)
+    network = replace(network, layers=layers, origin=np.zeros(7), scale=np.ones(7))
+    image = pack_network(network, None, np.zeros((0, 7)), np.zeros((0, 4)))
+    library = load_library(flight_source(*KERNEL) + SOURCE, ("-O2",))
+    assert {library.flags_of_kernel(image, state.tobytes()) for state in tiny((2000, 7))} == {0}
 
 
 def test_values_that_other_generators_get_wrong():
