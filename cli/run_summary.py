@@ -4,6 +4,7 @@ from typing import Any
 
 from gcnet.core import Reference
 from gcnet.core.run_folder import EXPORT, Run
+from gcnet.sim.results import check_version
 
 DETAILS = ("format_version", "each_flight", "each_flight_at_cut_off", "telemetry")  # stored, but too long to print
 
@@ -28,6 +29,8 @@ def run_summary(run: Run) -> dict[str, Any]:
     """Everything about a finished run."""
     flown, verdict = run.result("simulate"), run.result("verify")
     assert flown and verdict
+    check_version(flown["refined"], run.file("simulate"))
+    check_version(verdict, run.file("verify"))
     stages = {name: run.record(name) for name in run.manifest.stages if run.has(name)}
     exports = run.path / EXPORT
     return {

@@ -68,15 +68,13 @@ def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
 
 
 def _verdict(verdict: Summary) -> list[str]:
-    outcome = "PASSED" if verdict["passed"] else "NOT PASSED"
-    lines = [
-        f"Verification {outcome}: {verdict['successes']:,} of {verdict['flights']:,} flights met every requirement."
-    ]
-    if not verdict["passed"]:
-        missed = [f"{each['name']} in {each['missed']:,}" for each in verdict["requirements"] if each["missed"]]
-        cause = f"Missed: {', '.join(missed)}" if missed else f"A proof takes {verdict['fewest_flights']:,} flights"
-        lines.append(f"  {cause}. The report has the details.")
-    return lines
+    count = f"{verdict['successes']:,} of {verdict['flights']:,} flights met every requirement"
+    missed = [f"{each['name']} in {each['missed']:,}" for each in verdict["requirements"] if each["missed"]]
+    if verdict["passed"]:
+        return [f"Verification PASSED: {count}."]
+    if missed:
+        return [f"Verification FAILED: {count}.", f"  Missed: {', '.join(missed)}. The report has the details."]
+    return [f"Verification NOT PROVEN: {count}, but a proof takes {verdict['fewest_flights']:,}."]
 
 
 def run_text(summary: Summary) -> str:
