@@ -2,18 +2,22 @@
 
 from gcnet.sim.controller import Command, Controller
 from gcnet.sim.flight_files import write_csv, write_oem, write_table
+from gcnet.sim.hil import BoardFlights, InterruptedFlightError, fly_on_board
 from gcnet.sim.simulation import Flights, fly, record
 from gcnet.sim.telemetry import Telemetry
 from gcnet.sim.verification import Replay, Verdict, replay, verify
 
 __all__ = [
+    "BoardFlights",
     "Command",
     "Controller",
     "Flights",
+    "InterruptedFlightError",
     "Replay",
     "Telemetry",
     "Verdict",
     "fly",
+    "fly_on_board",
     "record",
     "replay",
     "verify",

@@ -116,7 +116,7 @@ def under_conditions(mission: Mission, other: Mission) -> Mission:
     tables = {name: getattr(other, name) for name in ("requirements", "dispersions", "truth")}
     radius = {"body_radius": mission.dynamics.body_radius or other.dynamics.body_radius}
     try:
-        return Mission(**dict(mission) | tables | {"dynamics": mission.dynamics.model_copy(update=radius)})
+        return Mission.model_validate(dict(mission) | tables | {"dynamics": mission.dynamics.model_copy(update=radius)})
     except ValidationError as error:
         cause = error.errors()[0]["msg"]
         raise InputError(f"The conditions of {other.name!r} do not suit mission {mission.name!r}: {cause}") from error
@@ -137,7 +137,8 @@ class _Campaign:
         if mission.requirements.extra_propellant is not None and optimum is None:
             raise InputError("requirements.extra_propellant needs the optimum of each start: pass `optimum`.")
         controller, states = guidance_of(code, mission), draw_starts(mission, seeds)
-        self.optimal_times, self.optimal_propellant = optimum(states) if optimum else (unknown, unknown)
+        optimal: tuple[Array, Array] = optimum(states) if optimum else (unknown, unknown)
+        self.optimal_times, self.optimal_propellant = optimal
         durations = np.where(np.isnan(self.optimal_times), reference.time_of_flight, self.optimal_times)
         self.batch = Batch(
             mission, controller, Starts(states), durations, draw_errors(mission, seeds), substeps, to_cut_off=True

@@ -7,13 +7,16 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from support.hop import Pilot, hop, reference_of
+from support.small import SMALL
 
-from gcnet import sim
+from gcnet import ground, sim
 from gcnet.core import GcnetError, InputError, MissingToolError, NoSolutionError, cluster
 from gcnet.core.parallel import map_tasks, worker_count
+from gcnet.core.run_folder import open_run
 
 REFERENCE = reference_of(hop(dispersions={"thrust": 0.01, "position_noise": 0.1, "latency": 1.0}))
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -50,6 +53,14 @@ def test_results_are_the_same_on_two_workers_when_one_dies_and_on_the_one_left(s
         assert sim.verify(REFERENCE, Pilot(fuse=fuse), flights=400, scheduler=scheduler).to_json() == expected
         assert sorted(process.poll() is None for process in processes) == [False, True]
         assert sim.verify(REFERENCE, Pilot(), flights=400, scheduler=scheduler).to_json() == expected
+
+
+def test_a_data_set_is_the_same_on_a_cluster(scheduler):
+    reference, settings = open_run("transfer").reference(), ground.GenerationSettings(**SMALL["generation"])
+    expected = ground.generate(reference, settings=settings).read("training")
+    with workers(scheduler, 2):
+        found = ground.generate(reference, settings=settings, scheduler=scheduler).read("training")
+    assert len(expected) > 50 and np.array_equal(found, expected)
 
 
 def test_a_worker_keeps_order_errors_and_to_its_own_core(scheduler):

@@ -52,6 +52,14 @@ def test_c_and_onnx_fly_as_the_network_does(files):
         assert sim.fly(HOP, code, starts).arrivals.states == pytest.approx(expected.states, abs=5e-3)
 
 
+def test_two_worker_processes_give_the_same_flights_as_one(files, monkeypatch):
+    def flown(workers):
+        monkeypatch.setenv("GCNET_WORKERS", workers)
+        return sim.fly(HOP, files[1], starts_of(HOP, 150)).to_json()
+
+    assert flown("2") == flown("1")
+
+
 def test_only_guidance_has_a_cut_off(files):
     _, header, model, bare = files
     starts = Starts(starts_of(HOP, 3).states, [99.5] * 3)

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from gcnet.core.run_folder import open_run
+from gcnet.ground.optima import margin_propellant, optimum_of
+from gcnet.ground.solving import solve
+
+
+def test_the_optimum_of_the_nominal_start_and_of_an_impossible_one():
+    reference = open_run("landing").reference()
+    times, propellant = optimum_of(reference)(np.array([reference.states[0], [*reference.states[0, :6], -1.0]]))
+    assert (times[0] / 60, propellant[0]) == pytest.approx((49.7844, 600 - 578.2102), abs=1e-3)
+    assert np.isnan([times[1], propellant[1]]).all()
+    assert margin_propellant(reference) is None
+
+
+def test_the_cost_of_the_margin_is_that_of_solving_afresh_at_full_thrust():
+    reference = open_run("landing-margin").reference()
+    mission = reference.mission
+    full = mission.model_copy(update={"spacecraft": mission.spacecraft.model_copy(update={"design_thrust": None})})
+    assert margin_propellant(reference) == pytest.approx(solve(full).final_mass - reference.final_mass, abs=1e-4)
