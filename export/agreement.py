@@ -1,11 +1,13 @@
 """Checking exported code against the network in double precision, to the accuracy that float32 allows there."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import FlightError
-from gcnet.core.network import ACTIVATIONS, Network, features, sigmoid
+from gcnet.core.network import ACTIVATIONS, Layer, Network, features
 from gcnet.export.perceptron import Perceptron
 
 PROBES = 256
@@ -29,8 +31,9 @@ def probe_states(model: Network | Perceptron, count: int = PROBES) -> Array:
 
 def _head(network: Network, y: Array) -> Array:
     """The commands for the last layer's values `y`."""
-    direction = y[:, :3] / np.maximum(np.linalg.norm(y[:, :3], axis=1, keepdims=True), 1e-300)
-    return np.hstack([direction, sigmoid(y[:, 3:4]) * (1 - network.trim * sigmoid(y[:, 4:]).sum(1, keepdims=True))])
+    size = y.shape[1]
+    identity = Layer(np.eye(size, dtype=np.float32), np.zeros(size, np.float32))
+    return replace(network, origin=np.zeros(size), scale=np.ones(size), zoom=0.0, layers=(identity,))(y)
 
 
 def tolerance(model: Network | Perceptron, states: Array, input_error: ArrayLike = 0.0) -> Array:

@@ -13,8 +13,8 @@ from gcnet.sim.compiled import HOST_FLAGS
 DRIVER = Path(__file__).with_name("host_driver.c")
 
 
-def _pointer(array: np.ndarray) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.ctypes.data)
+def _pointers(*arrays: np.ndarray) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
 
 
 def evaluate_image(image: bytes, states: Array, width: int, commands: int) -> Floats:
@@ -22,7 +22,7 @@ def evaluate_image(image: bytes, states: Array, width: int, commands: int) -> Fl
     library = load_library(flight_source(*KERNEL) + DRIVER.read_text(), HOST_FLAGS)
     words, states = np.frombuffer(image, "<u4").astype(np.uint32), np.ascontiguousarray(states, float)
     work, results = np.zeros(2 * width, np.float32), np.zeros((len(states), commands), np.float32)
-    library.image_rows(len(states), *map(_pointer, (words, states, results, work)), width)
+    library.image_rows(len(states), *_pointers(words, states, results, work), width)
     return results
 
 
@@ -30,5 +30,5 @@ def evaluate_perceptron(header: str, symbol: str, inputs: Floats, outputs: int) 
     """The outputs of a plain perceptron's header, for one input a row."""
     library = load_library(f"{header}#define PERCEPTRON {symbol}_eval\n{DRIVER.read_text()}", HOST_FLAGS)
     inputs, results = np.ascontiguousarray(inputs, np.float32), np.zeros((len(inputs), outputs), np.float32)
-    library.perceptron_rows(len(inputs), _pointer(inputs), inputs.shape[1], _pointer(results), outputs)
+    library.perceptron_rows(len(inputs), *_pointers(inputs, results), inputs.shape[1], outputs)
     return results

@@ -1,6 +1,6 @@
 /* Follows the flight code: evaluates one input a row. */
 #ifdef PERCEPTRON
-void perceptron_rows(int rows, const float *input, int inputs, float *output, int outputs)
+void perceptron_rows(int rows, const float *input, float *output, int inputs, int outputs)
 {
     for (int row = 0; row < rows; row++, input += inputs, output += outputs) {
         (void)PERCEPTRON(input, output);

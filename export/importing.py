@@ -96,7 +96,8 @@ def _centred(perceptron: Perceptron, problem: Problem) -> Perceptron:
     origin = np.append(problem.target, [1.0] * problem.has_mass + [0.0] * problem.fixed_time) * unit
     first, *rest = perceptron.layers
     weight = first.weight * perceptron.scale
-    centred = Layer(weight * unit, first.bias + weight @ (origin - perceptron.origin), first.activation)
+    bias = first.bias + weight @ (origin - perceptron.origin)
+    centred = Layer((weight * unit).astype(np.float32), bias.astype(np.float32), first.activation)
     return Perceptron(origin, 1 / unit, (centred, *rest))
 
 

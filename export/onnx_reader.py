@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import onnx
-from google.protobuf.message import DecodeError
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from gcnet.core.arrays import Array
@@ -20,7 +19,7 @@ from gcnet.sim.runtime import open_session
 MAX_FILE_BYTES = 64 * 2**20
 MAX_NODES = 1000
 ACTIVATIONS = {"Softplus": "softplus", "Tanh": "tanh", "Sigmoid": "sigmoid", "Relu": "relu", "Sin": "sine"}
-REALS: dict[int, type] = {TensorProto.FLOAT: np.float32, TensorProto.DOUBLE: np.float64}
+REALS: dict[int, type[np.floating]] = {TensorProto.FLOAT: np.float32, TensorProto.DOUBLE: np.float64}
 ARITHMETIC: dict[str, Callable[..., Any]] = {"Add": np.add, "Sub": np.subtract, "Mul": np.multiply, "Div": np.divide}
 HEAD = {"Slice", "Split", "Gather", "Concat", "ReduceL2", "Clip", "Max", "Expand"}
 SUPPORTED = {"Gemm", "MatMul", "Neg", "BatchNormalization", "Greater", "Where", "Constant", "Transpose", *HEAD}
@@ -50,13 +49,13 @@ class UserModel:
     content: bytes
     input_name: str
     input_shape: tuple[int, ...]
-    input_type: type
+    input_type: type[np.floating]
     output: Signal | Unit | Joined
 
     def __call__(self, inputs: Array) -> Array:
         """What onnxruntime gives for one input a row. The batch size may be fixed, so each row is run alone."""
         session = open_session(self.content, str(self.path))
-        batches = (np.broadcast_to(row, self.input_shape).astype(self.input_type) for row in inputs)
+        batches = (np.broadcast_to(row, self.input_shape).copy() for row in inputs.astype(self.input_type))
         try:
             outputs = [np.atleast_1d(session.run(None, {self.input_name: batch})[0]) for batch in batches]
         except Exception as error:  # onnxruntime's exceptions share no narrower base
@@ -178,7 +177,7 @@ def _load(path: Path) -> onnx.ModelProto:
         onnx.checker.check_model(model)
     except InputError:
         raise
-    except (OSError, ValueError, TypeError, DecodeError, onnx.checker.ValidationError) as error:
+    except Exception as error:  # those of protobuf and of the checker share no narrower base
         raise InputError(
             f"{path}: cannot be read as ONNX ({str(error).strip()[:300]}). "
             "Export it again, and keep any .data file beside it."

@@ -2,11 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from gcnet.core.arrays import Array
-from gcnet.core.network import ACTIVATIONS, Layer
+from gcnet.core.network import Layer
 from gcnet.onboard.image import constant
 
 MAX_LAYERS = constant("MAX_LAYERS")
@@ -21,13 +18,6 @@ class Perceptron:
     origin: Array
     scale: Array
     layers: tuple[Layer, ...]
-
-    def __call__(self, inputs: ArrayLike) -> Array:
-        """The outputs in double precision, for one input a row."""
-        values = (np.asarray(inputs, dtype=float) - self.origin) * self.scale
-        for layer in self.layers:
-            values = ACTIVATIONS[layer.activation](values @ layer.weight.T.astype(float) + layer.bias)
-        return values
 
 
 def widths(layers: tuple[Layer, ...]) -> list[int]:
