@@ -113,5 +113,5 @@ def replay_text(summary: Summary) -> str:
     lines += [f"FAILED: {one['cause']} at {one['time_s']:,.1f} s." for one in summary["failures"]]
     for name, value in summary["drawn"].items():
         if values := (value if isinstance(value, list) else [value]):
-            lines.append(f"{name}: {_some([f'{each:.6g}' for each in values])}")
+            lines.append(f"{name}: {_some([f'{each:z.6g}' for each in values])}")
     return "\n".join(lines)
