@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from gcnet.core.arrays import Array, Flags
+from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.ground.shooting import SMOOTHING_COLUMN, Shooting, Shots
 
 PROBE = 1e-6  # the share of the way over which the tangent is differenced
@@ -46,7 +46,7 @@ def follow(
     decay = np.log(goals.parameters[:, SMOOTHING_COLUMN] / roots.parameters[:, SMOOTHING_COLUMN])
     shortest = first_step / (500.0 if strict else 40.0)
 
-    def problems_at(rows: Array, shares: Array) -> Shots:
+    def problems_at(rows: Integers, shares: Array) -> Shots:
         return _between(roots[rows], goals[rows], shares, current[rows], shooting.free_time)
 
     for _ in range(rounds):

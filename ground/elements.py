@@ -115,7 +115,7 @@ class Equinoctial:
         """The Cartesian costates of the same extremals, one a row, from ``λe = (∂x/∂e)ᵀ·λx``."""
         n = self.problem.states
         slopes = self._by_elements(elements.T, self.problem.parameters()).reshape(n, n, -1)
-        return np.linalg.solve(slopes.T, costate[:, :, None])[:, :, 0]
+        return np.linalg.solve(slopes.T, costate[:, :, None])[:, :, 0].astype(np.float64)
 
 
 @lru_cache(maxsize=8)

@@ -20,6 +20,8 @@ class Form(Protocol):
     system: list[tuple[Expression, Expression]]
     hamiltonian_expression: Expression
 
+    def __hash__(self) -> int: ...
+
 
 class Propagator:
     """Flies extremal states, one a row. No row's result depends on another. Get one from `propagator_of`.

@@ -82,7 +82,7 @@ class _Roots:
 def _alike(first: Root, second: Root) -> bool:
     """Whether two roots are the same flight, or mirror images of each other."""
     figures = [(root.time_of_flight, root.final_mass or 0.0, root.lowest_radius) for root in (first, second)]
-    return bool(np.allclose(*figures, rtol=[1e-7, 1e-8, 1e-4], atol=0.0))
+    return bool(np.allclose(figures[0], figures[1], rtol=[1e-7, 1e-8, 1e-4], atol=0.0))
 
 
 def _lower_the_thrust(search: Search, found: _Roots, progress: Progress) -> float | None:

@@ -35,7 +35,7 @@ def find_roots(
     values = residual(np.arange(len(points)), points)
     errors = np.nan_to_num(_norm(values), nan=np.inf, posinf=np.inf)
     radius = 0.5 * np.maximum(_norm(points), 1.0)
-    stale, exact = ~np.isfinite(slopes).all(axis=(1, 2)), np.zeros(len(points), dtype=bool)
+    stale, exact = np.asarray(~np.isfinite(slopes).all(axis=(1, 2))), np.zeros(len(points), dtype=bool)
     active, earlier = np.isfinite(errors) & (errors > tolerance), errors.copy()
     for iteration in range(1, iterations + 1):
         if len(rows := np.flatnonzero(active & stale)):
