@@ -4,6 +4,7 @@ from gcnet.ground.dataset import Dataset, load_dataset
 from gcnet.ground.generation import generate
 from gcnet.ground.monitoring import with_envelope
 from gcnet.ground.neighbours import complete_starts, sample_starts
+from gcnet.ground.optima import optimum_of
 from gcnet.ground.presets import PRESETS, estimate_seconds, preset
 from gcnet.ground.refinement import refine
 from gcnet.ground.settings import GenerationSettings, Preset, RefinementSettings, TrainingSettings
@@ -21,6 +22,7 @@ __all__ = [
     "estimate_seconds",
     "generate",
     "load_dataset",
+    "optimum_of",
     "preset",
     "refine",
     "sample_starts",

@@ -67,9 +67,9 @@ class Arrivals:
         arrivals, durations = draw
         problem = self.problem
         states = self.fly_back(arrivals, durations[:, None])[:, 0, : problem.states] * problem.state_unit
-        final_mass = arrivals[:, 6] * problem.mass if problem.has_mass else None
-        high = np.linalg.norm(states[:, :3], axis=1) > problem.mission.objective.minimum_radius
-        return Starts(states, durations * problem.time, final_mass)[high & np.isfinite(states).all(1)]
+        kept = np.linalg.norm(states[:, :3], axis=1) > problem.mission.objective.minimum_radius  # false for NaN
+        final_mass = arrivals[kept, 6] * problem.mass if problem.has_mass else None
+        return Starts(states[kept], durations[kept] * problem.time, final_mass)
 
 
 @dataclass(frozen=True)
@@ -149,6 +149,30 @@ def _monomials(shifts: Array) -> Array:
     return padded[:, pairs].prod(-1)
 
 
+def _shifts(near: Arrivals, rng: np.random.Generator, count: int, widest: float) -> Array:
+    """Normal draws in standard deviations, each row with its own factor from 1 to `widest`."""
+    normal = rng.normal(size=(count, near.problem.states))
+    return normal * rng.uniform(1.0, widest, (count, 1)) * (near.problem.spread > 0)
+
+
+def _displaced(near: Arrivals, shifts: Array) -> Array:
+    """The starts, in SI units, that lie `shifts` standard deviations from the nominal one."""
+    return near.problem.start * near.problem.state_unit + shifts * near.problem.spread
+
+
+def _mapped(near: Arrivals, coefficients: Array, shifts: Array) -> Draw:
+    values = _monomials(shifts) @ coefficients
+    return near.close(values[:, :-1]), values[:, -1]
+
+
+def _start_errors(near: Arrivals, draw: Draw, shifts: Array) -> Array:
+    """How many standard deviations each flight begins from where it was meant to, on its worst axis."""
+    problem, varied = near.problem, near.problem.spread > 0
+    begun = near.fly_back(draw[0], draw[1][:, None])[:, 0, : problem.states] * problem.state_unit
+    errors = np.abs(begun - _displaced(near, shifts))[:, varied] / problem.spread[varied]
+    return np.nan_to_num(errors.max(1, initial=0.0), nan=1e9)
+
+
 @dataclass(frozen=True, eq=False)
 class Spread:
     """Arrivals whose flights begin in the mission's spread of starts.
@@ -164,14 +188,14 @@ class Spread:
     """How far from the wanted start a flight typically begins, in standard deviations."""
 
     SOLVED_STARTS = 240
+    FAR_OFF = 2.0  # standard deviations
+    MOST_SHOT = 0.06  # of a draw
 
     @classmethod
     def fit(cls, near: Arrivals, rng: np.random.Generator) -> "Spread":
         problem = near.problem
-        varied = problem.spread > 0
-        shifts = 1.5 * rng.normal(size=(cls.SOLVED_STARTS, problem.states)) * varied
-        wanted = problem.start * problem.state_unit + shifts * problem.spread
-        found = solve_from(near.reference, wanted)
+        shifts = 1.5 * _shifts(near, rng, cls.SOLVED_STARTS, 1.0)
+        found = solve_from(near.reference, _displaced(near, shifts))
         terms = _monomials(shifts[found.solved])
         if len(terms) < 1.5 * terms.shape[1]:
             raise NoSolutionError(
@@ -180,14 +204,24 @@ class Spread:
             )
         answers = np.column_stack([found.arrival[:, near.free], found.duration])[found.solved]
         coefficients = np.linalg.lstsq(terms, answers, rcond=1e-10)[0]
-        mapped = terms @ coefficients
-        begun = near.fly_back(near.close(mapped[:, :-1]), mapped[:, -1:])[:, 0, : problem.states]
-        errors = np.abs(begun * problem.state_unit - wanted[found.solved])[:, varied] / problem.spread[varied]
-        return cls(coefficients, float(found.solved.mean()), float(np.nanmedian(errors.max(1, initial=0.0))))
+        errors = _start_errors(near, _mapped(near, coefficients, shifts[found.solved]), shifts[found.solved])
+        return cls(coefficients, float(found.solved.mean()), float(np.median(errors)))
 
-    def draw(
-        self, near: Arrivals, rng: np.random.Generator, count: int, sigmas: tuple[float, float] = (1, 2.5)
-    ) -> Draw:
-        shifts = rng.normal(size=(count, near.problem.states)) * rng.uniform(*sigmas, (count, 1))
-        mapped = _monomials(shifts) @ self.coefficients
-        return near.close(mapped[:, :-1]), mapped[:, -1]
+    def draw(self, near: Arrivals, rng: np.random.Generator, count: int) -> Draw:
+        """Flights for cloning, from 1 to 2.5 times the spread. One that begins far off is still a good example."""
+        return _mapped(near, self.coefficients, _shifts(near, rng, count, 2.5))
+
+    def draw_faithfully(self, near: Arrivals, rng: np.random.Generator, count: int, widest: float) -> Draw:
+        """Flights that begin where they were meant to, at 1 to `widest` times the spread; NaN for the others.
+
+        Where a burn appears or vanishes the true map has a kink, which the fitted one cannot follow. Such starts are
+        the hardest to fly, so they are solved by shooting, as many as time allows.
+        """
+        shifts = _shifts(near, rng, count, widest)
+        arrivals, durations = _mapped(near, self.coefficients, shifts)
+        far = np.flatnonzero(_start_errors(near, (arrivals, durations), shifts) > max(self.FAR_OFF, 2 * self.error))
+        arrivals[far] = np.nan
+        if len(shot := far[: int(np.ceil(self.MOST_SHOT * count))]):
+            found = solve_from(near.reference, _displaced(near, shifts[shot]))
+            arrivals[shot], durations[shot] = near.close(found.arrival[:, near.free]), found.duration
+        return arrivals, durations

@@ -10,7 +10,7 @@ from gcnet.ground.dataset import input_origin, input_unit
 from gcnet.ground.settings import TrainingSettings
 
 DEFAULT_GAIN = 30.0
-SWITCH_TIME = 0.008  # of the flight, for the throttle's logit to change by one
+SWITCH_TIME = 0.001  # of the flight, for the throttle's logit to change by one
 
 
 def blank_network(reference: Reference, settings: TrainingSettings) -> Network:

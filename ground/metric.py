@@ -11,13 +11,10 @@ from gcnet.core.arrays import Array
 from gcnet.core.network import ACTIVATIONS, Network
 from gcnet.ground.kernel import Reals
 from gcnet.ground.weights import as_matrices, layer_shapes
-import os
 
-FLOOR = float(
-    os.environ.get("FLOOR", 1e-5)
-)  # of the mean eigenvalue: what the flights do not feel must not become free to move
-SWITCH_COST = float(os.environ.get("SWC", 0.01))
-LEAST_TRIM_COST = float(os.environ.get("TRC", 3e-3))
+FLOOR = 1e-5  # of the mean eigenvalue: what the flights do not feel must not become free to move
+SWITCH_COST = 0.01  # radians that count as much as one unit of the throttle's logit
+LEAST_TRIM_COST = 3e-3
 
 
 def _whitening(rows: Array) -> Array:

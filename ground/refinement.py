@@ -17,6 +17,7 @@ from gcnet.ground.checkpoint import Checkpoint, Tensors
 from gcnet.ground.descent import Adam, LineSearch
 from gcnet.ground.levenberg import LevenbergMarquardt
 from gcnet.ground.misses import Misses, Trial
+from gcnet.ground.neural_ode import Cases
 from gcnet.ground.rehearsals import Rehearsals
 from gcnet.ground.settings import RefinementSettings
 from gcnet.ground.weights import flat_weights, with_weights
@@ -60,7 +61,7 @@ class _Refinement:
         share = settings.exact_share if settings.sensitivities == "adjoint" else 1.0
         self.first_sampled = settings.steps + 1 - round(share * settings.steps) * (settings.feedback == "held")
 
-    def fly(self, weights: Array, cases: Any) -> Trial:
+    def fly(self, weights: Array, cases: Cases) -> Trial:
         sampled = self.record.step >= self.first_sampled
         return self.misses.fly(with_weights(self.network, weights), cases, sampled=sampled)
 
@@ -72,13 +73,23 @@ class _Refinement:
             self.best, self.record.best_score, self.record.best_step = weights, score, self.record.step
         return {"step": self.record.step, **self.misses.summary(trial)}
 
+    def screened(self, cases: Cases) -> Cases:
+        """A step's flights. Rare starts that miss by far would otherwise seldom be among them."""
+        places = self.settings.flights
+        if len(cases) <= places:
+            return cases
+        trial, usual = self.misses.fly(with_weights(self.network, self.weights), cases), places - places // 4
+        worst = np.argsort(-np.linalg.norm(trial.residuals[usual:], axis=1), kind="stable")[: places - usual]
+        return cases[np.append(np.arange(usual), usual + worst)]
+
     def advance(self) -> None:
         record, settings = self.record, self.settings
         record.step += 1
         if record.step == self.first_sampled:  # scores of the smooth flights no longer compare
             record.best_score = np.inf
             self.judge(self.best)
-        self.weights = self.optimiser.step(self.weights, self.fly(self.weights, self.rehearsals.training(record.step)))
+        cases = self.screened(self.rehearsals.training(record.step))
+        self.weights = self.optimiser.step(self.weights, self.fly(self.weights, cases))
         self.recent = np.vstack([self.recent, self.weights])[-settings.averaged_steps :]
         if (settings.steps - record.step) % -(-settings.steps // MOST_VALIDATIONS) == 0:
             record.history.append(self.judge(self.weights))

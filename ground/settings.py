@@ -64,8 +64,10 @@ class RefinementSettings(Settings):
     steps: NonNegativeInt = 60
     flights: PositiveInt = 96
     """Flights a step."""
+    screening: Annotated[int, Field(ge=1, le=100)] = 4
+    """Fly this many times as many flights from the pool, and give a quarter of a step's places to the worst of them."""
     training_flights: PositiveInt | None = None
-    """The size of a fixed training set. Without one, every step draws fresh flights."""
+    """The size of a fixed training set. Without one, steps draw from a pool 40 times their size."""
     validation_flights: NonNegativeInt = 128
     """With none, the best network is chosen on the training set: for refining a single trajectory."""
     starts: Literal["spread", "paper", "nominal"] = "spread"
