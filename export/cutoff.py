@@ -10,6 +10,7 @@ from gcnet.core.problem import PARAMETERS, Compiled, problem_of
 
 GATE_TOLERANCES = 20.0  # wide enough for a network that misses by far more than it may
 GATE_PERIODS = 4.0  # no flight may step across the gate
+CLOSE_PERIODS = 1.5  # no more than needed: inside it, one odd command can end the flight
 NOISE_SIGMAS = 6.0
 
 
@@ -45,7 +46,8 @@ def cutoff_of(mission: Mission) -> Cutoff:
     noise = NOISE_SIGMAS * float(np.hypot(errors.velocity_noise, weight * errors.position_noise))
 
     reaction = GATE_PERIODS * period + errors.latency
-    speed_change = (thrust / problem.mass + float(np.linalg.norm(coast))) * reaction
+    greatest_acceleration = thrust / problem.mass + float(np.linalg.norm(coast))
+    speed_change = greatest_acceleration * reaction
     gate = GATE_TOLERANCES * np.array(problem.tolerance)
     start_offset = (problem.start * problem.state_unit)[:6] - target
     start_in_gates = (np.linalg.norm(start_offset.reshape(2, 3), axis=1) / gate).max()
@@ -60,6 +62,6 @@ def cutoff_of(mission: Mission) -> Cutoff:
         thrust=thrust,
         coast=coast,
         along=weight * target[3:] / (passing_speed or 1.0),
-        close=speed_change + weight * passing_speed * reaction + 2 * noise,
+        close=(greatest_acceleration + weight * passing_speed) * CLOSE_PERIODS * period + noise,
         noise=noise,
     )

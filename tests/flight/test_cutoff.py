@@ -97,6 +97,15 @@ def test_noise_bias_and_latency_cost_little_speed():
         assert np.linalg.norm(approach.state(time * approach.period)[3:6]) < 0.05
 
 
+def test_a_throttle_that_drops_out_near_the_target_does_not_cut_off_at_speed():
+    approach = Approach(load_mission("landing-margin"), throttle=1e-6)  # it would only gain speed
+    falling = -approach.position / np.linalg.norm(approach.position)
+    cut = [
+        approach.guidance.step([*approach.position, *speed * falling, 576])[1]["cut_off"] for speed in (0.2, 0.12, 0.05)
+    ]
+    assert cut == [0, 0, 1]
+
+
 def test_a_moving_target_is_timed_by_position_too():
     approach = Approach(changed("landing", "target", velocity=(0.0, 0.0, 40.0)))
     assert approach.cut_off_time() == pytest.approx(0, abs=1e-3)
