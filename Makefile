@@ -23,7 +23,7 @@ run: .venv/installed-train
 setup: .venv/installed-dev build/view
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .
@@ -43,12 +43,13 @@ targets:
 basilisk: .venv/installed-dev .venv-basilisk/installed
 	BASILISK_PYTHON=.venv-basilisk/bin/python $(BIN)/pytest tests/basilisk
 
-.venv/pyvenv.cfg:
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gcnet needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv .venv
 
 # One stamp for each extra, so that `make run` installs none of the developers' tools.
-.venv/installed-%: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes a few minutes the first time."
 	$(BIN)/python -m pip install --quiet --upgrade pip
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@ .venv/installed-train

@@ -4,6 +4,8 @@ import errno
 import functools
 import importlib
 import importlib.util
+import io
+import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -73,6 +75,9 @@ def _reporting_errors(command: Callable[..., Any]) -> Callable[..., None]:
             place = f"{error.filename}: " if error.filename else ""
             note(f"Error: {place}{error.strerror or error}. {remedy}")
             raise typer.Exit(InputError.exit_status) from None
+        except MemoryError:
+            note("Error: out of memory. Ask for fewer flights or examples, or set GCNET_WORKERS to fewer cores.")
+            raise typer.Exit(GcnetError.exit_status) from None
         except KeyboardInterrupt:
             note("Interrupted.")
             raise typer.Exit(INTERRUPTED) from None
@@ -91,4 +96,6 @@ for _name in COMMANDS:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a locale without σ must not cost the user a result
     app(prog_name="gcnet")

@@ -21,6 +21,8 @@ class ProgressLines:
 
     def __call__(self, task: str, done: int, total: int) -> None:
         now = self.clock()
+        if not done:
+            return  # what follows may be a slow start, or a jump to a checkpoint
         if task not in self.first or done < self.first[task][1]:
             self.first[task] = (now, done)
         began, done_then = self.first[task]

@@ -49,17 +49,19 @@ def network_text(summary: Summary) -> str:
 
 
 def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
-    rows = [[f"Compiled C from {refined['flights']:,} unseen starts, at t*", "before refinement", "after"]]
+    flown = {"cloned, at t*": cloned, "refined, at t*": refined, "refined, at cut-off": refined["at_cut_off"]}
+    columns = {title: column for title, column in flown.items() if column}
+    rows = [[f"Compiled C, {refined['flights']:,} unseen starts", *columns]]
     for key in ("position_error_m", "velocity_error_m_s", "extra_propellant"):
         label, unit = FIGURES[key]
         for statistic, word in (("mean", "mean"), ("max", "worst")):
             if key in refined:
-                rows.append([f"  {label}, {word}", *(amount(one[key][statistic], unit) for one in (cloned, refined))])
-    if cloned["failed"] or refined["failed"]:
-        rows.append(["  Failed flights", *(f"{one['failed']:,}" for one in (cloned, refined))])
+                rows.append([f"  {label}, {word}", *(amount(one[key][statistic], unit) for one in columns.values())])
+    if any(column["failed"] for column in columns.values()):
+        rows.append(["  Failed flights", *(f"{column['failed']:,}" for column in columns.values())])
     lines = table(rows)
-    for flown in filter(None, (refined, refined["at_cut_off"])):
-        lines += [f"FAILED: flight {f['flight']}: {f['cause']} at {f['time_s']:,.1f} s." for f in flown["failures"][:3]]
+    failures = refined["failures"] or (refined["at_cut_off"] or refined)["failures"]
+    lines += [f"FAILED: flight {one['flight']}: {one['cause']} at {one['time_s']:,.1f} s." for one in failures[:3]]
     if not refined["above_minimum_radius"]:
         lines.append(f"WARNING: a flight sank to {amount(refined['lowest_radius_m'], 'm')}, under the minimum radius.")
     if not refined["integrator"]["sufficient"]:

@@ -102,4 +102,4 @@ def _header(run: Run) -> Path:
 def report(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     from gcnet.cli.report import write_report  # matplotlib is slow to import
 
-    write_report(run, draft.main_file)
+    write_report(run, draft.main_file, progress=progress)
