@@ -11,12 +11,15 @@ from gcnet.ground.pontryagin import Canonical
 
 TOLERANCE = 1e-14
 MOST_STEPS = 5_000
-LANES = 16
+LANES = hy.recommended_simd_size()
 
 
 @lru_cache(maxsize=8)
 def _integrator(canonical: Canonical) -> Any:
-    return hy.taylor_adaptive_batch(canonical.system, np.ones((len(canonical.variables), LANES)), tol=TOLERANCE)
+    """Unrolled, which flies twice as fast as shooting's compact form; a user's formulas could compile for minutes."""
+    compact = canonical.problem.mission.dynamics.extra_acceleration is not None
+    state = np.ones((len(canonical.variables), LANES))
+    return hy.taylor_adaptive_batch(canonical.system, state, tol=TOLERANCE, compact_mode=compact)
 
 
 def fly_back(canonical: Canonical, arrivals: Array, times_to_go: Array, smoothing: float) -> Array:

@@ -11,6 +11,8 @@ from gcnet.ground.settings import TrainingSettings
 
 DEFAULT_GAIN = 30.0
 SWITCH_TIME = 0.001  # of the flight, for the throttle's logit to change by one
+NOISY_SWITCH_TIME = 0.005  # gentler, so that navigation noise does not make the engine stutter
+NOISE_CLEARANCE = 400.0  # gains stop rising at this many σ of navigation noise from the target
 
 
 def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
@@ -23,8 +25,10 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         near, share = Arrivals(reference), 0.01
         before = near.fly_back(reference.arrival[None], np.array([[share * near.duration]]))[0, 0]
         speed = np.linalg.norm(before[3:6]) * problem.speed / share
-        size[:3], size[3:6], zoom = 0.5 * speed * reference.time_of_flight, speed, settings.zoom
-    usual_throttle = problem.design_share * (1.0 - settings.reserve * problem.throttled)
+        size[:3], size[3:6] = 0.5 * speed * reference.time_of_flight, speed
+        errors = reference.mission.dispersions
+        resolved = NOISE_CLEARANCE * np.array([errors.position_noise / size[0], errors.velocity_noise / speed])
+        zoom = float(max(settings.zoom, resolved[0] ** 0.5, resolved[1]))
     return Network(
         origin=np.array(
             [*reference.mission.target.position, *reference.mission.target.velocity]
@@ -36,7 +40,7 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         frame=problem.frame,
         period=reference.mission.guidance.period,
         zoom=zoom,
-        trim=min(2.0 * (1.0 - usual_throttle), 1.0),
+        trim=min(2.0 * (1.0 - problem.design_share), 1.0),  # at its middle, the trim gives the design thrust
     )
 
 
@@ -46,4 +50,6 @@ def switch_gain(reference: Reference) -> float:
     path = near.fly_back(reference.arrival[None], shares[None] * near.duration)[0]
     switching = near.canonical.control(path.T, reference.smoothing)[4]
     slopes = np.abs(np.diff(switching) / np.diff(shares))[switching[1:] * switching[:-1] < 0]
-    return 1.0 / (SWITCH_TIME * float(np.median(slopes))) if len(slopes) else DEFAULT_GAIN
+    errors = reference.mission.dispersions
+    time = NOISY_SWITCH_TIME if errors.position_noise or errors.velocity_noise else SWITCH_TIME
+    return 1.0 / (time * float(np.median(slopes))) if len(slopes) else DEFAULT_GAIN

@@ -6,7 +6,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission import Dispersions, Mission, Truth
 from gcnet.core.problem import problem_of
 from gcnet.core.reference import Reference
-from gcnet.ground.settings import Preset
+from gcnet.ground.settings import Preset, RefinementSettings, TrainingSettings
 
 PRESETS = ("quick", "standard", "best", "paper")
 
@@ -21,9 +21,9 @@ def _counts(times: int) -> dict[str, int]:
 
 def _own(name: str, mission: Mission) -> dict[str, dict[str, Any]]:
     data, width, steps, refinements, flights = {
-        "quick": (1, 64, 40_000, 60, 96),
-        "standard": (2, 64, 120_000, 120, 128),
-        "best": (3, 96, 250_000, 180, 160),
+        "quick": (1, 64, 25_000, 36, 64),
+        "standard": (2, 64, 80_000, 60, 96),
+        "best": (3, 96, 160_000, 80, 128),
     }[name]
     if (mission.dispersions, mission.truth) != (Dispersions(), Truth()):
         refinements *= 2  # the errors are brought in gradually
@@ -49,6 +49,7 @@ def _paper(mission: Mission) -> dict[str, dict[str, Any]]:
         "training": {
             "width": 128,
             "zoom": 0.0,
+            "initial_weights": "sharp",
             "optimiser": "adam",
             "loss": "cosine",
             "learning_rate": 5e-5,
@@ -58,13 +59,16 @@ def _paper(mission: Mission) -> dict[str, dict[str, Any]]:
         },
         "refinement": {
             "optimiser": "adam",
-            "steps": 1_000,
-            "flights": 32,
+            "learning_rate": 1e-3 if landing else 1e-5,
+            "steps": 5_000,
+            "flights": 12,
             "training_flights": 500,
             "validation_flights": 500,
             "starts": "paper",
             "feedback": "continuous",
+            "velocity_weight": 0.4 if landing else 1.0,
             "propellant_weight": 0.0,
+            "tolerance": 1e-3 if landing else 1e-4,
             "averaged_steps": 1,
         },
     }
@@ -83,16 +87,25 @@ def preset(name: str, mission: Mission, *, scale: float = 1.0) -> Preset:
     return Preset.model_validate(tables)
 
 
+def _weight_count(training: TrainingSettings) -> int:
+    return training.width * (training.width * (training.depth - 1) + 18)
+
+
+def refinement_seconds(refinement: RefinementSettings, training: TrainingSettings, reference: Reference) -> float:
+    """The share of `estimate_seconds` that refines a network of the size that `training` makes."""
+    weights = _weight_count(training)
+    flight = (3e-3 + 4e-7 * weights) * (1.0 if refinement.optimiser == "adam" else 2.0)
+    return refinement.steps * refinement.flights * flight
+
+
 def estimate_seconds(settings: Preset, reference: Reference) -> float:
     """A rough time for the ground stages on a CPU, from rates measured on two cores of an AMD EPYC (Zen 5)."""
-    data, training, refinement = settings.generation, settings.training, settings.refinement
+    data, training = settings.generation, settings.training
     trajectories = data.bundle_trajectories + data.tube_trajectories + data.spread_trajectories
     generating = trajectories * (2.5e-4 if problem_of(reference.mission).throttled else 1e-4)
 
-    weights = training.width * (training.width * (training.depth - 1) + 18)
+    weights = _weight_count(training)
     samples = trajectories * data.points * (1.0 - data.validation_share - data.test_share)
     steps = training.epochs * samples / training.batch if training.epochs else training.steps
     step = 4e-4 + training.batch * (2e-7 + 3.5e-11 * weights) + 3e-8 * weights * (training.optimiser == "soap")
-
-    flight = (3e-3 + 4e-7 * weights) * (1.0 if refinement.optimiser == "adam" else 2.0)
-    return generating + steps * step + refinement.steps * refinement.flights * flight
+    return generating + steps * step + refinement_seconds(settings.refinement, training, reference)

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import FlightError, InputError
+from gcnet.core.mission import Mission
 from gcnet.core.network import Network
 from gcnet.core.problem import problem_of
 from gcnet.core.progress import Progress, silent
@@ -91,9 +92,10 @@ class _Refinement:
         cases = self.screened(self.rehearsals.training(record.step))
         self.weights = self.optimiser.step(self.weights, self.fly(self.weights, cases))
         self.recent = np.vstack([self.recent, self.weights])[-settings.averaged_steps :]
-        if (settings.steps - record.step) % -(-settings.steps // MOST_VALIDATIONS) == 0:
+        left = settings.steps - record.step
+        if left % -(-settings.steps // MOST_VALIDATIONS) == 0:
             record.history.append(self.judge(self.weights))
-        if record.step == settings.steps and len(self.recent) > 1:
+        if left == 0 and len(self.recent) > 1:
             self.judge(self.recent.mean(0))
 
     def save(self, checkpoint: Checkpoint) -> None:
@@ -103,6 +105,15 @@ class _Refinement:
     def restore(self, tensors: Tensors, values: dict[str, Any]) -> None:
         self.weights, self.best, self.recent = (tensors.pop(name) for name in ("weights", "best", "recent"))
         self.optimiser.state, self.record = tensors, _Record(**values)
+
+
+def check_fits(network: Network, mission: Mission) -> None:
+    problem = problem_of(mission)
+    if (len(network.origin), network.commands) != (problem.inputs, problem.commands):
+        raise InputError(
+            f"The network maps {len(network.origin)} inputs to {network.commands} commands, and mission "
+            f"{mission.name!r} needs {problem.inputs} to {problem.commands}. Use a network made for it."
+        )
 
 
 def refine(
@@ -118,12 +129,8 @@ def refine(
 
     With a `checkpoint` file, an interrupted call goes on where it was.
     """
-    settings, problem = settings or RefinementSettings(), problem_of(reference.mission)
-    if (len(network.origin), network.commands) != (problem.inputs, problem.commands):
-        raise InputError(
-            f"The network maps {len(network.origin)} inputs to {network.commands} commands, and mission "
-            f"{reference.mission.name!r} needs {problem.inputs} to {problem.commands}. Use a network made for it."
-        )
+    settings = settings or RefinementSettings()
+    check_fits(network, reference.mission)
     store = Checkpoint(checkpoint, network.digest, reference.mission.digest(), settings.model_dump(), seed)
     with threadpool_limits(1):  # the result must not depend on the number of cores
         progress("Refining", 0, settings.steps)

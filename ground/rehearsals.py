@@ -70,7 +70,7 @@ class Rehearsals:
         order = rng.permutation(len(self.training_set))
         if settings.training_flights:
             return self.training_set[np.sort(order[: settings.flights])]
-        ramp = RAMP_START ** max(1.0 - step / (RAMP_SHARE * settings.steps), 0.0)
+        ramp = RAMP_START ** max(1.0 - step / max(RAMP_SHARE * settings.steps, 1.0), 0.0)
         starts = self.training_set.starts[order[: settings.screening * settings.flights]]
         return self._cases(rng, starts, settings.dispersion_scale * ramp)
 

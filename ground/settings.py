@@ -39,8 +39,8 @@ class TrainingSettings(Settings):
     activation: Literal["softplus", "tanh", "sigmoid", "relu", "sine"] = "softplus"
     zoom: NonNegativeFloat = 0.004
     """The share of the flight, before arrival, down to which the zoom features resolve the state. 0 leaves them out."""
-    reserve: Annotated[float, Field(ge=0.0, le=0.25)] = 0.0
-    """The share of thrust held back, so that the throttle can correct either way during a burn."""
+    initial_weights: Literal["small", "sharp"] = "small"
+    """`sharp`: large enough for the neurons to bend within the data from the start, which Adam is slow to learn."""
     optimiser: Literal["soap", "adam"] = "soap"
     loss: Literal["distance", "cosine"] = "distance"
     """`distance`: between unit vectors, plus the switching function's error. `cosine`: the paper's."""
@@ -49,7 +49,7 @@ class TrainingSettings(Settings):
     """`decay`: warm up, then fall to zero. `plateau`: the paper's, judged once an epoch."""
     plateau_factor: Fraction = 0.9
     plateau_patience: NonNegativeInt = 10
-    steps: PositiveInt = 40_000
+    steps: PositiveInt = 25_000
     epochs: PositiveInt | None = None
     """Passes over the training set; replaces `steps`."""
     batch: PositiveInt = 1024
@@ -61,8 +61,8 @@ class RefinementSettings(Settings):
 
     optimiser: Literal["levenberg-marquardt", "adam", "line-search"] = "levenberg-marquardt"
     sensitivities: Literal["adjoint", "variational"] = "adjoint"
-    steps: NonNegativeInt = 60
-    flights: PositiveInt = 96
+    steps: NonNegativeInt = 36
+    flights: PositiveInt = 64
     """Flights a step."""
     screening: Annotated[int, Field(ge=1, le=100)] = 4
     """Fly this many times as many flights from the pool, and give a quarter of a step's places to the worst of them."""
@@ -78,8 +78,8 @@ class RefinementSettings(Settings):
     velocity_weight: NonNegativeFloat = 1.0
     propellant_weight: NonNegativeFloat = 1.0
     """Each multiplies its error, which is first divided by the mission's requirement."""
-    learning_rate: PositiveFloat = 1e-6
-    """Adam's."""
+    learning_rate: PositiveFloat = 1e-5
+    """Adam's highest, for the weights as they act on standardised inputs."""
     tolerance: Annotated[float, Field(ge=1e-12, le=0.1)] = 1e-5
     """The error allowed in a step of the Neural ODE, as a share of the miss that the mission allows."""
     metric: Literal["commands", "weights"] = "commands"
@@ -90,8 +90,34 @@ class RefinementSettings(Settings):
     """The mission's dispersions are trained on at this many times their size."""
     averaged_steps: PositiveInt = 6
     """The mean of this many last networks is a candidate for the best, too."""
-    exact_share: Annotated[float, Field(ge=0.0, le=1.0)] = 0.2
+    exact_share: Annotated[float, Field(ge=0.0, le=1.0)] = 0.1
     """The last share of the steps, whose misses come from the sampled flight loop itself."""
+
+
+class DaggerSettings(Settings):
+    """DAgger: cloning again, with optimal flights from the states that the network itself reaches."""
+
+    iterations: NonNegativeInt = 5
+    flights: PositiveInt = 24
+    """Flights an iteration, from the training set."""
+    states: Annotated[int, Field(ge=1, le=1_000)] = 10
+    """States to solve from along each flight."""
+    threshold: NonNegativeFloat = 1e-6
+    """A solution is added where the paper's loss at its first state is above this."""
+    cost_margin: NonNegativeFloat = 0.05
+    """A root is rejected if it costs more than the neighbouring optimum by this share of a whole flight's cost."""
+    aggregate_weight: NonNegativeFloat = 0.1
+    """Of the loss on the added examples, beside that on the data set."""
+    steps: PositiveInt = 1_500
+    """Adam steps an iteration."""
+    batch: PositiveInt = 512
+    """Examples a step from the data set, and as many from those added."""
+    learning_rate: PositiveFloat = 1e-4
+    training_flights: PositiveInt = 500
+    validation_flights: PositiveInt = 128
+    starts: Literal["spread", "paper", "nominal"] = "spread"
+    feedback: Literal["held", "continuous"] = "held"
+    device: str = "cpu"
 
 
 class Preset(Settings):

@@ -1,0 +1,46 @@
+"""Small data sets and quickly cloned networks, made once a process."""
+
+from functools import cache
+
+import numpy as np
+
+from gcnet import ground
+from gcnet.core.run_folder import open_run
+from gcnet.ground.arrivals import Arrivals, paper_starts
+from gcnet.ground.neural_ode import Cases
+
+FEW = ground.GenerationSettings(bundle_trajectories=300, tube_trajectories=600, spread_trajectories=300, points=32)
+
+
+@cache
+def reference(mission):
+    return open_run(mission).reference()
+
+
+@cache
+def dataset(mission):
+    return ground.generate(reference(mission), settings=FEW)
+
+
+@cache
+def clone(mission, **options):
+    settings = ground.TrainingSettings(**{"width": 32, "steps": 2500, "batch": 256} | options)
+    return ground.train(dataset(mission), settings=settings)
+
+
+def cases(mission, count):
+    """Continuous, error-free flights from starts drawn the paper's way."""
+    near = Arrivals(reference(mission))
+    return Cases.of(near.problem, near.starts(paper_starts(near).draw(near, np.random.default_rng(1), count)))
+
+
+class Interrupted(Exception):
+    pass
+
+
+def interrupt_at(step):
+    def progress(task, done, total):
+        if done >= step:
+            raise Interrupted
+
+    return progress
