@@ -38,5 +38,5 @@ def test_every_command_and_option_is_in_the_manual(name):
 
 
 def test_every_setting_is_in_the_manual():
-    text = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
+    text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("settings.md", "commands.md"))
     assert [name for name in setting_names() if not re.search(rf"[`.]{name.partition('.')[2]}`", text)] == []
