@@ -1,14 +1,18 @@
-/* Carry an adjoint back along one flight with RK4, each step spanning three nodes.
+/* Carry an adjoint back along one flight, each step spanning three nodes.
  *
  * With x' = F(x, y) and the closed loop's Jacobian A, the adjoint row obeys l' = -l A, and a change of the
- * network's outputs y changes the result by the integral of l B dy, where B = dF/dy.
+ * network's outputs y changes the result by the integral of l B dy, where B = dF/dy. A throttle that holds the flight
+ * on its switch makes A stiff, so the rule is Hermite-Simpson: of fourth order, and stable at any step length.
  */
+#include <math.h>
 #include <string.h>
 
 enum { MOST = 7 };
 
+typedef double Row __attribute__((vector_size(64))); /* padded with zeros */
+
 typedef struct {
-    double a[MOST][8], b[MOST][8]; /* padded with zeros, so that rows are whole vectors */
+    Row a[MOST], b[MOST]; /* times the step's length */
 } Node;
 
 static void read_node(Node *node, int states, int outputs, int nodes, const double *matrices, int at, double span) {
@@ -19,40 +23,56 @@ static void read_node(Node *node, int states, int outputs, int nodes, const doub
     }
 }
 
-static void row_times(const double *row, const double (*matrix)[8], double *result) {
-    double sum[8] = {0};
-    for (int i = 0; i < MOST; i++)
-        for (int j = 0; j < 8; j++) sum[j] += row[i] * matrix[i][j];
-    memcpy(result, sum, sizeof sum);
+/* A macro, because not every target can pass so wide a vector to a function. */
+#define TIMES(row, m)                                                                                                  \
+    ((row)[0] * (m)[0] + (row)[1] * (m)[1] + (row)[2] * (m)[2] + (row)[3] * (m)[3] + (row)[4] * (m)[4] +               \
+     (row)[5] * (m)[5] + (row)[6] * (m)[6])
+
+/* Gauss-Jordan elimination with row pivoting, which destroys m. */
+static void invert(Row *m, Row *inverse) {
+    memset(inverse, 0, MOST * sizeof(Row));
+    for (int i = 0; i < MOST; i++) inverse[i][i] = 1;
+    for (int k = 0; k < MOST; k++) {
+        int pivot = k;
+        for (int i = k + 1; i < MOST; i++) pivot = fabs(m[i][k]) > fabs(m[pivot][k]) ? i : pivot;
+        const double scale = 1 / m[pivot][k];
+        const Row row = m[pivot] * scale, inverse_row = inverse[pivot] * scale;
+        m[pivot] = m[k];
+        inverse[pivot] = inverse[k];
+        for (int i = 0; i < MOST; i++) {
+            inverse[i] -= m[i][k] * inverse_row;
+            m[i] -= m[i][k] * row;
+        }
+        m[k] = row;
+        inverse[k] = inverse_row;
+    }
 }
 
 /* matrices: A then B, one entry a row and one node a column. Odd nodes lie midway in time.
  * adjoints (rows, states): at arrival. pulls (rows, nodes, outputs): zeroed; receives l B dt. */
 void sweep(int states, int outputs, int nodes, int rows, const double *matrices, const double *times,
            const double *adjoints, double *pulls) {
-    static const int back[4] = {0, 1, 1, 2};
-    static const double weight[4] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6}, advance[4] = {0.5, 0.5, 1.0, 0.0};
-    Node node[3];
-    double adjoint[rows][8];
+    Node node[3], *const late = &node[0], *const middle = &node[1], *const early = &node[2];
+    Row adjoint[rows], implicit[MOST], inverse[MOST];
     memset(node, 0, sizeof node);
     memset(adjoint, 0, sizeof adjoint);
-    for (int r = 0; r < rows; r++) memcpy(adjoint[r], adjoints + r * states, states * sizeof(double));
+    for (int r = 0; r < rows; r++) memcpy(&adjoint[r], adjoints + r * states, states * sizeof(double));
     for (int at = nodes - 1; at > 0; at -= 2) {
         const double span = times[at] - times[at - 2];
         for (int k = 0; k < 3; k++) read_node(&node[k], states, outputs, nodes, matrices, at - k, span);
+        for (int i = 0; i < MOST; i++) {
+            implicit[i] = (TIMES(early->a[i], middle->a) - 2 * early->a[i] - 4 * middle->a[i]) * (1.0 / 12);
+            implicit[i][i] += 1;
+        }
+        invert(implicit, inverse);
         for (int r = 0; r < rows; r++) {
-            double start[8], stage[8], change[8], pull[8];
-            memcpy(start, adjoint[r], sizeof start);
-            memcpy(stage, start, sizeof stage);
-            for (int k = 0; k < 4; k++) {
-                row_times(stage, node[back[k]].a, change);
-                row_times(stage, node[back[k]].b, pull);
-                for (int j = 0; j < outputs; j++) pulls[(r * nodes + at - back[k]) * outputs + j] += weight[k] * pull[j];
-                for (int j = 0; j < 8; j++) {
-                    adjoint[r][j] += weight[k] * change[j];
-                    stage[j] = start[j] + advance[k] * change[j];
-                }
-            }
+            const Row from = adjoint[r], slope = TIMES(from, late->a), known_middle = 0.5 * from + 0.125 * slope;
+            const Row known = from + (slope + 4 * TIMES(known_middle, middle->a)) * (1.0 / 6);
+            const Row to = TIMES(known, inverse), between = known_middle + 0.5 * to - 0.125 * TIMES(to, early->a);
+            const Row pull[3] = {TIMES(from, late->b), 4 * TIMES(between, middle->b), TIMES(to, early->b)};
+            for (int k = 0; k < 3; k++)
+                for (int j = 0; j < outputs; j++) pulls[(r * nodes + at - k) * outputs + j] += pull[k][j] * (1.0 / 6);
+            adjoint[r] = to;
         }
     }
 }

@@ -14,16 +14,19 @@ DAMPING_RANGE = (1e-11, 1e3)
 TRIES = 5
 KNEE = 2.0  # times the median miss: beyond it a flight counts by its size, and no longer by its square
 METRIC_SAMPLES = 2_000
+# The metric's floor falls over this share of the steps: large misses need cautious moves, small ones fine detail.
+FIRST_FLOOR, LAST_FLOOR, FLOOR_SHARE = 3e-2, 1e-5, 0.75
 COLUMNS_AT_ONCE = 4_096
 
 
 class LevenbergMarquardt:
     def __init__(self, misses: Misses, settings: RefinementSettings) -> None:
         self.misses, self.settings = misses, settings
-        self.state: Tensors = {"damping": np.array(1e-2)}
+        self.state: Tensors = {"damping": np.array(1e-2), "count": np.zeros(())}
 
     def step(self, weights: Array, trial: Trial) -> Array:
         """Better weights for the flights of `trial`, or the same ones."""
+        self.state["count"] = self.state["count"] + 1
         sizes = np.linalg.norm(trial.residuals, axis=1)
         knee = KNEE * np.median(sizes) + 1e-300 if self.settings.robust else 1e3 * sizes.max() + 1e-300
         emphasis = (1.0 + (sizes / knee) ** 2) ** -0.25
@@ -37,7 +40,9 @@ class LevenbergMarquardt:
             return weights
         metric = None
         if self.settings.metric == "commands":
-            metric = Metric(trial.network, self.misses.features(trial, METRIC_SAMPLES))
+            share = min(float(self.state["count"]) / (FLOOR_SHARE * self.settings.steps), 1.0)
+            floor = FIRST_FLOOR * (LAST_FLOOR / FIRST_FLOOR) ** share
+            metric = Metric(trial.network, self.misses.features(trial, METRIC_SAMPLES), floor)
             metric.whiten(jacobian)
         # Flights from close starts have almost the same rows: their differences need double precision.
         parts = [slice(first, first + COLUMNS_AT_ONCE) for first in range(0, len(weights), COLUMNS_AT_ONCE)]

@@ -12,28 +12,30 @@ from gcnet.core.network import ACTIVATIONS, Network
 from gcnet.ground.kernel import Reals
 from gcnet.ground.weights import as_matrices, layer_shapes
 
-FLOOR = 1e-5  # of the mean eigenvalue: what the flights do not feel must not become free to move
-SWITCH_COST = 0.01  # radians that count as much as one unit of the throttle's logit
+SWITCH_COST = 2e-3  # radians that count as much as one unit of the throttle's logit
 LEAST_TRIM_COST = 3e-3
 
 
-def _whitening(rows: Array) -> Array:
+def _whitening(rows: Array, floor: float) -> Array:
     """A matrix W for which ``rows @ W`` has about unit covariance."""
     values, vectors = np.linalg.eigh(rows.T @ rows / len(rows))
-    whitening: Array = vectors / np.sqrt(np.maximum(values, 0.0) + FLOOR * values.mean() + 1e-300)
+    whitening: Array = vectors / np.sqrt(np.maximum(values, 0.0) + floor * values.mean() + 1e-300)
     return whitening
 
 
 class Metric:
-    """Coordinates in which a unit step changes the commands at the given `features` by about one radian."""
+    """Coordinates in which a unit step changes the commands at the given `features` by about one radian.
 
-    def __init__(self, network: Network, features: Array) -> None:
+    No move counts as less than `floor` times the average one: what the flights do not feel may be felt beside them.
+    """
+
+    def __init__(self, network: Network, features: Array, floor: float) -> None:
         self.shapes = layer_shapes(network)
         self.inputs, slopes, values = [], [], features
         for layer in network.layers:
             extended = np.column_stack([values, np.ones(len(values))])
             sizes = np.sqrt((extended**2).mean(0)) + 1e-30 if layer is network.layers[0] else np.ones(extended.shape[1])
-            self.inputs.append(_whitening(extended / sizes) / sizes[:, None])
+            self.inputs.append(_whitening(extended / sizes, floor) / sizes[:, None])
             sums, activation = values @ layer.weight.T + layer.bias, ACTIVATIONS[layer.activation]
             values = activation(sums)
             slopes.append((activation(sums + 1e-6) - values) / 1e-6)
@@ -45,7 +47,7 @@ class Metric:
         self.outputs: list[Array] = []
         for layer, slope in zip(network.layers[::-1], slopes[::-1], strict=True):
             pull = (pull * slope[:, None]).reshape(-1, len(layer.bias))
-            self.outputs.insert(0, _whitening(pull))
+            self.outputs.insert(0, _whitening(pull, floor))
             pull = (pull @ layer.weight).reshape(len(features), costs.shape[1], -1)
 
     def whiten(self, gradients: Reals) -> None:

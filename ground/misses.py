@@ -88,8 +88,10 @@ class Misses:
     def derivatives(self, trial: Trial, mixes: Array) -> Reals:
         """The derivatives by the weights of ``mixes @ residuals``: (flights, rows, weights)."""
         weightings = (mixes * self.weights) @ self._slide(trial.cases, trial.flown)
-        derivatives = self.source.derivatives(trial.network, trial.cases, trial.flown, weightings)
-        derivatives[~np.isfinite(derivatives.sum((1, 2)) + trial.errors.sum(1))] = 0.0
+        with np.errstate(over="ignore", invalid="ignore"):  # as those of a chattering flight do
+            derivatives = self.source.derivatives(trial.network, trial.cases, trial.flown, weightings)
+            sizes = np.einsum("frw,frw->f", derivatives, derivatives)
+        derivatives[~np.isfinite(sizes + trial.errors.sum(1))] = 0.0
         return derivatives
 
     def features(self, trial: Trial, count: int) -> Array:

@@ -24,7 +24,7 @@ from gcnet.sim.loop import fly_block, period_count
 FLIGHTS = 96
 NODES = 192  # states kept of each flight
 CUTS = 48  # places where a stretch may end
-ELLIPSOIDS = 9  # what the flash budget leaves room for
+ELLIPSOIDS = 8  # what the flash budget leaves room for
 RIM = 5.5  # in σ: fewer than 1 start in 10,000 lies further out in 7 dimensions
 ERROR_SCALE = 2.0
 MARGIN = 1.15

@@ -21,7 +21,7 @@ MOST_WEIGHTS = 6_000
 NODES = 65
 ACTIVATIONS = {
     "linear": lambda x: x,
-    "softplus": lambda x: hy.log(1.0 + hy.exp(x)),
+    "softplus": lambda x: hy.relu(x) + hy.log(1.0 + hy.exp(x - 2.0 * hy.relu(x))),  # never overflows
     "tanh": hy.tanh,
     "sigmoid": hy.sigmoid,
     "relu": hy.relu,

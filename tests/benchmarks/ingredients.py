@@ -1,0 +1,57 @@
+"""What each ingredient and the network's size are worth: `python tests/benchmarks/ingredients.py MISSION`.
+
+Each row changes one thing in a short run, and flies the compiled C from starts that nothing was trained on.
+"""
+
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from gcnet import export, ground, sim
+from gcnet.core import open_run
+
+FLIGHTS = 64
+SHORT = {
+    "generation": {"bundle_trajectories": 4000, "tube_trajectories": 8000, "spread_trajectories": 4000},
+    "training": {"steps": 12_000},
+    "refinement": {"steps": 20, "flights": 32, "validation_flights": 48},
+}
+ROWS = {
+    "All ingredients, 3×64": {},
+    "No refinement": {"refinement": {"steps": 0}},
+    "No zoom features": {"training": {"zoom": 0.0}},
+    "No tube": {"generation": {"tube_trajectories": 0}},
+    "No examples from the spread": {"generation": {"spread_trajectories": 0}},
+    "Adam in place of SOAP": {"training": {"optimiser": "adam"}},
+    "Refined on continuous feedback": {"refinement": {"feedback": "continuous"}},
+    "No steps on the real flight loop": {"refinement": {"exact_share": 0.0}},
+    "Steps damped in the weights": {"refinement": {"metric": "weights"}},
+    "Plain least squares": {"refinement": {"robust": False}},
+    "No screening": {"refinement": {"screening": 1}},
+    "No averaging": {"refinement": {"averaged_steps": 1}},
+    "3×32": {"training": {"width": 32}},
+    "3×96": {"training": {"width": 96}},
+    "3×128": {"training": {"width": 128}},
+}
+
+
+def main(mission):
+    reference = open_run(mission).reference()
+    starts = ground.sample_starts(reference, FLIGHTS, seed=1)
+    generated = cache(lambda generation: ground.generate(reference, settings=generation))
+    cloned = cache(lambda generation, training: ground.train(generated(generation), settings=training))
+    for label, changes in ROWS.items():
+        settings = ground.Preset.model_validate({name: SHORT[name] | changes.get(name, {}) for name in SHORT})
+        network = ground.refine(cloned(settings.generation, settings.training), reference, settings=settings.refinement)
+        with tempfile.TemporaryDirectory() as folder:
+            flown = sim.fly(
+                reference.mission, export.to_c(network, Path(folder, "net.h")), starts, cut_off=False
+            ).summary()
+        position, velocity = flown["position_error_m"], flown["velocity_error_m_s"]
+        figures = (position["mean"], position["max"], velocity["mean"], velocity["max"], flown["failed"])
+        print(f"| {label} | " + " | ".join(f"{figure:.2g}" for figure in figures) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,57 @@
+"""Generation and cloning beside the plain ways to do them."""
+
+import time
+
+import heyoka as hy
+import numpy as np
+from support.clones import reference
+
+from gcnet import ground
+from gcnet.ground.arrivals import Arrivals, paper_bundles
+from gcnet.ground.backward import TOLERANCE
+
+TRAJECTORIES, POINTS = 40_000, 100
+ADAM_STEPS, ADAM_RATES = 24_000, (2e-3, 6e-3, 2e-2, 4e-2)
+
+
+def test_generation_beside_a_scalar_loop(benchmark, record_ratio, monkeypatch, tmp_path):
+    """Ours also checks, labels and stores the examples; the peer only integrates them, at the same tolerance."""
+    monkeypatch.setenv("GCNET_WORKERS", "2")
+    near, rng = Arrivals(reference("transfer")), np.random.default_rng(0)
+    settings = ground.preset("paper", near.reference.mission).generation
+    settings = settings.model_copy(update={"bundle_trajectories": TRAJECTORIES, "points": POINTS})
+    options = {"settings": settings, "path": tmp_path / "examples.h5"}
+    benchmark.pedantic(ground.generate, (near.reference,), options, rounds=2, warmup_rounds=1)
+
+    integrator = hy.taylor_adaptive(near.canonical.system, near.reference.arrival, tol=TOLERANCE)
+    integrator.pars[:] = near.canonical.parameters(near.reference.smoothing)[: len(integrator.pars)]
+    draws, shares = (
+        [bundle.draw(near, rng, TRAJECTORIES // 2) for bundle in paper_bundles(near)],
+        np.linspace(0, -1, POINTS),
+    )
+    began = time.perf_counter()
+    for arrivals, durations in draws:
+        for arrival, duration in zip(arrivals, durations, strict=True):
+            integrator.time, integrator.state[:] = 0.0, arrival
+            integrator.propagate_grid(shares * duration)
+    peer, ours = time.perf_counter() - began, benchmark.stats["min"]
+    print(f"\ntrajectories a second: {TRAJECTORIES / ours:.0f}, scalar loop {TRAJECTORIES / peer:.0f}")
+    record_ratio("generation_vs_scalar", peer / ours)
+
+
+def test_cloning_beside_adam(benchmark, record_ratio):
+    """The time that each needs for the validation loss which Adam reaches at its best rate, on the same kernel."""
+    dataset = ground.generate(reference("transfer"))
+
+    def run(**options):
+        began = time.process_time()
+        history = ground.train(dataset, settings=ground.TrainingSettings(**options)).provenance["training"]["history"]
+        return history[-1]["validation_loss"], time.process_time() - began
+
+    run(steps=1)
+    adam = {rate: run(optimiser="adam", learning_rate=rate, steps=ADAM_STEPS) for rate in ADAM_RATES}
+    goal, peer = min(adam.values())
+    steps = next(steps for steps in (1000, 1400, 2000, 2800, 4000, 5600, 8000, 16_000) if run(steps=steps)[0] <= goal)
+    ours = benchmark.pedantic(run, kwargs={"steps": steps}, rounds=1)[1]
+    print(f"\nloss {goal:.4f}: SOAP {steps} steps in {ours:.1f} s; Adam (loss, seconds) by rate {adam}")
+    record_ratio("cloning_vs_adam", peer / ours)

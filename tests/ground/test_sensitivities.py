@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.clones import cases, clone, reference
+
+from gcnet import ground
+from gcnet.core import InputError
+from gcnet.core.problem import problem_of
+from gcnet.core.run_folder import open_run
+from gcnet.ground.closed_loop import closed_loop_of
+from gcnet.ground.misses import Misses
+from gcnet.ground.rehearsals import Rehearsals
+from gcnet.ground.sensitivities import Adjoint
+from gcnet.ground.variational import Variational, _integrator
+from gcnet.ground.weights import flat_weights, with_weights
+
+
+def nudged(network, size):
+    """The network and two neighbours, on a grid that single precision holds exactly, and the step between those."""
+    weights = flat_weights(network)
+    grid = 2.0 ** (np.ceil(np.log2(np.abs(weights) + 1e-3)) - 22)
+    weights = np.round(weights / grid) * grid
+    step = size * grid * np.random.default_rng(0).integers(-1, 2, len(weights))
+    return *(with_weights(network, weights + sign * step) for sign in (0, 1, -1)), 2 * step
+
+
+def relative(value, wanted):
+    return np.linalg.norm(value - wanted) / np.linalg.norm(wanted)
+
+
+@pytest.mark.parametrize(
+    ("mission", "options"),
+    [
+        ("transfer", {}),
+        ("transfer", {"zoom": 0.0, "activation": "tanh"}),
+        ("landing-margin", {"loss": "cosine"}),
+        ("earth-mars", {"loss": "cosine"}),
+    ],
+)
+def test_the_adjoint_the_variational_equations_and_finite_differences_agree(mission, options):
+    problem, flights = problem_of(reference(mission).mission), cases(mission, 1)
+    network, above, below, step = nudged(clone(mission, width=6, depth=2, steps=800, **options), 1)
+    identity = np.eye(problem.states)[None]
+    adjoint, variational = Adjoint(problem, 1e-10, np.float64), Variational(problem, 1e-12)
+
+    flown = adjoint.fly(network, flights)
+    by_adjoint = adjoint.derivatives(network, flights, flown, identity)[0]
+    by_variation = variational.derivatives(network, flights, flown, identity)[0]
+    difference = (variational.fly(above, flights).ends - variational.fly(below, flights).ends)[0]
+    assert flown.ends == pytest.approx(variational.fly(network, flights).ends, abs=1e-9)
+    assert relative(by_adjoint, by_variation) < 1e-6
+    assert relative(by_adjoint @ step, difference) < 1e-6
+
+
+def test_the_derivative_of_the_miss_at_cutoff_under_errors():
+    settings = ground.RefinementSettings(validation_flights=3, tolerance=1e-7, starts="nominal")
+    margin = reference("landing-margin")
+    misses, flights = Misses(margin, settings), Rehearsals(margin, settings, 0).validation()
+    misses.source = Adjoint(misses.problem, settings.tolerance, np.float64)
+    network, above, below, step = nudged(open_run("landing-margin").network(), 2)
+    predicted = misses.derivatives(misses.fly(network, flights), np.tile(np.eye(7), (3, 1, 1))) @ step
+    assert flights.to_cutoff
+    assert relative(predicted, misses.fly(above, flights).residuals - misses.fly(below, flights).residuals) < 0.1
+
+
+def test_a_lag_of_half_a_period_stands_in_for_held_commands():
+    settings = ground.RefinementSettings(tolerance=1e-7)
+    misses, flights, network = Misses(reference("transfer"), settings), cases("transfer", 4), clone("transfer")
+    held = misses.fly(network, flights, sampled=True).errors
+    lagging, continuous = (misses.fly(network, replace(flights, lag=lag)).errors for lag in (1800.0, 0.0))
+    assert np.linalg.norm(lagging - held) < 0.02 * np.linalg.norm(continuous - held)
+
+
+def test_a_flight_that_fails_is_counted_and_spares_the_others():
+    misses, flights = Misses(reference("transfer"), ground.RefinementSettings()), cases("transfer", 3)
+    alone = misses.fly(clone("transfer"), flights[[0, 2]])
+    flights.starts.states[1] = 0.0
+    trial = misses.fly(clone("transfer"), flights)
+    derivatives = misses.derivatives(trial, np.tile(np.eye(6), (3, 1, 1)))
+    assert misses.summary(trial) == pytest.approx(misses.summary(alone) | {"failed": 1})
+    assert derivatives[0].any() and not derivatives[1].any()
+
+
+def test_a_full_size_network_compiles_in_heyoka_but_its_variations_are_refused():
+    network, problem = clone("transfer", width=128, steps=1), problem_of(reference("transfer").mission)
+    layers = tuple((len(layer.bias), layer.activation) for layer in network.layers)
+    assert len(_integrator(closed_loop_of(problem, network), layers, 1e-6, False).pars) == network.weight_count
+    with pytest.raises(InputError, match="Choose adjoint"):
+        Variational(problem, 1e-5).fly(network, cases("transfer", 1))
