@@ -1,6 +1,9 @@
 """Running independent tasks on all cores or on a cluster, with results that do not depend on how many there are."""
 
 import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
@@ -33,8 +36,23 @@ def worker_count() -> int:
     return int(stated)
 
 
+def _serve(parent: int) -> None:
+    """In each worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1.0)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _map_on_cores(function: Callable[[Task], Result], tasks: list[Task], workers: int) -> Iterator[Result]:
-    pool = loky.get_reusable_executor(workers, timeout=120, env=ONE_THREAD | {"GCNET_WORKERS": "1"})
+    environment = ONE_THREAD | {"GCNET_WORKERS": "1"}
+    pool = loky.get_reusable_executor(
+        workers, timeout=120, initializer=_serve, initargs=(os.getpid(),), env=environment
+    )
     pending: deque[Future[Result]] = deque()
     try:
         for task in tasks:
@@ -43,6 +61,9 @@ def _map_on_cores(function: Callable[[Task], Result], tasks: list[Task], workers
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except KeyboardInterrupt:
+        pool.shutdown(wait=False, kill_workers=True)
+        raise
     except BrokenExecutor as error:
         raise GcnetError(
             "A worker process died, most often for lack of memory. Run again with a smaller GCNET_WORKERS."

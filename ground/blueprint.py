@@ -18,7 +18,7 @@ NOISE_CLEARANCE = 400.0  # gains stop rising at this many σ of navigation noise
 def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
     """A network with everything but its layers."""
     problem = problem_of(reference.mission)
-    unit = input_unit(problem)
+    unit, target = input_unit(problem), reference.mission.target
     size, zoom = unit.copy(), 0.0
     if settings.zoom and not problem.fixed_time and not problem.target[3:].any():
         # In these units a flight that brakes evenly has |v| = τ/t* and |r| = (τ/t*)², with τ to go.
@@ -30,10 +30,7 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         resolved = NOISE_CLEARANCE * np.array([errors.position_noise / size[0], errors.velocity_noise / speed])
         zoom = float(max(settings.zoom, resolved[0] ** 0.5, resolved[1]))
     return Network(
-        origin=np.array(
-            [*reference.mission.target.position, *reference.mission.target.velocity]
-            + (input_origin(problem) * unit)[6:].tolist()
-        ),
+        origin=np.array([*target.position, *target.velocity, *(input_origin(problem) * unit)[6:]]),
         scale=1.0 / size,
         layers=(),
         inputs=problem.input_names,

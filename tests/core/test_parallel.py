@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -30,3 +31,8 @@ def test_a_dead_worker_gives_a_message_and_the_next_call_works(monkeypatch):
     with pytest.raises(GcnetError, match="worker process died"):
         list(map_tasks(os._exit, [1, 1]))
     assert list(map_tasks(abs, [-1, -2])) == [1, 2]
+
+
+def test_workers_leave_ctrl_c_to_the_parent(monkeypatch):
+    monkeypatch.setenv("GCNET_WORKERS", "2")
+    assert list(map_tasks(lambda _: os.kill(os.getpid(), signal.SIGINT), range(4))) == [None] * 4

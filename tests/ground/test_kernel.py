@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ from gcnet.ground.weights import as_matrices, flat_weights, with_weights
 )
 def test_both_passes_agree_with_torch(sizes, activation, count, single):
     rng = np.random.default_rng(count)
-    shapes = [(outputs, inputs + 1) for inputs, outputs in zip(sizes, sizes[1:], strict=False)]
+    shapes = [(outputs, inputs + 1) for inputs, outputs in pairwise(sizes)]
     weights = np.concatenate([rng.normal(0, columns**-0.5, rows * columns) for rows, columns in shapes])
     features, pull = rng.normal(size=(count, sizes[0])), rng.normal(size=(count, sizes[-1]))
 
@@ -39,7 +40,7 @@ def test_both_passes_agree_with_torch(sizes, activation, count, single):
         kernel.pull_to_weights(pull, by_weights)
         kernel.pull_to_features(pull, by_features)
         assert by_weights == pytest.approx(np.concatenate([m.grad.ravel() for m in matrices]), abs=tolerance)
-        assert by_features.T == pytest.approx(inputs.grad.numpy(), abs=tolerance)
+        assert pytest.approx(inputs.grad.numpy(), abs=tolerance) == by_features.T
 
 
 def network_with(outputs, zoom):
@@ -57,7 +58,7 @@ def test_the_controller_gives_the_networks_commands(outputs, zoom):
     network, states = network_with(outputs, zoom), np.random.default_rng(0).normal(size=(7, 75))
     controller = KernelController(network)
     controller.start(75)
-    assert controller.command(states).values.T == pytest.approx(network(states.T), abs=2e-6)
+    assert pytest.approx(network(states.T), abs=2e-6) == controller.command(states).values.T
 
 
 def test_a_zero_direction_gives_the_defined_command():
