@@ -45,9 +45,8 @@ def main(mission):
         settings = ground.Preset.model_validate({name: SHORT[name] | changes.get(name, {}) for name in SHORT})
         network = ground.refine(cloned(settings.generation, settings.training), reference, settings=settings.refinement)
         with tempfile.TemporaryDirectory() as folder:
-            flown = sim.fly(
-                reference.mission, export.to_c(network, Path(folder, "net.h")), starts, cut_off=False
-            ).summary()
+            header = export.to_c(network, Path(folder, "net.h"))
+            flown = sim.fly(reference.mission, header, starts, cut_off=False).summary()
         position, velocity = flown["position_error_m"], flown["velocity_error_m_s"]
         figures = (position["mean"], position["max"], velocity["mean"], velocity["max"], flown["failed"])
         print(f"| {label} | " + " | ".join(f"{figure:.2g}" for figure in figures) + " |", flush=True)

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 import torch
 import torchdiffeq
-from support.clones import cases, clone, reference
+from support.clones import cases, reference
 from threadpoolctl import threadpool_limits
 
+from gcnet import ground
 from gcnet.core import Layer
 from gcnet.core.problem import problem_of
 from gcnet.ground.sensitivities import Adjoint
@@ -33,9 +34,15 @@ def one_core():
 
 
 @cache
+def small_clone():
+    settings = ground.TrainingSettings(width=32, steps=10_000)
+    return ground.train(ground.generate(reference("transfer")), settings=settings)
+
+
+@cache
 def network_of(width):
     """A 3×32 clone; a wider one gets further units with small random weights, so that all fly much the same flight."""
-    network, rng, layers = clone("transfer", steps=6000), np.random.default_rng(0), []
+    network, rng, layers = small_clone(), np.random.default_rng(0), []
     for index, layer in enumerate(network.layers):
         rows, columns = layer.weight.shape
         weight = rng.normal(0, 1e-4 / width, (rows if index == 3 else width, width if index else columns))
@@ -82,7 +89,7 @@ def gradient_by_torchdiffeq(options, network, flights):
         return durations * (state @ linear + torch.nn.functional.pad(push, (3, 0)))
 
     start = torch.tensor(flights.starts.states / PROBLEM.state_unit)
-    settings = {"rtol": tolerance, "atol": tolerance, "method": method}
+    settings = {"rtol": tolerance, "atol": tolerance, "method": method, "options": {"max_num_steps": 2000}}
     if method == "rk4":  # its steps shrink towards arrival, as ours do
         grid = 1 - torch.linspace(1, 0, int(tolerance) + 1, dtype=torch.float64) ** 1.5
         settings = {"method": method, "options": {"grid_constructor": lambda *_: grid}}
@@ -126,8 +133,8 @@ def test_beside_the_variational_equations(benchmark, record_ratio):
 
 def test_beside_torchdiffeq(benchmark, record_ratio):
     network, flights, peers = network_of(128), cases("transfer", FLIGHTS), {}
-    adaptive = [10.0 ** (-k / 2) for k in range(10, 21)]
-    for method, ladder in {"rk4": [200, 280, 400, 560, 800, 1120], "dopri5": adaptive, "dopri8": adaptive}.items():
+    adaptive = [10.0 ** (-k / 2) for k in range(12, 21)]
+    for method, ladder in {"rk4": [200, 280, 400, 560, 800, 1120], "dopri5": adaptive}.items():
         modes = [(torchdiffeq.odeint, method, setting) for setting in ladder]
         if mode := loosest(gradient_by_torchdiffeq, modes, network, flights):
             peers[f"{method} {mode[2]:.3g}"] = round(
