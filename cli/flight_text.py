@@ -1,7 +1,10 @@
 """Flights and verdicts as text for a terminal, from their summaries."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gcnet.core import Mission
 
 Summary = Mapping[str, Any]
 
@@ -56,6 +59,13 @@ def _integrator(check: Summary) -> str:
     if check["sufficient"]:
         return f"Halving the plant's step moves arrivals by {moved}: under a tenth of the miss."
     return f"WARNING: halving the plant's step moves arrivals by {moved}, over a tenth of the miss. Raise --substeps."
+
+
+def own_time_note(mission: "Mission") -> str:
+    """What to add under a miss at t*, where refinement did not aim for it."""
+    if not mission.dispersed or mission.objective.time_of_flight:
+        return ""
+    return "\n\nA mission with dispersions is refined for its own cut-off, not for t*: judge it by the miss at cut-off."
 
 
 def flights_text(summary: Summary) -> str:

@@ -240,6 +240,11 @@ class Mission(Table):
     truth: Truth = Truth()
     frame: Frame = Frame()
 
+    @property
+    def dispersed(self) -> bool:
+        """Whether it states any error that guidance does not know."""
+        return (self.dispersions, self.truth) != (Dispersions(), Truth())
+
     def digest(self, *tables: str) -> str:
         """SHA-256 of the named tables; by default of all but the labels, `name` and `frame`."""
         chosen = set(tables) or set(type(self).model_fields) - {"name", "frame"}

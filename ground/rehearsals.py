@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from gcnet.core.errors import NoSolutionError
-from gcnet.core.mission import Dispersions, Truth
 from gcnet.core.reference import Reference
 from gcnet.core.starts import Starts
 from gcnet.ground.arrivals import Arrivals, Spread, paper_starts
@@ -28,8 +27,7 @@ class Rehearsals:
         self.near, self.settings, self.seed = Arrivals(reference), settings, seed
         self.mission = mission = reference.mission
         self.spread = Spread.fit(self.near, generator(seed, Purpose.SPREAD)) if settings.starts == "spread" else None
-        stated = (mission.dispersions, mission.truth) != (Dispersions(), Truth())
-        self.dispersed = stated and settings.dispersion_scale > 0
+        self.dispersed = mission.dispersed and settings.dispersion_scale > 0
 
     def _starts(self, rng: np.random.Generator, count: int) -> Starts:
         near = self.near

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gcnet.cli.common import Json, RunArgument, Seed, exported, print_json, progress_bars
-from gcnet.cli.flight_text import flights_text
+from gcnet.cli.flight_text import flights_text, own_time_note
 from gcnet.cli.flying import Csv, Oem, Substeps, Table, check_outputs, files_of, write_flight
 from gcnet.core.errors import InputError
 
@@ -77,7 +77,7 @@ def simulate(
     if as_json:
         print_json(flown.summary())
     else:
-        print(flights_text(flown.summary()))
+        print(flights_text(flown.summary()) + own_time_note(mission))
     if table:
         sim.write_table(flown.columns(), table)
     if telemetry:

@@ -13,8 +13,8 @@ from gcnet.core import open_run
 
 FLIGHTS = 64
 SHORT = {
-    "generation": {"bundle_trajectories": 4000, "tube_trajectories": 8000, "spread_trajectories": 4000},
-    "training": {"steps": 12_000},
+    "generation": {},
+    "training": {"steps": 20_000},
     "refinement": {"steps": 20, "flights": 32, "validation_flights": 48},
 }
 ROWS = {
@@ -31,7 +31,6 @@ ROWS = {
     "No screening": {"refinement": {"screening": 1}},
     "No averaging": {"refinement": {"averaged_steps": 1}},
     "3×32": {"training": {"width": 32}},
-    "3×96": {"training": {"width": 96}},
     "3×128": {"training": {"width": 128}},
 }
 

@@ -27,7 +27,7 @@ def test_examples_are_what_shooting_finds_from_their_states(mission):
     found = solve_from(near.reference, inputs[nearest, : problem.states], time_to_go=to_go)
     control = near.canonical.control(found.departure.T, near.reference.smoothing)
     assert found.solved.all()
-    assert control[[0, 1, 2, 4]].T == pytest.approx(examples[nearest, -4:], abs=1e-3)
+    assert pytest.approx(examples[nearest, -4:], abs=1e-3) == control[[0, 1, 2, 4]].T
 
 
 def test_splits_share_no_trajectory_and_the_counts_add_up():
