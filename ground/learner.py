@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from gcnet.core.arrays import Floats
-from gcnet.core.network import Layer, Network, features
+from gcnet.core.arrays import Array, Floats
+from gcnet.core.network import ACTIVATIONS, Layer, Network, features
 from gcnet.core.problem import problem_of
 from gcnet.core.reference import Reference
 from gcnet.ground.blueprint import blank_network, switch_gain
-from gcnet.ground.dataset import LABELS, input_unit
+from gcnet.ground.dataset import LABELS, input_origin, input_unit
 from gcnet.ground.kernel import Kernel
 from gcnet.ground.settings import TrainingSettings
-from gcnet.ground.weights import as_matrices
+from gcnet.ground.weights import as_matrices, flat_weights, layer_shapes
 
 TORCH_ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "linear": lambda x: x,
@@ -27,6 +28,7 @@ TORCH_ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "sine": torch.sin,
 }
 ROWS_AT_ONCE = 1 << 16
+SHARP_FIRST, SHARP_HIDDEN, SHARP_SAMPLES = 10.0, 2.0, 4_000
 
 
 class _Fused(torch.autograd.Function):
@@ -46,27 +48,60 @@ class _Fused(torch.autograd.Function):
 
 
 class Learner:
-    """Random weights at first. `sample` holds examples, whose features set the standardisation."""
+    """Random weights at first, or those of `start`. `sample` holds examples, whose features set the standardisation."""
 
     def __init__(
-        self, reference: Reference, settings: TrainingSettings, sample: Floats, rng: np.random.Generator
+        self,
+        reference: Reference,
+        settings: TrainingSettings,
+        sample: Floats,
+        rng: np.random.Generator,
+        start: Network | None = None,
     ) -> None:
         self.problem, self.settings = problem_of(reference.mission), settings
-        self.blank = blank_network(reference, settings)
+        self.blank = start or blank_network(reference, settings)
         self.gain = switch_gain(reference) if settings.loss == "distance" else 1.0
         seen = self._features(sample.reshape(-1, sample.shape[-1])).astype(float)
         self.centre, self.width = seen.mean(0), np.where(seen.std(0) > 1e-12, seen.std(0), 1.0)
 
         self.sizes = [seen.shape[1], *[settings.width] * settings.depth, 3 + self.problem.throttled]
         self.activations = [*[settings.activation] * settings.depth, "linear"]
-        self.shapes = [(outputs, inputs + 1) for inputs, outputs in zip(self.sizes, self.sizes[1:], strict=False)]
+        self.shapes = [(outputs, inputs + 1) for inputs, outputs in pairwise(self.sizes)]
         drawn = np.concatenate([rng.normal(0, columns**-0.5, rows * columns) for rows, columns in self.shapes])
+        if settings.initial_weights == "sharp":
+            self._sharpen(drawn, seen[:: -(-len(seen) // SHARP_SAMPLES)])
+        if start:
+            drawn = self._thaw(start)
         self.weights = torch.tensor(drawn, dtype=torch.float32, device=settings.device, requires_grad=True)
         self._kernel: Kernel | None = None
 
+    def _sharpen(self, drawn: Array, seen: Array) -> None:
+        """Enlarge the weights in place, and centre each neuron on the features `seen`."""
+        for vector in (self.width[:3], self.width[3:6]):  # stretching a thin axis would give it a steep feedback
+            vector[:] = vector.max()
+        values, gains = (seen - self.centre) / self.width, [SHARP_FIRST, *[SHARP_HIDDEN] * (self.settings.depth - 1), 1]
+        for matrix, gain, activation in zip(as_matrices(drawn, self.shapes), gains, self.activations, strict=True):
+            matrix *= gain
+            matrix[:, -1] -= matrix[:, :-1] @ values.mean(0)
+            values = ACTIVATIONS[activation](values @ matrix[:, :-1].T + matrix[:, -1])
+
+    def _thaw(self, network: Network) -> Array:
+        """Take the layers of `network`, and give the weights that `freeze` turns into them. A trim starts afresh."""
+        matrices = as_matrices(flat_weights(network), layer_shapes(network))
+        matrices[-1] = matrices[-1][: self.sizes[-1]] / np.array([1.0, 1.0, 1.0, self.gain])[: self.sizes[-1], None]
+        matrices[0][:, -1] += matrices[0][:, :-1] @ self.centre
+        matrices[0][:, :-1] *= self.width
+        self.shapes = [(len(matrix), matrix.shape[1]) for matrix in matrices]
+        self.sizes[1:] = [len(matrix) for matrix in matrices]
+        self.activations = [layer.activation for layer in network.layers]
+        return np.concatenate([matrix.ravel() for matrix in matrices])
+
     def _features(self, examples: Floats) -> Any:
-        scale = (input_unit(self.problem) * self.blank.scale).astype(np.float32)
-        return features(examples[:, :-LABELS] * scale, self.blank.zoom)  # type: ignore[arg-type]
+        unit = input_unit(self.problem)
+        scale = (unit * self.blank.scale).astype(np.float32)
+        shift = (input_origin(self.problem) * unit - self.blank.origin) * self.blank.scale  # of an imported network
+        offsets = examples[:, :-LABELS] * scale + shift.round(12).astype(np.float32)
+        return features(offsets, self.blank.zoom)
 
     def table(self, examples: Floats) -> Tensor:
         """One example a row: its standardised features, then its labels."""

@@ -14,6 +14,9 @@ class Purpose(IntEnum):
     BATCHES = 3
     REFINEMENT = 4
     VALIDATION = 5
+    AGGREGATION = 6
+    RELEARNING = 7
+    TEST = 8
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:
