@@ -3,7 +3,7 @@
 from typing import Any
 
 from gcnet.core.errors import InputError
-from gcnet.core.mission import Dispersions, Mission, Truth
+from gcnet.core.mission import Mission
 from gcnet.core.problem import problem_of
 from gcnet.core.reference import Reference
 from gcnet.ground.settings import Preset, RefinementSettings, TrainingSettings
@@ -25,7 +25,7 @@ def _own(name: str, mission: Mission) -> dict[str, dict[str, Any]]:
         "standard": (2, 64, 80_000, 60, 96),
         "best": (3, 96, 160_000, 80, 128),
     }[name]
-    if (mission.dispersions, mission.truth) != (Dispersions(), Truth()):
+    if mission.dispersed:
         refinements *= 2  # the errors are brought in gradually
     return {
         "generation": _counts(data),
@@ -59,16 +59,16 @@ def _paper(mission: Mission) -> dict[str, dict[str, Any]]:
         },
         "refinement": {
             "optimiser": "adam",
-            "learning_rate": 1e-3 if landing else 1e-5,
+            "learning_rate": 1e-3 if landing else 3e-5,
             "steps": 5_000,
-            "flights": 12,
+            "flights": 12 if landing else 8,
             "training_flights": 500,
             "validation_flights": 500,
             "starts": "paper",
             "feedback": "continuous",
-            "velocity_weight": 0.4 if landing else 1.0,
+            "velocity_weight": 0.4 if landing else 1.5,
             "propellant_weight": 0.0,
-            "tolerance": 1e-3 if landing else 1e-4,
+            "tolerance": 1e-3 if landing else 1e-2,
             "averaged_steps": 1,
         },
     }
@@ -93,9 +93,14 @@ def _weight_count(training: TrainingSettings) -> int:
 
 def refinement_seconds(refinement: RefinementSettings, training: TrainingSettings, reference: Reference) -> float:
     """The share of `estimate_seconds` that refines a network of the size that `training` makes."""
-    weights = _weight_count(training)
-    flight = (3e-3 + 4e-7 * weights) * (1.0 if refinement.optimiser == "adam" else 2.0)
-    return refinement.steps * refinement.flights * flight
+    overhead, share = {"adam": (0.025, 0.12), "line-search": (0.2, 1.0), "levenberg-marquardt": (0.12, 1.2)}[
+        refinement.optimiser
+    ]
+    step = overhead + share * refinement.flights * (3e-3 + 4e-7 * _weight_count(training))
+    # Without zoom, a clone that is always at full thrust chatters near the target, which takes many short steps.
+    chatters = not (training.zoom or problem_of(reference.mission).throttled)
+    nodes: float = (1e-5 / refinement.tolerance) ** 0.2 * (5.0 if chatters else 1.0)
+    return refinement.steps * step * nodes
 
 
 def estimate_seconds(settings: Preset, reference: Reference) -> float:
