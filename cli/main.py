@@ -2,8 +2,6 @@
 
 import errno
 import functools
-import importlib
-import importlib.util
 import io
 import sys
 from collections.abc import Callable
@@ -11,23 +9,22 @@ from typing import Annotated, Any
 
 import typer
 
+from gcnet.cli.commands.export import export
+from gcnet.cli.commands.generate import generate
+from gcnet.cli.commands.hil import hil
+from gcnet.cli.commands.new import new
+from gcnet.cli.commands.refine import refine
+from gcnet.cli.commands.report import report
+from gcnet.cli.commands.reproduce import reproduce
+from gcnet.cli.commands.run import run
+from gcnet.cli.commands.simulate import simulate
+from gcnet.cli.commands.solve import solve
+from gcnet.cli.commands.train import train
+from gcnet.cli.commands.verify import verify
 from gcnet.cli.common import note
 from gcnet.core.errors import GcnetError, InputError
 
-COMMANDS = (
-    "new",
-    "run",
-    "solve",
-    "generate",
-    "train",
-    "refine",
-    "export",
-    "simulate",
-    "verify",
-    "hil",
-    "report",
-    "reproduce",
-)
+COMMANDS = (new, run, solve, generate, train, refine, export, simulate, verify, hil, report, reproduce)
 INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 app = typer.Typer(
@@ -85,14 +82,8 @@ def _reporting_errors(command: Callable[..., Any]) -> Callable[..., None]:
     return reporting
 
 
-for _name in COMMANDS:
-    if importlib.util.find_spec(f"gcnet.cli.commands.{_name}"):
-        try:
-            _command = getattr(importlib.import_module(f"gcnet.cli.commands.{_name}"), _name)
-        except (ImportError, AttributeError, SyntaxError) as _error:
-            note(f"gcnet {_name} is not available: {_error}")
-        else:
-            app.command(_name)(_reporting_errors(_command))
+for _command in COMMANDS:
+    app.command()(_reporting_errors(_command))
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""The study of Origer and Izzo, *Closing the gap*, behind ``gcnet reproduce``."""
