@@ -56,7 +56,7 @@ $(BIN)/pip:
 
 .venv-basilisk/installed:
 	$(PYTHON) -m venv .venv-basilisk
-	.venv-basilisk/bin/python -m pip install --quiet bsk
+	.venv-basilisk/bin/python -m pip install --quiet bsk==2.12.1
 	touch $@
 
 # Static tools cannot follow the package map in pyproject.toml, so they get these links.
