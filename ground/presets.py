@@ -112,5 +112,5 @@ def estimate_seconds(settings: Preset, reference: Reference) -> float:
     weights = _weight_count(training)
     samples = trajectories * data.points * (1.0 - data.validation_share - data.test_share)
     steps = training.epochs * samples / training.batch if training.epochs else training.steps
-    step = 4e-4 + training.batch * (2e-7 + 3.5e-11 * weights) + 3e-8 * weights * (training.optimiser == "soap")
+    step = 4e-4 + training.batch * (2e-7 + 5.5e-11 * weights) + 3e-8 * weights * (training.optimiser == "soap")
     return generating + steps * step + refinement_seconds(settings.refinement, training, reference)
