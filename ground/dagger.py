@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from gcnet.core.network import Network
 from gcnet.core.progress import Progress, silent
-from gcnet.ground.checkpoint import Checkpoint
+from gcnet.ground.checkpoint import Checkpoint, Tensors
 from gcnet.ground.dataset import Dataset
 from gcnet.ground.expert import consult, states_along
 from gcnet.ground.misses import Misses
@@ -65,10 +65,10 @@ class _Aggregation:
         self.judge({**advice.counts, "added": int(hard.sum())})
 
     def save(self, checkpoint: Checkpoint) -> None:
-        tensors = {"weights": flat_weights(self.network), "best": flat_weights(self.best), "added": self.added}
+        tensors: Tensors = {"weights": flat_weights(self.network), "best": flat_weights(self.best), "added": self.added}
         checkpoint.save(tensors, {"history": self.history})
 
-    def restore(self, tensors: dict[str, Any], values: dict[str, Any]) -> None:
+    def restore(self, tensors: Tensors, values: dict[str, Any]) -> None:
         self.network, self.best = (with_weights(self.network, tensors[name]) for name in ("weights", "best"))
         self.added, self.history = tensors["added"], values["history"]
 

@@ -1,6 +1,7 @@
 """The paper's figures, drawn from the study's own flights."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -144,7 +145,7 @@ def errors(evidence: Evidence, scales: Scales) -> Figure:
         for letter, starts in zip(letters, ("training", "unseen"), strict=True):
             for name in BATCH_METHODS:
                 shares = 100 * np.histogram(misses[name, starts], edges)[0] / len(misses[name, starts])
-                filled = {"fill": True, "alpha": 0.35} if name == "cloned" else {"linewidth": 1.3}
+                filled: Any = {"fill": True, "alpha": 0.35} if name == "cloned" else {"linewidth": 1.3}
                 axes[letter].stairs(shares, edges, color=COLOURS[name], label=TITLES[name], **filled)
             axes[letter].set(title=f"{quantity} miss [{scale.unit}], {starts} starts", ylabel="flights [%]")
             axes[letter].set_xlim(edges[0], edges[-1])

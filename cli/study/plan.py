@@ -111,12 +111,12 @@ def plan_of(reference: Reference, scale: float | None = None, device: str = "cpu
             refinements[name + suffix] = paper.refinement.model_copy(update=shared | flights | own)
 
     usual = ground.DaggerSettings()
-    work = {"iterations": shrunk(usual.iterations), "flights": shrunk(usual.flights, 2), "steps": shrunk(usual.steps)}
+    size = {"iterations": shrunk(usual.iterations), "flights": shrunk(usual.flights, 2), "steps": shrunk(usual.steps)}
     return Plan(
         scale,
         paper.generation,
         paper.training.model_copy(update=training),
         refinements,
-        usual.model_copy(update=shared | work | {"starts": "paper", "device": device}),
+        usual.model_copy(update=shared | size | {"starts": "paper", "device": device}),
         500 if scale == 1.0 else shrunk(200, 2),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from gcnet.cli.study.plan import OPTIMISERS, Plan
 from gcnet.core import Network, Reference
-from gcnet.core.arrays import Array, Floats
+from gcnet.core.arrays import Array, Flags, Floats
 from gcnet.core.manifest import StageRecord
 from gcnet.core.progress import Progress
 from gcnet.core.starts import Starts
@@ -46,7 +46,7 @@ class Landed:
     """Flights at t*: `misses` has the position's and the velocity's, one flight a row, and counts failed ones too."""
 
     misses: Array
-    failed: Array
+    failed: Flags
     extra_propellant: Array | None
 
     def __getitem__(self, rows: slice) -> "Landed":
