@@ -12,7 +12,7 @@ COMMAND = ["run", "mission.toml", "--out", "other", "--seed", "1", *SMALL_OPTION
 
 # Runs gcnet with a checkpoint after every step, and has it signal itself when a task reaches a count.
 SIGNALLING = """
-import os, sys
+import os, signal, sys
 from gcnet.cli import main, progress
 from gcnet.ground import checkpoint
 
@@ -23,6 +23,7 @@ def report(self, task, done, total):
     if task.startswith(task_to_stop) and done >= count:
         os.kill(os.getpid(), number)
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has its background jobs ignore it
 checkpoint.INTERVAL = 0.0
 progress.ProgressLines.__call__ = report
 main.app(sys.argv[4:])

@@ -54,14 +54,18 @@ def test_the_adjoint_the_variational_equations_and_finite_differences_agree(miss
 
 
 def test_the_derivative_of_the_miss_at_cutoff_under_errors():
+    """Without lag, which the adjoint leaves out. The moment of cut-off is found only roughly, so slide to it."""
     settings = ground.RefinementSettings(validation_flights=3, tolerance=1e-7, starts="nominal")
     margin = reference("landing-margin")
-    misses, flights = Misses(margin, settings), Rehearsals(margin, settings, 0).validation()
+    misses, flights = Misses(margin, settings), replace(Rehearsals(margin, settings, 0).validation(), lag=0.0)
     misses.source = Adjoint(misses.problem, settings.tolerance, np.float64)
-    network, above, below, step = nudged(open_run("landing-margin").network(), 2)
-    predicted = misses.derivatives(misses.fly(network, flights), np.tile(np.eye(7), (3, 1, 1))) @ step
-    assert flights.to_cutoff
-    assert relative(predicted, misses.fly(above, flights).residuals - misses.fly(below, flights).residuals) < 0.1
+    network, above, below, step = nudged(open_run("landing-margin").network(), 20)
+    trial = misses.fly(network, flights)
+    predicted = misses.derivatives(trial, np.tile(np.eye(7), (3, 1, 1))) @ step
+    moved, rates = misses.fly(above, flights).errors - misses.fly(below, flights).errors, trial.flown.rates[-1].T
+    late = (moved[:, 3:6] * rates[:, 3:6]).sum(1) / (rates[:, 3:6] ** 2).sum(1)
+    assert flights.to_cutoff and flights.errors.pointing.all()
+    assert relative(predicted, (moved - late[:, None] * rates) * misses.weights) < 0.01
 
 
 def test_a_lag_of_half_a_period_stands_in_for_held_commands():
