@@ -11,7 +11,8 @@ from gcnet.ground.arrivals import Arrivals, paper_bundles
 from gcnet.ground.backward import TOLERANCE
 
 TRAJECTORIES, POINTS = 40_000, 100
-ADAM_STEPS, ADAM_RATES = 24_000, (2e-3, 6e-3, 2e-2, 4e-2)
+ADAM_STEPS, ADAM_RATES = 24_000, (0.02, 0.04, 0.08, 0.16)
+SOAP_STEPS, SOAP_RATES = (2000, 2800, 4000, 5600, 8000, 16_000), (0.006, 0.02)
 
 
 def test_generation_beside_a_scalar_loop(benchmark, record_ratio, monkeypatch, tmp_path):
@@ -51,7 +52,8 @@ def test_cloning_beside_adam(benchmark, record_ratio):
     run(steps=1)
     adam = {rate: run(optimiser="adam", learning_rate=rate, steps=ADAM_STEPS) for rate in ADAM_RATES}
     goal, peer = min(adam.values())
-    steps = next(steps for steps in (1000, 1400, 2000, 2800, 4000, 5600, 8000, 16_000) if run(steps=steps)[0] <= goal)
-    ours = benchmark.pedantic(run, kwargs={"steps": steps}, rounds=1)[1]
-    print(f"\nloss {goal:.4f}: SOAP {steps} steps in {ours:.1f} s; Adam (loss, seconds) by rate {adam}")
+    tried = ({"steps": steps, "learning_rate": rate} for steps in SOAP_STEPS for rate in SOAP_RATES)
+    options = next(options for options in tried if run(**options)[0] <= goal)
+    ours = benchmark.pedantic(run, kwargs=options, rounds=1)[1]
+    print(f"\nloss {goal:.4f}: SOAP {options} in {ours:.1f} s; Adam (loss, seconds) by rate {adam}")
     record_ratio("cloning_vs_adam", peer / ours)

@@ -109,7 +109,7 @@ def test_worst_step_and_memory(benchmark, report, name, header, tmp_path):
     beyond_weights = text + data - 4 * NETWORK.weight_count
     report(name, worst_step=max(step.cost for step in steps), flash_beyond_weights=beyond_weights, stack=stack)
     assert stack <= 2000
-    assert beyond_weights <= 8192 or name != "cortex-m4"
+    assert beyond_weights <= 8000 or name != "cortex-m4"
 
 
 def peer_source(folder):
