@@ -5,7 +5,7 @@ adjoint and the variational equations differentiate the same system.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import heyoka as hy
@@ -23,6 +23,11 @@ def symbols(name: str, count: int) -> list[Expression]:
 
 def dot(a: Sequence[Expression], b: Sequence[Expression]) -> Expression:
     return hy.sum([p * q for p, q in zip(a, b, strict=True)])
+
+
+def _compiled(outputs: Sequence[Expression], arguments: Sequence[Expression]) -> Any:
+    """On one thread: heyoka's others would spin between these short calls, and take a core for nothing."""
+    return partial(hy.cfunc(outputs, arguments), batch_parallel=False)
 
 
 class ClosedLoop:
@@ -64,13 +69,13 @@ class ClosedLoop:
     def compiled_rates(self) -> Any:
         """From (state, command, constants) to the state's rates."""
         state, command = self.problem.variables, symbols("command", self.problem.commands)
-        return hy.cfunc(self.rates(state, command), [*state, *command, *self.constants])
+        return _compiled(self.rates(state, command), [*state, *command, *self.constants])
 
     @cached_property
     def compiled_features(self) -> Any:
         """From the scaled inputs to the first layer's."""
         sensed = symbols("sensed", self.problem.inputs)
-        return hy.cfunc(self.features(sensed), sensed)
+        return _compiled(self.features(sensed), sensed)
 
     @cached_property
     def compiled_jacobians(self) -> Any:
@@ -88,7 +93,7 @@ class ClosedLoop:
             for x, gain in zip(state, gains, strict=True)
         ]
         arguments = [*state, *sensed, *self.constants, *outputs, *(slope for row in slopes for slope in row)]
-        return hy.cfunc([*a, *(entry for row in b for entry in row)], arguments)
+        return _compiled([*a, *(entry for row in b for entry in row)], arguments)
 
 
 @lru_cache(maxsize=8)

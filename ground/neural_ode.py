@@ -23,6 +23,7 @@ from gcnet.sim.dispersions import Errors, no_errors
 USUAL_TOLERANCE = 1e-5
 LONGEST_STEP = 0.015  # of the flight, at the usual tolerance: no burn is stepped over
 ARRIVAL_STEP, ARRIVAL_SPAN = 0.2, 0.004  # steps shrink with the time to go as the gains rise, down to this span
+ARRIVAL_SHARE = 0.03  # of the flight: its end, where the gains change faster than the states show
 MOST_STEPS = 3_000
 CUTOFF_WINDOW = 0.15  # of the flight, either side of t*
 
@@ -79,10 +80,16 @@ class Flown:
         """The final states, one flight a row."""
         return self.states[-1].T
 
-    def path(self, flight: int) -> tuple[Array, Array, Array]:
-        """One flight's times, and its states and rates in columns, at both ends and the middle of every step."""
-        taken = self.taken[:, flight]
-        t, x, v = self.times[taken, flight], self.states[taken, :, flight].T, self.rates[taken, :, flight].T
+    def path(self, flight: int, stride: int) -> tuple[Array, Array, Array]:
+        """One flight's times, and its states and rates in columns, at both ends and the middle of every step.
+
+        Before arrival, `stride` steps count as one.
+        """
+        steps = np.flatnonzero(self.taken[:, flight])
+        kept = self.times[steps, flight] >= (1.0 - ARRIVAL_SHARE) * self.times[-1, flight]
+        kept[::stride] = True
+        steps = steps[kept]
+        t, x, v = self.times[steps, flight], self.states[steps, :, flight].T, self.rates[steps, :, flight].T
         times, (states, rates) = np.empty(2 * len(t) - 1), np.empty((2, len(x), 2 * len(t) - 1))
         times[::2], states[:, ::2], rates[:, ::2] = t, x, v
         step, mean_rate = np.diff(t), 0.5 * (v[:, :-1] + v[:, 1:])

@@ -37,10 +37,15 @@ def _sweep() -> Any:
 
 
 class Adjoint:
-    """Time and memory grow in proportion to the number of weights."""
+    """Time and memory grow in proportion to the number of weights.
+
+    A step of refinement needs its misses to nine digits of the state, and their derivatives to about three. So in
+    single precision the adjoint takes longer steps than the flight did.
+    """
 
     def __init__(self, problem: Problem, tolerance: float, dtype: DTypeLike = np.float32) -> None:
         self.problem, self.tolerance, self.dtype = problem, tolerance, dtype
+        self.stride = 3 if dtype == np.float32 else 1
 
     def fly(self, network: Network, cases: Cases) -> Flown:
         return fly_smooth(self.problem, network, cases, self.tolerance, self.dtype)
@@ -56,7 +61,7 @@ class Adjoint:
 
         result = np.zeros((len(cases), rows, network.weight_count), self.dtype)
         for flight in np.flatnonzero(np.isfinite(flown.ends).all(1)).tolist():
-            times, path, rates = flown.path(flight)
+            times, path, rates = flown.path(flight, self.stride)
             arguments = np.empty((ends[-1], len(times)))
             states, sensed, constant_rows, output_rows, *slopes = (arguments[a:b] for a, b in pairwise(ends))
             states[:], sensed[:] = path, sensed_along(problem, cases, flight, times, path, rates)

@@ -99,7 +99,7 @@ def gradient_by_torchdiffeq(options, network, flights):
 
 
 def loosest(gradient, ladder, network, flights):
-    wanted = gradient_by(Adjoint(PROBLEM, 1e-6), network, flights)
+    wanted = gradient_by(Adjoint(PROBLEM, 1e-6, np.float64), network, flights)
     for setting in ladder:
         if np.linalg.norm(gradient(setting, network, flights) - wanted) < ACCURACY * np.linalg.norm(wanted):
             return setting
@@ -138,8 +138,8 @@ def test_beside_the_variational_equations(benchmark, record_ratio):
 
 def test_beside_torchdiffeq(benchmark, record_ratio):
     network, flights, peers = network_of(128), cases("transfer", FLIGHTS), {}
-    adaptive = [10.0 ** (-k / 2) for k in range(16, 21)]
-    for method, ladder in {"rk4": [400, 560, 800], "dopri5": adaptive}.items():
+    adaptive, adaptive_high = ([10.0 ** (-k / 2) for k in ks] for ks in (range(14, 21), range(12, 17)))
+    for method, ladder in {"rk4": [400, 560, 800], "dopri5": adaptive, "dopri8": adaptive_high}.items():
         modes = [(torchdiffeq.odeint, method, setting) for setting in ladder]
         if mode := loosest(gradient_by_torchdiffeq, modes, network, flights):
             peers[f"{method} {mode[2]:.3g}"] = round(

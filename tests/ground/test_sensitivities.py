@@ -53,6 +53,17 @@ def test_the_adjoint_the_variational_equations_and_finite_differences_agree(miss
     assert relative(by_adjoint @ step, difference) < 1e-6
 
 
+@pytest.mark.parametrize("mission", ["transfer", "landing", "earth-mars"])
+def test_the_long_steps_of_single_precision_keep_the_derivatives(mission):
+    problem, flights, network = problem_of(reference(mission).mission), cases(mission, 4), open_run(mission).cloned()
+    identity = np.tile(np.eye(problem.states), (4, 1, 1))
+    quick, careful = Adjoint(problem, 1e-5), Adjoint(problem, 1e-5, np.float64)
+    flown = careful.fly(network, flights)
+    wanted = careful.derivatives(network, flights, flown, identity)
+    assert len(flown.path(0, quick.stride)[0]) < 0.6 * len(flown.path(0, careful.stride)[0])
+    assert relative(quick.derivatives(network, flights, flown, identity), wanted) < 0.01
+
+
 def test_the_derivative_of_the_miss_at_cutoff_under_errors():
     """Without lag, which the adjoint leaves out. The moment of cut-off is found only roughly, so slide to it."""
     settings = ground.RefinementSettings(validation_flights=3, tolerance=1e-7, starts="nominal")
