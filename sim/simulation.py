@@ -86,12 +86,16 @@ def fly(
     The plant takes `substeps` RK4 steps a guidance period. With `cut_off`, a header's full guidance is flown as well.
     """
     batch = nominal_batch(mission, network_of(code, mission), starts, substeps, to_cut_off=False)
-    batches = [batch, batch.halved()]
+    batches = [batch]
     if cut_off and has_guidance(code):
         batches.append(nominal_batch(mission, guidance_of(code, mission), starts, substeps, to_cut_off=True))
-    flown, halved, *guided = fly_batches(batches, progress=progress, in_process=isinstance(code, Controller))
-    check = IntegratorCheck.of(flown, halved, substeps)
-    return Flights(mission, flown, guided[0] if guided else None, check, batch.record(0, STORED_SAMPLES)[1])
+    # A dispersed mission is judged at cut-off. Kept on until t*, its engine chatters, and no step is short enough.
+    judged = -1 if mission.dispersed else 0
+    *flown, halved = fly_batches(
+        [*batches, batches[judged].halved()], progress=progress, in_process=isinstance(code, Controller)
+    )
+    check, at_cut_off = IntegratorCheck.of(flown[judged], halved, substeps), flown[1] if len(flown) > 1 else None
+    return Flights(mission, flown[0], at_cut_off, check, batch.record(0, STORED_SAMPLES)[1])
 
 
 def record(mission: Mission, code: Code, start: Starts, *, substeps: int = 1) -> Telemetry:

@@ -7,7 +7,7 @@ from support.hop import MU, RADIUS, Pilot, Steady, hop, reference_of, starts_of
 from support.random_networks import random_network
 
 from gcnet import export, sim
-from gcnet.core import InputError, Starts, load_mission
+from gcnet.core import InputError, Starts, load_mission, open_run
 from gcnet.sim.results import check_version
 
 HOP = hop()
@@ -83,6 +83,15 @@ def test_the_halved_step_shows_a_plant_that_is_too_coarse():
     )
     assert (coarse.integrator.sufficient, fine.integrator.sufficient) == (False, True)
     assert coarse.integrator.position_error_m == pytest.approx(coarse.arrivals.position_error[0], rel=0.1)
+
+
+def test_a_dispersed_mission_has_its_step_halved_at_cutoff(tmp_path):
+    """It arrives minutes before t*, and its chatter from then on would move by centimetres a second."""
+    run = open_run("landing-margin")
+    header = export.to_c(run.network(), tmp_path / "lander.h", mission=run.mission)
+    start = Starts([*run.mission.start.position, *run.mission.start.velocity, 600.0], [run.reference().time_of_flight])
+    check = sim.fly(run.mission, header, start).integrator
+    assert check.sufficient and check.velocity_error_m_s < 1e-4
 
 
 def test_a_crash_is_reported_and_stays_in_the_statistics():
