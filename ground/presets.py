@@ -25,12 +25,17 @@ def _own(name: str, mission: Mission) -> dict[str, dict[str, Any]]:
         "standard": (2, 64, 80_000, 60, 96),
         "best": (3, 96, 160_000, 80, 128),
     }[name]
+    refinement: dict[str, Any] = {"steps": refinements, "flights": flights, "validation_flights": 2 * flights}
     if mission.dispersed:
-        refinements *= 2  # the errors are brought in gradually
+        refinement["steps"] *= 2  # the errors are brought in gradually
+    elif name == "best" and not problem_of(mission).throttled:
+        # Holding commands costs time that a flight of least time cannot make up. As a miss in velocity, that loss
+        # goes with a slightly later cut-off; as one in position, it stays.
+        refinement |= {"velocity_weight": 0.3, "exact_share": 0.3}
     return {
         "generation": _counts(data),
         "training": {"width": width, "steps": steps},
-        "refinement": {"steps": refinements, "flights": flights, "validation_flights": 2 * flights},
+        "refinement": refinement,
     }
 
 
