@@ -11,7 +11,7 @@ from gcnet.core.reference import Reference
 from gcnet.ground.closed_loop import closed_loop_of
 from gcnet.ground.kernel import KernelController, Reals
 from gcnet.ground.neural_ode import Cases, Flown
-from gcnet.ground.sensitivities import Adjoint, Sensitivities
+from gcnet.ground.sensitivities import GRADIENT_STRIDE, Adjoint, Sensitivities
 from gcnet.ground.settings import RefinementSettings
 from gcnet.ground.variational import Variational
 from gcnet.sim.loop import fly_block
@@ -40,8 +40,12 @@ class Misses:
 
     def __init__(self, reference: Reference, settings: RefinementSettings) -> None:
         self.problem = problem = problem_of(reference.mission)
-        source = Adjoint if settings.sensitivities == "adjoint" else Variational
-        self.source: Sensitivities = source(problem, settings.tolerance)
+        stride = 1 if settings.optimiser == "levenberg-marquardt" else GRADIENT_STRIDE
+        self.source: Sensitivities = (
+            Adjoint(problem, settings.tolerance, stride=stride)
+            if settings.sensitivities == "adjoint"
+            else Variational(problem, settings.tolerance)
+        )
         position, velocity = problem.tolerance
         weights = [settings.position_weight / position] * 3 + [settings.velocity_weight / velocity] * 3
         if reference.final_mass is not None:

@@ -19,6 +19,9 @@ from gcnet.ground.closed_loop import closed_loop_of
 from gcnet.ground.kernel import INT, POINTER, Kernel, Reals, native_library
 from gcnet.ground.neural_ode import Cases, Flown, fly_smooth, sensed_along
 
+# Enough for a gradient. Levenberg–Marquardt works on the differences between flights, and needs every step.
+GRADIENT_STRIDE = 3
+
 
 class Sensitivities(Protocol):
     """A source of Neural ODE flights and of their derivatives by the weights, in scaled units."""
@@ -39,13 +42,11 @@ def _sweep() -> Any:
 class Adjoint:
     """Time and memory grow in proportion to the number of weights.
 
-    A step of refinement needs its misses to nine digits of the state, and their derivatives to about three. So in
-    single precision the adjoint takes longer steps than the flight did.
+    Before arrival, the adjoint takes one step for every `stride` of the flight.
     """
 
-    def __init__(self, problem: Problem, tolerance: float, dtype: DTypeLike = np.float32) -> None:
-        self.problem, self.tolerance, self.dtype = problem, tolerance, dtype
-        self.stride = 3 if dtype == np.float32 else 1
+    def __init__(self, problem: Problem, tolerance: float, dtype: DTypeLike = np.float32, stride: int = 1) -> None:
+        self.problem, self.tolerance, self.dtype, self.stride = problem, tolerance, dtype, stride
 
     def fly(self, network: Network, cases: Cases) -> Flown:
         return fly_smooth(self.problem, network, cases, self.tolerance, self.dtype)

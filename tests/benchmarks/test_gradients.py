@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from gcnet import ground
 from gcnet.core import Layer, open_run
 from gcnet.core.problem import problem_of
-from gcnet.ground.sensitivities import Adjoint
+from gcnet.ground.sensitivities import GRADIENT_STRIDE, Adjoint
 from gcnet.ground.variational import Variational
 
 ACCURACY, FLIGHTS, PROBES = 1e-2, 64, 4
@@ -116,7 +116,8 @@ def seconds(function, *arguments, rounds=3):
 
 
 def our_seconds(benchmark, network, flights):
-    adjoint = loosest(gradient_by, (Adjoint(PROBLEM, tolerance) for tolerance in TOLERANCES), network, flights)
+    ladder = (Adjoint(PROBLEM, tolerance, stride=GRADIENT_STRIDE) for tolerance in TOLERANCES)
+    adjoint = loosest(gradient_by, ladder, network, flights)
     benchmark.pedantic(gradient_by, (adjoint, network, flights), rounds=1)
     benchmark.extra_info["tolerance"] = adjoint.tolerance
     return seconds(gradient_by, adjoint, network, flights, rounds=3), adjoint

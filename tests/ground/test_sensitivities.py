@@ -11,7 +11,7 @@ from gcnet.core.run_folder import open_run
 from gcnet.ground.closed_loop import closed_loop_of
 from gcnet.ground.misses import Misses
 from gcnet.ground.rehearsals import Rehearsals
-from gcnet.ground.sensitivities import Adjoint
+from gcnet.ground.sensitivities import GRADIENT_STRIDE, Adjoint
 from gcnet.ground.variational import Variational, _integrator
 from gcnet.ground.weights import flat_weights, with_weights
 
@@ -54,10 +54,10 @@ def test_the_adjoint_the_variational_equations_and_finite_differences_agree(miss
 
 
 @pytest.mark.parametrize("mission", ["transfer", "landing", "earth-mars"])
-def test_the_long_steps_of_single_precision_keep_the_derivatives(mission):
+def test_the_long_steps_of_a_gradient_keep_the_derivatives(mission):
     problem, flights, network = problem_of(reference(mission).mission), cases(mission, 4), open_run(mission).cloned()
     identity = np.tile(np.eye(problem.states), (4, 1, 1))
-    quick, careful = Adjoint(problem, 1e-5), Adjoint(problem, 1e-5, np.float64)
+    quick, careful = Adjoint(problem, 1e-5, stride=GRADIENT_STRIDE), Adjoint(problem, 1e-5, np.float64)
     flown = careful.fly(network, flights)
     wanted = careful.derivatives(network, flights, flown, identity)
     assert len(flown.path(0, quick.stride)[0]) < 0.6 * len(flown.path(0, careful.stride)[0])
