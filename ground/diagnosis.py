@@ -32,7 +32,20 @@ def explain(scales: Scales, roots: Sequence[Root], workable: float | None, smoot
             + ", then try another seed."
         )
     )
-    return f"{problem.mission.name}: no admissible flight was found. {cause}"
+    return f"{problem.mission.name}: no admissible flight was found. {cause}{_escaping(problem)}"
+
+
+def _escaping(problem: Problem) -> str:
+    """A new rotation rate, or an inertial velocity taken for a rotating one, easily makes the start unbound."""
+    mu, rate, *_ = problem.parameters()
+    position, velocity = problem.start[:3], problem.start[3:6]
+    speed = float(np.linalg.norm(velocity + np.cross([0.0, 0.0, rate], position)))
+    if not rate or speed**2 * np.linalg.norm(position) < 2.0 * mu:
+        return ""
+    return (
+        f" But first check [start] velocity: it is relative to the frame that turns at [dynamics] rotation_rate, so "
+        f"the craft starts at {speed * problem.speed:,.0f} m/s in inertial space, which is above escape speed."
+    )
 
 
 def _ends_too_low(problem: Problem) -> str | None:

@@ -40,3 +40,12 @@ def test_the_thrust_that_a_failure_names_is_enough(monkeypatch):
 )
 def test_each_cause_is_named(mission, roots, smooth, words):
     assert re.search(words, explain(Scales(problem_of(mission)), roots, None, smooth))
+
+
+def test_a_start_that_a_new_rotation_rate_unbinds_is_pointed_out():
+    """The start's 51.5 km/s are relative to the frame: with Earth's mean motion it has 47 km/s, and escapes at 23."""
+    bound, unbound = (changed("transfer", dynamics={"rotation_rate": rate}) for rate in (1.3432e-7, 1.991e-7))
+    assert "escape" not in explain(Scales(problem_of(bound)), [], None, False)
+    assert re.search(
+        r"starts at 4[67],\d{3} m/s .* escape speed", explain(Scales(problem_of(unbound)), [], None, False)
+    )
