@@ -12,13 +12,15 @@ from gcnet.core.problem import problem_of
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference import Reference
 from gcnet.core.starts import Starts
+from gcnet.ground.backward import fly_back
 from gcnet.ground.continuation import follow
 from gcnet.ground.extremals import propagator_of
 from gcnet.ground.pontryagin import canonical_of
 from gcnet.ground.search import EXACT, ROUGH
 from gcnet.ground.shooting import FINE, SMOOTHING_COLUMN, Shooting, Shots
 
-CHUNK = 256
+CHUNK, GRAZING_CHUNK = 256, 32  # starts a task
+GRAZE = 1e-3  # of the switching function
 ANCHORS = 64  # points along the reference that continuation may set out from
 FARTHEST = 0.7  # times its radius from the reference; a state further off is no neighbour, and slow to fail
 DETOUR_SMOOTHING, LONGEST_DETOUR = 3e-3, 0.2
@@ -67,8 +69,10 @@ def solve_from(
     )
 
     flights = np.empty((len(states), 4 * n + 1))
-    chunks = [slice(first, first + CHUNK) for first in range(0, len(states), CHUNK)]
-    solved = map_tasks(partial(_solve_chunk, reference), [shots[rows] for rows in chunks])
+    grazing = _grazes(reference)
+    size = GRAZING_CHUNK if grazing else CHUNK
+    chunks = [slice(first, first + size) for first in range(0, len(states), size)]
+    solved = map_tasks(partial(_solve_chunk, reference, grazing), [shots[rows] for rows in chunks])
     for rows, result in zip(chunks, solved, strict=True):
         flights[rows] = result
         progress("Solving starts", min(rows.stop, len(states)), len(states))
@@ -109,7 +113,22 @@ def _completed(reference: Reference, starts: Starts, progress: Progress, remedy:
     )
 
 
-def _solve_chunk(reference: Reference, shots: Shots) -> Array:
+def _grazes(reference: Reference) -> bool:
+    """Whether the switching function turns back close to zero, so that a short burn comes and goes with the start.
+
+    Neighbours are then a hundred times slower to solve, and are seldom reached without smoothing the throttle.
+    """
+    problem = problem_of(reference.mission)
+    if not problem.throttled:
+        return False
+    canonical, times_to_go = canonical_of(problem), reference.times[None, 1:] / problem.time
+    path = fly_back(canonical, reference.arrival[None], times_to_go, reference.smoothing)[0]
+    switching = canonical.control(path.T, reference.smoothing)[4]
+    slopes = np.diff(switching)
+    return bool((np.abs(switching[1:-1][slopes[1:] * slopes[:-1] < 0.0]) < GRAZE).any())
+
+
+def _solve_chunk(reference: Reference, grazing: bool, shots: Shots) -> Array:
     """The departure, arrival and duration of each shot's root, side by side."""
     problem = problem_of(reference.mission)
     canonical = canonical_of(problem)
@@ -131,7 +150,7 @@ def _solve_chunk(reference: Reference, shots: Shots) -> Array:
         near = np.linalg.norm((shots.start[rows] - anchors.start)[:, :3], axis=1)
         near = near < FARTHEST * np.linalg.norm(anchors.start[:, :3], axis=1)
         rows, anchors = rows[near], anchors[near]
-        way = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=30)
+        way = follow(shooting, anchors, shots[rows], tolerance=EXACT, strict=True, rounds=2 if grazing else 30)
         shots[rows[way.arrived]], solved[rows] = way.shots[way.arrived], way.arrived
         again = ~way.arrived & (np.linalg.norm(shots.start[rows] - anchors.start, axis=1) < LONGEST_DETOUR)
         if problem.throttled and len(rows := rows[again]):
@@ -149,10 +168,10 @@ def _by_smooth_detour(shooting: Shooting, anchors: Shots, goals: Shots) -> tuple
     """Make the move with a smooth throttle, under which a burn can appear or vanish without a kink."""
     roots, rows = anchors[:], np.arange(len(anchors))
     smooth = [shots.with_parameter(SMOOTHING_COLUMN, DETOUR_SMOOTHING) for shots in (anchors, goals)]
-    for leg, first_step in zip([*smooth, goals], (0.3, 1.0, 0.15), strict=True):
+    for leg, first_step, rounds in zip([*smooth, goals], (0.3, 1.0, 0.15), (16, 16, 80), strict=True):
         tolerance, strict = EXACT if leg is goals else ROUGH, first_step == 1.0
         way = follow(
-            shooting, roots[rows], leg[rows], tolerance=tolerance, strict=strict, rounds=16, first_step=first_step
+            shooting, roots[rows], leg[rows], tolerance=tolerance, strict=strict, rounds=rounds, first_step=first_step
         )
         roots[rows], rows = way.shots, rows[way.arrived]
     return roots, np.isin(np.arange(len(anchors)), rows)

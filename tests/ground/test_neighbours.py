@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.solver_missions import shipped_reference
+from support.solver_missions import changed, shipped_reference
 
 from gcnet.core.errors import InputError, NoSolutionError
 from gcnet.core.problem import problem_of
@@ -10,6 +10,7 @@ from gcnet.ground import neighbours
 from gcnet.ground.extremals import propagator_of
 from gcnet.ground.neighbours import complete_starts, sample_starts, solve_from
 from gcnet.ground.pontryagin import canonical_of
+from gcnet.ground.solving import solve
 
 
 @pytest.mark.parametrize("name", ["transfer", "landing", "earth-mars"])
@@ -81,3 +82,16 @@ def test_starts_without_a_flight_are_named():
     with pytest.raises(InputError, match="7 numbers"):
         solve_from(reference, states[:, :6])
     assert solve_from(reference, states[:0]).departure.shape == (0, 14)
+
+
+def test_starts_are_solved_where_a_short_burn_comes_and_goes():
+    """This lander's switching function just touches zero in its coast. The costate still predicts each cost."""
+    reference = solve(changed("landing", spacecraft={"mass": 700.0, "thrust": 100.0}))
+    problem = problem_of(reference.mission)
+    moves = 1.5 * np.random.default_rng(0).normal(size=(4, 7)) * problem.spread / problem.state_unit
+    found = solve_from(reference, (problem.start + moves) * problem.state_unit)
+    assert found.solved.all()
+    spent = found.departure[:, 6] - found.arrival[:, 6] - (problem.start[6] - reference.arrival[6])
+    predicted = 0.5 * ((found.departure[:, 7:] + reference.departure[7:]) * moves).sum(1)
+    *_, thrust, exhaust = problem.parameters()
+    np.testing.assert_allclose(spent * exhaust / thrust, predicted, atol=0.02 * np.abs(predicted).max())
