@@ -1,5 +1,7 @@
 """Finding roots from random guesses, and carrying each to a bang-bang flight in Cartesian coordinates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gcnet.core.arrays import Flags
@@ -13,6 +15,7 @@ from gcnet.ground.shooting import COARSE, COARSE_SMOOTHING, FINE, SMOOTHING_COLU
 FINAL_SMOOTHING = 5e-7
 ROUGH, EXACT = 1e-8, 1e-12  # tolerances of the conditions
 MORE_STAGES = 5
+RELEASE_SMOOTHING, RELEASE_STEP, RELEASE_TRIES = 1e-3, 1.15, 4  # the step is a ratio of times of flight
 MOST_TURNS = 30  # a flight gets the integration steps for about this many revolutions
 STEPS_A_ROUND = 28_000  # effort is counted in steps, never in seconds, so that a seed fixes the result
 
@@ -41,6 +44,32 @@ class Search:
         way = follow(self.coarse, roots[smoother], goals, tolerance=ROUGH, strict=False, rounds=12, first_step=0.4)
         self.smooth_found |= len(roots) > 0
         return roots[~smoother] + self._unmet(way.shots[way.arrived])
+
+    def released_roots(self) -> Shots:
+        """Free-time roots, from flights that are solved at the guessed time and only then have it set free.
+
+        A smooth throttle favours long flights, so some families have no best time until it is nearly on-off.
+        """
+        guesses = random_shots(self.form, self.scales, self.guesses, self.rng)
+        coarse, fine = (
+            Shooting(self.form, one.precision, one.max_steps, hold_time=True) for one in (self.coarse, self.fine)
+        )
+        shots, solved = coarse.solve(_with_time(guesses, free=False), tolerance=ROUGH, iterations=70)
+        held = shots[solved]
+        held = held[self.clear_of_the_body(held)]
+        held = held[np.unique(np.linspace(0, len(held) - 1, min(len(held), 8)).astype(int))]
+        goals, roots = held.with_parameter(SMOOTHING_COLUMN, RELEASE_SMOOTHING), guesses[:0]
+        for _ in range(RELEASE_TRIES):
+            way = follow(fine, held, goals, tolerance=ROUGH, strict=False, rounds=16, first_step=0.4)
+            held = way.shots[way.arrived]
+            freed = _with_time(held, free=True)
+            shots, solved = self.fine.solve(freed, tolerance=ROUGH, iterations=20)
+            roots, held = roots + shots[solved], held[~solved]
+            if len(roots) or not len(held):
+                break
+            dearer_later = self.fine.residual(freed[~solved])[:, -1] > 0.0  # H is the cost's slope by the time
+            goals = replace(held, duration=held.duration * np.where(dearer_later, 1.0 / RELEASE_STEP, RELEASE_STEP))
+        return self._unmet(roots)
 
     def sharpened(self, roots: Shots) -> Shots:
         """Those of the smooth `roots` that lead to a root at the final smoothing, exact and Cartesian."""
@@ -97,6 +126,10 @@ class Search:
         new = roots[distinct(self._met + roots, 1e-3)[len(self._met) :]]
         self._met += new
         return new
+
+
+def _with_time(shots: Shots, *, free: bool) -> Shots:
+    return Shots.of(shots.start, shots.target, shots.parameters, shots.costate, shots.duration, free=free)
 
 
 def distinct(shots: Shots, tolerance: float) -> Flags:

@@ -81,9 +81,9 @@ class Shots:
 class Shooting:
     """The conditions, their exact Jacobian and their solution, in one form of the equations."""
 
-    def __init__(self, form: Form, precision: Precision, max_steps: int) -> None:
+    def __init__(self, form: Form, precision: Precision, max_steps: int, *, hold_time: bool = False) -> None:
         self.form, self.problem, self.precision, self.max_steps = form, form.problem, precision, max_steps
-        self.states, self.free_time = form.problem.states, not form.problem.fixed_time
+        self.states, self.free_time = form.problem.states, not (form.problem.fixed_time or hold_time)
 
     def unknowns(self, shots: Shots) -> Array:
         return np.column_stack([shots.costate, np.log(shots.duration)]) if self.free_time else shots.costate

@@ -33,6 +33,10 @@ def solve(mission: Mission, *, seed: int = 0, progress: Progress = silent) -> Re
     found.search(search, ROUNDS[scales.orbital], "Solving", progress)
 
     workable = None
+    if not found.best and problem.throttled and not problem.fixed_time and not scales.orbital:
+        progress("Solving at fixed times", 0, 1)
+        found.add(search.sharpened(search.released_roots()))
+        progress("Solving at fixed times", 1, 1)
     if not found.best:
         found.search(search, 1, "Solving with more guesses", progress)
     if not found.roots and not search.smooth_found:

@@ -13,7 +13,9 @@ from gcnet.core.mission_file import load_mission
 from gcnet.core.problem import problem_of
 from gcnet.ground import solving
 from gcnet.ground.extremals import propagator_of
+from gcnet.ground.guessing import Scales
 from gcnet.ground.pontryagin import canonical_of
+from gcnet.ground.search import Search
 from gcnet.ground.solving import solve
 
 AT_REST = (0.0, 0.0, 0.0)
@@ -135,3 +137,11 @@ def test_the_example_of_own_dynamics_lands(one_round):
     duration = np.array([reference.time_of_flight / problem.time])
     end = propagator_of(smooth).fly(reference.departure[None], duration, smooth.parameters(reference.smoothing))[0]
     assert np.linalg.norm(end[:3] - problem.target[:3]) * problem.length > 100.0  # the lumps matter
+
+
+def test_a_landing_that_has_no_best_time_under_a_smooth_throttle_is_found():
+    """Moving the paper's target there step by step, with an almost on-off throttle, gives 60.634 min."""
+    problem = problem_of(changed("landing", spacecraft={"mass": 550.0}, target={"position": (90e3, 42e3, 20e3)}))
+    search = Search(canonical_of(problem), Scales(problem), np.random.default_rng(0))
+    minutes = search.sharpened(search.released_roots()).duration * problem.time / 60
+    assert np.abs(minutes - 60.634).min() < 1e-3
