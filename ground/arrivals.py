@@ -4,7 +4,7 @@ An arrival has these *free values*: the position and velocity costates, then the
 Flown backwards, any arrival gives an extremal, so a family is a way to draw free values and times of flight.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -160,8 +160,8 @@ def _displaced(near: Arrivals, shifts: Array) -> Array:
     return near.problem.start * near.problem.state_unit + shifts * near.problem.spread
 
 
-def _mapped(near: Arrivals, coefficients: Array, shifts: Array) -> Draw:
-    values = _monomials(shifts) @ coefficients
+def _mapped(near: Arrivals, coefficients: Array, shifts: Array, corrections: Array | float = 0.0) -> Draw:
+    values = _monomials(shifts) @ coefficients + corrections
     return near.close(values[:, :-1]), values[:, -1]
 
 
@@ -178,7 +178,8 @@ class Spread:
     """Arrivals whose flights begin in the mission's spread of starts.
 
     A quadratic map from a start's displacement to its arrival is fitted to solved starts. Its error only moves the
-    start a little: the flight back from the arrival is an extremal all the same.
+    start a little: the flight back from the arrival is an extremal all the same. Where the map is too poor for that,
+    flights are drawn around the solved starts instead, each with the correction that makes the map exact there.
     """
 
     coefficients: Array
@@ -186,17 +187,23 @@ class Spread:
     """The share of the starts tried, at 1.5 times the spread, that had an optimal flight."""
     error: float
     """How far from the wanted start a flight typically begins, in standard deviations."""
+    solved: Array
+    corrections: Array
+    scatter: float | None = None
+    """Of the flights around each of the `solved` starts, in standard deviations. None where the map serves alone."""
 
     SOLVED_STARTS = 240
     FAR_OFF = 2.0  # standard deviations
     MOST_SHOT = 0.06  # of a draw
+    SCATTERS = (0.5, 0.25, 0.12, 0.06, 0.03)
 
     @classmethod
     def fit(cls, near: Arrivals, rng: np.random.Generator) -> "Spread":
         problem = near.problem
         shifts = 1.5 * _shifts(near, rng, cls.SOLVED_STARTS, 1.0)
         found = solve_from(near.reference, _displaced(near, shifts))
-        terms = _monomials(shifts[found.solved])
+        solved = shifts[found.solved]
+        terms = _monomials(solved)
         if len(terms) < 1.5 * terms.shape[1]:
             raise NoSolutionError(
                 f"Only {len(terms)} of {len(shifts)} starts from the spread of mission {problem.mission.name!r} can "
@@ -204,12 +211,27 @@ class Spread:
             )
         answers = np.column_stack([found.arrival[:, near.free], found.duration])[found.solved]
         coefficients = np.linalg.lstsq(terms, answers, rcond=1e-10)[0]
-        errors = _start_errors(near, _mapped(near, coefficients, shifts[found.solved]), shifts[found.solved])
-        return cls(coefficients, float(found.solved.mean()), float(np.median(errors)))
+        error = float(np.median(_start_errors(near, _mapped(near, coefficients, solved), solved)))
+        spread = cls(coefficients, float(found.solved.mean()), error, solved, answers - terms @ coefficients)
+        for scatter in cls.SCATTERS * (error > cls.FAR_OFF):
+            spread = replace(spread, scatter=scatter)
+            spread = replace(spread, error=float(np.median(_start_errors(near, *spread._aimed(near, rng, 240, 1.0)))))
+            if spread.error < 0.5 * cls.FAR_OFF:
+                break
+        return spread
+
+    def _aimed(self, near: Arrivals, rng: np.random.Generator, count: int, widest: float) -> tuple[Draw, Array]:
+        """Flights, and the shifts that they are meant to begin at."""
+        if self.scatter is None:
+            shifts = _shifts(near, rng, count, widest)
+            return _mapped(near, self.coefficients, shifts), shifts
+        rows = rng.integers(len(self.solved), size=count)
+        shifts = self.solved[rows] + self.scatter * _shifts(near, rng, count, widest)
+        return _mapped(near, self.coefficients, shifts, self.corrections[rows]), shifts
 
     def draw(self, near: Arrivals, rng: np.random.Generator, count: int) -> Draw:
         """Flights for cloning, from 1 to 2.5 times the spread. One that begins far off is still a good example."""
-        return _mapped(near, self.coefficients, _shifts(near, rng, count, 2.5))
+        return self._aimed(near, rng, count, 2.5)[0]
 
     def draw_faithfully(self, near: Arrivals, rng: np.random.Generator, count: int, widest: float) -> Draw:
         """Flights that begin where they were meant to, at 1 to `widest` times the spread; NaN for the others.
@@ -217,11 +239,10 @@ class Spread:
         Where a burn appears or vanishes the true map has a kink, which the fitted one cannot follow. Such starts are
         the hardest to fly, so they are solved by shooting, as many as time allows.
         """
-        shifts = _shifts(near, rng, count, widest)
-        arrivals, durations = _mapped(near, self.coefficients, shifts)
+        (arrivals, durations), shifts = self._aimed(near, rng, count, widest)
         far = np.flatnonzero(_start_errors(near, (arrivals, durations), shifts) > max(self.FAR_OFF, 2 * self.error))
         arrivals[far] = np.nan
-        if len(shot := far[: int(np.ceil(self.MOST_SHOT * count))]):
+        if self.scatter is None and len(shot := far[: int(np.ceil(self.MOST_SHOT * count))]):
             found = solve_from(near.reference, _displaced(near, shifts[shot]))
             arrivals[shot], durations[shot] = near.close(found.arrival[:, near.free]), found.duration
         return arrivals, durations

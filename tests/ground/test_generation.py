@@ -96,3 +96,14 @@ def test_a_data_set_that_cannot_be_trusted_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:5000])
     with pytest.raises(InputError, match=r"data\.h5: not a whole"):
         ground.load_dataset(path, reference("transfer"))
+
+
+def test_where_the_map_is_too_poor_flights_are_drawn_around_solved_starts(monkeypatch):
+    near = Arrivals(reference("landing"))
+    mapped = Spread.fit(near, np.random.default_rng(0))
+    monkeypatch.setattr(Spread, "FAR_OFF", 0.5 * mapped.error)
+    spread = Spread.fit(near, np.random.default_rng(0))
+    states = near.starts(spread.draw(near, np.random.default_rng(1), 600)).states
+    shifts = (states - near.problem.start * near.problem.state_unit) / near.problem.spread
+    assert mapped.scatter is None and spread.error < 0.3 * mapped.error
+    assert np.median(np.abs(shifts), axis=0) == pytest.approx(1.5 * 0.6745, rel=0.25)  # of a normal distribution
