@@ -98,11 +98,14 @@ def gradient_by_torchdiffeq(options, network, flights):
     return np.concatenate([g.ravel() for g in torch.autograd.grad((end - target).sum(), matrices)])
 
 
-def loosest(gradient, ladder, network, flights):
-    wanted = gradient_by(Adjoint(PROBLEM, 1e-6, np.float64), network, flights)
+def loosest(gradient, ladder, network, flights, in_a_row=1):
+    """The first of so many settings in a row that are accurate. Errors jump about, so one alone may be chance."""
+    wanted, accurate = gradient_by(Adjoint(PROBLEM, 1e-6, np.float64), network, flights), []
     for setting in ladder:
-        if np.linalg.norm(gradient(setting, network, flights) - wanted) < ACCURACY * np.linalg.norm(wanted):
-            return setting
+        error = np.linalg.norm(gradient(setting, network, flights) - wanted) / np.linalg.norm(wanted)
+        accurate = [*accurate, setting] if error < ACCURACY else []
+        if len(accurate) == in_a_row:
+            return accurate[0]
     return None
 
 
@@ -115,9 +118,9 @@ def seconds(function, *arguments, rounds=3):
     return min(times)
 
 
-def our_seconds(benchmark, network, flights):
+def our_seconds(benchmark, network, flights, in_a_row=1):
     ladder = (Adjoint(PROBLEM, tolerance, stride=GRADIENT_STRIDE) for tolerance in TOLERANCES)
-    adjoint = loosest(gradient_by, ladder, network, flights)
+    adjoint = loosest(gradient_by, ladder, network, flights, in_a_row)
     benchmark.pedantic(gradient_by, (adjoint, network, flights), rounds=1)
     benchmark.extra_info["tolerance"] = adjoint.tolerance
     return seconds(gradient_by, adjoint, network, flights, rounds=3), adjoint
@@ -137,18 +140,19 @@ def test_beside_the_variational_equations(benchmark, record_ratio):
     record_ratio("gradient_vs_variational", theirs / ours)
 
 
-def test_beside_torchdiffeq(benchmark, record_ratio):
+@pytest.mark.parametrize(("ratio", "in_a_row"), [("gradient_vs_torchdiffeq", 1), ("gradient_vs_torchdiffeq_steady", 2)])
+def test_beside_torchdiffeq(benchmark, record_ratio, ratio, in_a_row):
     network, flights, peers = network_of(128), cases("transfer", FLIGHTS), {}
-    adaptive, adaptive_high = ([10.0 ** (-k / 2) for k in ks] for ks in (range(14, 21), range(12, 17)))
-    for method, ladder in {"rk4": [400, 560, 800], "dopri5": adaptive, "dopri8": adaptive_high}.items():
+    adaptive, adaptive_high = ([10.0 ** (-k / 2) for k in ks] for ks in (range(14, 21), range(12, 18)))
+    for method, ladder in {"rk4": [400, 560, 800, 1130], "dopri5": adaptive, "dopri8": adaptive_high}.items():
         modes = [(torchdiffeq.odeint, method, setting) for setting in ladder]
-        if mode := loosest(gradient_by_torchdiffeq, modes, network, flights):
+        if mode := loosest(gradient_by_torchdiffeq, modes, network, flights, in_a_row):
             peers[f"{method} {mode[2]:.3g}"] = round(
                 seconds(gradient_by_torchdiffeq, mode, network, flights, rounds=1), 3
             )
-    ours = our_seconds(benchmark, network, flights)[0]
+    ours = our_seconds(benchmark, network, flights, in_a_row)[0]
     print(f"\nadjoint {ours:.3f} s, torchdiffeq {peers}")
-    record_ratio("gradient_vs_torchdiffeq", min(peers.values()) / ours)
+    record_ratio(ratio, min(peers.values()) / ours)
 
 
 @pytest.mark.parametrize("width", [128, 256, 512])
