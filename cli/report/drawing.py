@@ -76,8 +76,18 @@ def legend_below(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries), columnspacing=1.6)
 
 
+def _fix_layout(figure: Figure) -> None:
+    """The layout solver's last bits vary between runs, and an SVG's names are hashed from them."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for axes in figure.axes:
+        left, bottom, width, height = (round(edge, 4) for edge in axes.get_position(original=True).bounds)
+        axes.set_position((left, bottom, width, height))
+
+
 def picture(figure: Figure, kind: str) -> bytes:
     """The figure as ``"svg"`` or ``"png"``, with no date in it."""
+    _fix_layout(figure)
     content = io.BytesIO()
     metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
     figure.savefig(content, format=kind, dpi=PNG_DPI, metadata=metadata)
