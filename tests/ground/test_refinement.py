@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.clones import Interrupted, clone, interrupt_at, reference
+from support.clones import Interrupted, arriving_clone, clone, interrupt_at, reference
 
 from gcnet import ground
 from gcnet.core import InputError
@@ -24,8 +24,9 @@ def miss(network, mission):
 
 @pytest.mark.parametrize("mission", ["transfer", "landing", "earth-mars"])
 def test_refinement_shrinks_the_miss_of_flights_that_it_never_saw(mission):
-    refined = ground.refine(clone(mission), reference(mission), settings=SHORT.model_copy(update={"steps": 14}))
-    assert miss(refined, mission) < 0.25 * miss(clone(mission), mission)
+    network = arriving_clone(mission)
+    refined = ground.refine(network, reference(mission), settings=SHORT.model_copy(update={"steps": 14}))
+    assert miss(refined, mission) < 0.25 * miss(network, mission)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +51,8 @@ def test_each_optimiser_and_source_improves_a_single_trajectory(options):
 
 def test_the_best_network_is_kept_when_every_step_is_worse():
     settings = SHORT.model_copy(update={"optimiser": "adam", "learning_rate": 0.1, "steps": 2, "starts": "paper"})
-    assert ground.refine(clone("transfer"), reference("transfer"), settings=settings).digest == clone("transfer").digest
+    network = arriving_clone("transfer")
+    assert ground.refine(network, reference("transfer"), settings=settings).digest == network.digest
 
 
 def test_an_interrupted_refinement_ends_with_the_same_bits(tmp_path, monkeypatch):

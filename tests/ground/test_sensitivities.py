@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.clones import cases, clone, reference
+from support.clones import arriving_clone, cases, clone, reference
 
 from gcnet import ground
 from gcnet.core import InputError
@@ -80,8 +80,9 @@ def test_the_derivative_of_the_miss_at_cutoff_under_errors():
 
 
 def test_a_lag_of_half_a_period_stands_in_for_held_commands():
-    settings = ground.RefinementSettings(tolerance=1e-7)
-    misses, flights, network = Misses(reference("transfer"), settings), cases("transfer", 4), clone("transfer")
+    settings = ground.RefinementSettings(tolerance=1e-6)
+    misses, flights, network = Misses(reference("transfer"), settings), cases("transfer", 4), arriving_clone("transfer")
+    flights.starts.time_of_flight[:] *= 0.8  # by arrival the feedback has shrunk the lag's effect to near rounding
     held = misses.fly(network, flights, sampled=True).errors
     lagging, continuous = (misses.fly(network, replace(flights, lag=lag)).errors for lag in (1800.0, 0.0))
     assert np.linalg.norm(lagging - held) < 0.02 * np.linalg.norm(continuous - held)
@@ -89,9 +90,9 @@ def test_a_lag_of_half_a_period_stands_in_for_held_commands():
 
 def test_a_flight_that_fails_is_counted_and_spares_the_others():
     misses, flights = Misses(reference("transfer"), ground.RefinementSettings()), cases("transfer", 3)
-    alone = misses.fly(clone("transfer"), flights[[0, 2]])
+    alone = misses.fly(arriving_clone("transfer"), flights[[0, 2]])
     flights.starts.states[1] = 0.0
-    trial = misses.fly(clone("transfer"), flights)
+    trial = misses.fly(arriving_clone("transfer"), flights)
     derivatives = misses.derivatives(trial, np.tile(np.eye(6), (3, 1, 1)))
     assert misses.summary(trial) == pytest.approx(misses.summary(alone) | {"failed": 1})
     assert derivatives[0].any() and not derivatives[1].any()

@@ -28,6 +28,11 @@ def clone(mission, **options):
     return ground.train(dataset(mission), settings=settings)
 
 
+def arriving_clone(mission):
+    """A transfer cloned in seconds is lost by an astronomical unit, and flies chaotically. The shipped clone is not."""
+    return open_run(mission).cloned() if mission == "transfer" else clone(mission)
+
+
 def cases(mission, count):
     """Continuous, error-free flights from starts drawn the paper's way."""
     near = Arrivals(reference(mission))
