@@ -12,6 +12,7 @@ from gcnet.ground.settings import TrainingSettings
 DEFAULT_GAIN = 30.0
 SWITCH_TIME = 0.001  # of the flight, for the throttle's logit to change by one
 NOISY_SWITCH_TIME = 0.005  # gentler, so that navigation noise does not make the engine stutter
+GRAZING_SLOPE = 0.4  # of the steepest: a switch that barely happens would ask for a gain that makes the loop stiff
 NOISE_CLEARANCE = 400.0  # gains stop rising at this many σ of navigation noise from the target
 
 
@@ -49,4 +50,6 @@ def switch_gain(reference: Reference) -> float:
     slopes = np.abs(np.diff(switching) / np.diff(shares))[switching[1:] * switching[:-1] < 0]
     errors = reference.mission.dispersions
     time = NOISY_SWITCH_TIME if errors.position_noise or errors.velocity_noise else SWITCH_TIME
-    return 1.0 / (time * float(np.median(slopes))) if len(slopes) else DEFAULT_GAIN
+    if not len(slopes):
+        return DEFAULT_GAIN
+    return 1.0 / (time * float(max(np.median(slopes), GRAZING_SLOPE * slopes.max())))

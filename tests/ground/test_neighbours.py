@@ -84,8 +84,8 @@ def test_starts_without_a_flight_are_named():
     assert solve_from(reference, states[:0]).departure.shape == (0, 14)
 
 
-def test_starts_are_solved_where_a_short_burn_comes_and_goes():
-    """This lander's switching function just touches zero in its coast. The costate still predicts each cost."""
+def test_starts_are_solved_where_a_short_coast_comes_and_goes():
+    """This lander's switching function just touches zero in its burn. The costate still predicts each cost."""
     reference = solve(changed("landing", spacecraft={"mass": 700.0, "thrust": 100.0}))
     problem = problem_of(reference.mission)
     moves = 1.5 * np.random.default_rng(0).normal(size=(4, 7)) * problem.spread / problem.state_unit
