@@ -72,8 +72,11 @@ class Misses:
         residuals = np.clip(np.nan_to_num(errors * self.weights, nan=FAILED), -FAILED, FAILED)
         return Trial(network, cases, flown, defect, errors, residuals)
 
-    def fly(self, network: Network, cases: Cases, *, sampled: bool = False) -> Trial:
-        """With `sampled`, the misses are those of the flight loop itself, with its held commands and its noise."""
+    def fly(self, network: Network, cases: Cases, *, sampled: bool = False, judging: bool = False) -> Trial:
+        """With `sampled`, the misses are those of the flight loop itself, with its held commands and its noise.
+
+        A trial for `judging` needs no derivatives, so there a sampled flight counts even if its smooth one failed.
+        """
         problem, flown = self.problem, self.source.fly(network, cases)
         if not sampled:
             return self._trial(network, cases, flown, 0.0)
@@ -82,6 +85,9 @@ class Misses:
         block = fly_block(
             problem.mission, controller, cases.starts.states, durations, errors=cases.errors, monitor=False
         )
+        if judging and not cases.to_cutoff:
+            lost = ~np.isfinite(flown.ends).all(1)
+            flown.ends[lost] = block.states[lost] / problem.state_unit
         defect = np.where(block.failed[:, None], np.nan, block.states / problem.state_unit - flown.ends)
         return self._trial(network, cases, flown, np.einsum("fij,fj->fi", self._slide(cases, flown), defect))
 

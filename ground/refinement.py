@@ -62,17 +62,17 @@ class _Refinement:
         share = settings.exact_share if settings.sensitivities == "adjoint" else 1.0
         self.first_sampled = settings.steps + 1 - round(share * settings.steps) * (settings.feedback == "held")
 
-    def fly(self, weights: Array, cases: Cases) -> Trial:
+    def fly(self, weights: Array, cases: Cases, judging: bool = False) -> Trial:
         sampled = self.record.step >= self.first_sampled
-        return self.misses.fly(with_weights(self.network, weights), cases, sampled=sampled)
+        return self.misses.fly(with_weights(self.network, weights), cases, sampled=sampled, judging=judging)
 
-    def judge(self, weights: Array) -> dict[str, float]:
-        """Keep `weights` if their mean miss on the validation set is the least so far."""
-        trial = self.fly(weights, self.validation)
+    def judge(self, weights: Array, step: int) -> dict[str, float]:
+        """Keep the `weights` of `step` if their mean miss on the validation set is the least so far."""
+        trial = self.fly(weights, self.validation, judging=True)
         score = float(np.linalg.norm(trial.residuals, axis=1).mean())
         if score < self.record.best_score:
-            self.best, self.record.best_score, self.record.best_step = weights, score, self.record.step
-        return {"step": self.record.step, **self.misses.summary(trial)}
+            self.best, self.record.best_score, self.record.best_step = weights, score, step
+        return {"step": step, **self.misses.summary(trial)}
 
     def screened(self, cases: Cases) -> Cases:
         """A step's flights. Rare starts that miss by far would otherwise seldom be among them."""
@@ -88,15 +88,17 @@ class _Refinement:
         record.step += 1
         if record.step == self.first_sampled:  # scores of the smooth flights no longer compare
             record.best_score = np.inf
-            self.judge(self.best)
+            best, best_step = self.best, record.best_step
+            self.judge(flat_weights(self.network), 0)  # they may even have misled every step so far
+            self.judge(best, best_step)
         cases = self.screened(self.rehearsals.training(record.step))
         self.weights = self.optimiser.step(self.weights, self.fly(self.weights, cases))
         self.recent = np.vstack([self.recent, self.weights])[-settings.averaged_steps :]
         left = settings.steps - record.step
         if left % -(-settings.steps // MOST_VALIDATIONS) == 0:
-            record.history.append(self.judge(self.weights))
+            record.history.append(self.judge(self.weights, record.step))
         if left == 0 and len(self.recent) > 1:
-            self.judge(self.recent.mean(0))
+            self.judge(self.recent.mean(0), record.step)
 
     def save(self, checkpoint: Checkpoint) -> None:
         own = {"weights": self.weights, "best": self.best, "recent": self.recent}
@@ -138,7 +140,7 @@ def refine(
         if saved := store.load():
             state.restore(*saved)
         else:
-            state.record.history.append(state.judge(state.weights))
+            state.record.history.append(state.judge(state.weights, 0))
         while state.record.step < settings.steps:
             state.advance()
             if store.due:

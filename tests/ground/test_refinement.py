@@ -4,7 +4,7 @@ from support.clones import Interrupted, arriving_clone, clone, interrupt_at, ref
 
 from gcnet import ground
 from gcnet.core import InputError
-from gcnet.ground import checkpoint
+from gcnet.ground import checkpoint, neural_ode
 from gcnet.ground.kernel import KernelController
 from gcnet.ground.rehearsals import Rehearsals
 from gcnet.sim.loop import fly_block
@@ -53,6 +53,21 @@ def test_the_best_network_is_kept_when_every_step_is_worse():
     settings = SHORT.model_copy(update={"optimiser": "adam", "learning_rate": 0.1, "steps": 2, "starts": "paper"})
     network = arriving_clone("transfer")
     assert ground.refine(network, reference("transfer"), settings=settings).digest == network.digest
+
+
+def test_steps_that_only_suit_the_smooth_flights_are_dropped(monkeypatch):
+    network, fly_smooth = arriving_clone("transfer"), neural_ode.fly_smooth
+
+    def too_stiff_at_first(problem, flown_network, *arguments):
+        flown = fly_smooth(problem, flown_network, *arguments)
+        if flown_network.digest == network.digest:
+            flown.ends[1:] = np.nan
+        return flown
+
+    monkeypatch.setattr("gcnet.ground.sensitivities.fly_smooth", too_stiff_at_first)
+    options = {"optimiser": "adam", "learning_rate": 1e-3, "steps": 2, "exact_share": 0.5, "starts": "paper"}
+    refined = ground.refine(network, reference("transfer"), settings=SHORT.model_copy(update=options | {"flights": 4}))
+    assert (refined.digest, refined.provenance["refinement"]["best_step"]) == (network.digest, 0)
 
 
 def test_an_interrupted_refinement_ends_with_the_same_bits(tmp_path, monkeypatch):
