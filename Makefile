@@ -15,7 +15,7 @@ DEBIAN_PACKAGES := gcc g++ libc6-dev clang libclang-rt-dev cppcheck \
 	gcc-sparc64-linux-gnu qemu-system-sparc gcc-riscv64-unknown-elf qemu-system-misc \
 	chromium fonts-dejavu-core
 
-.PHONY: run setup test lint bench targets basilisk
+.PHONY: run setup test test-slow lint bench targets basilisk
 
 run: .venv/installed-train
 	$(BIN)/gcnet run "$(MISSION)" $(addprefix --preset ,$(PRESET)) $(addprefix --seed ,$(SEED)) $(OPTIONS)
@@ -23,7 +23,10 @@ run: .venv/installed-train
 setup: .venv/installed-dev build/view
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow
 
 lint: setup
 	$(BIN)/ruff check .

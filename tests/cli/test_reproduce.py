@@ -17,6 +17,8 @@ from gcnet.core import load_network
 from gcnet.core.manifest import Manifest, StageRecord, write_manifest
 from gcnet.ground.rehearsals import Rehearsals
 
+pytestmark = pytest.mark.slow
+
 SCALE = 1e-7
 METHODS = ["cloned", "adam", "line-search", "levenberg-marquardt", "dagger"]
 

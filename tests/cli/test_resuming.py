@@ -8,6 +8,8 @@ import pytest
 from support.runs import copy_finished_run, gcnet, results, stages_done
 from support.small import SMALL_OPTIONS
 
+pytestmark = pytest.mark.slow
+
 COMMAND = ["run", "mission.toml", "--out", "other", "--seed", "1", *SMALL_OPTIONS]
 
 # Runs gcnet with a checkpoint after every step, and has it signal itself when a task reaches a count.

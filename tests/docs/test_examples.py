@@ -38,6 +38,7 @@ def run_shell(example):
     assert "Traceback" not in result.stderr, output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if list(examples_of(page))], ids=lambda page: page.stem)
 @pytest.mark.usefixtures("empty_folder")
 def test_the_examples_of_a_page_run(page):
