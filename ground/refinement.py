@@ -21,9 +21,10 @@ from gcnet.ground.misses import Misses, Trial
 from gcnet.ground.neural_ode import Cases
 from gcnet.ground.rehearsals import Rehearsals
 from gcnet.ground.settings import RefinementSettings
-from gcnet.ground.weights import flat_weights, with_weights
+from gcnet.ground.weights import flat_weights, with_gentler_throttle, with_weights
 
 MOST_VALIDATIONS = 60
+SOFTENINGS, PROBES = (3.0, 9.0, 27.0), 16  # divisors of a chattering throttle's gain, each tried on so many flights
 
 
 class Optimiser(Protocol):
@@ -73,6 +74,18 @@ class _Refinement:
         if score < self.record.best_score:
             self.best, self.record.best_score, self.record.best_step = weights, score, step
         return {"step": step, **self.misses.summary(trial)}
+
+    def begin(self) -> None:
+        """Judge the input network. If its throttle chatters, set out from one whose smooth flights can be finished."""
+        verdict = self.judge(self.weights, 0)
+        self.record.history.append(verdict)
+        if not self.misses.problem.throttled or verdict["failed"] <= len(self.validation) / 2:
+            return
+        for divisor in SOFTENINGS:
+            weights = flat_weights(with_gentler_throttle(self.network, divisor))
+            if np.isfinite(self.fly(weights, self.validation[:PROBES]).errors).all():
+                self.weights, self.recent = weights, weights[None]
+                return
 
     def screened(self, cases: Cases) -> Cases:
         """A step's flights. Rare starts that miss by far would otherwise seldom be among them."""
@@ -140,7 +153,7 @@ def refine(
         if saved := store.load():
             state.restore(*saved)
         else:
-            state.record.history.append(state.judge(state.weights, 0))
+            state.begin()
         while state.record.step < settings.steps:
             state.advance()
             if store.due:
