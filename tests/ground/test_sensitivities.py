@@ -90,11 +90,14 @@ def test_a_lag_of_half_a_period_stands_in_for_held_commands():
 
 def test_a_flight_that_fails_is_counted_and_spares_the_others():
     misses, flights = Misses(reference("transfer"), ground.RefinementSettings()), cases("transfer", 3)
-    alone = misses.fly(arriving_clone("transfer"), flights[[0, 2]])
+    sound = misses.fly(arriving_clone("transfer"), flights)  # a block of another size would round differently
     flights.starts.states[1] = 0.0
     trial = misses.fly(arriving_clone("transfer"), flights)
     derivatives = misses.derivatives(trial, np.tile(np.eye(6), (3, 1, 1)))
-    assert misses.summary(trial) == pytest.approx(misses.summary(alone) | {"failed": 1})
+    np.testing.assert_array_equal(trial.errors[[0, 2]], sound.errors[[0, 2]])
+    others = replace(sound, errors=sound.errors[[0, 2]])
+    assert misses.summary(trial) == pytest.approx(misses.summary(others) | {"failed": 1})
+    assert misses.summary(sound)["failed"] == 0
     assert derivatives[0].any() and not derivatives[1].any()
 
 
