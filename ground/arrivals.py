@@ -213,12 +213,16 @@ class Spread:
         coefficients = np.linalg.lstsq(terms, answers, rcond=1e-10)[0]
         error = float(np.median(_start_errors(near, _mapped(near, coefficients, solved), solved)))
         spread = cls(coefficients, float(found.solved.mean()), error, solved, answers - terms @ coefficients)
-        for scatter in cls.SCATTERS * (error > cls.FAR_OFF):
-            spread = replace(spread, scatter=scatter)
-            spread = replace(spread, error=float(np.median(_start_errors(near, *spread._aimed(near, rng, 240, 1.0)))))
-            if spread.error < 0.5 * cls.FAR_OFF:
+        return spread._scattered(near, rng) if error > cls.FAR_OFF else spread
+
+    def _scattered(self, near: Arrivals, rng: np.random.Generator) -> "Spread":
+        """With the widest scatter whose flights begin close to where they are meant to, or else the narrowest."""
+        for scatter in self.SCATTERS:
+            draw, shifts = replace(self, scatter=scatter)._aimed(near, rng, self.SOLVED_STARTS, 1.0)
+            error = float(np.median(_start_errors(near, draw, shifts)))
+            if error < 0.5 * self.FAR_OFF:
                 break
-        return spread
+        return replace(self, scatter=scatter, error=error)
 
     def _aimed(self, near: Arrivals, rng: np.random.Generator, count: int, widest: float) -> tuple[Draw, Array]:
         """Flights, and the shifts that they are meant to begin at."""

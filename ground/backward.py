@@ -7,7 +7,9 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.ground.pontryagin import Canonical
+from gcnet.core.problem import problem_of
+from gcnet.core.reference import Reference
+from gcnet.ground.pontryagin import Canonical, canonical_of
 
 TOLERANCE = 1e-14
 MOST_STEPS = 5_000
@@ -50,3 +52,11 @@ def fly_back(canonical: Canonical, arrivals: Array, times_to_go: Array, smoothin
             for flight in batch:
                 attempt([flight])
     return paths
+
+
+def switching_along(reference: Reference, times_to_go: Array) -> Array:
+    """The reference's switching function at these scaled, increasing times to go."""
+    canonical = canonical_of(problem_of(reference.mission))
+    path = fly_back(canonical, reference.arrival[None], times_to_go[None], reference.smoothing)[0]
+    switching: Array = canonical.control(path.T, reference.smoothing)[4]
+    return switching

@@ -6,6 +6,7 @@ from gcnet.core.network import Network
 from gcnet.core.problem import problem_of
 from gcnet.core.reference import Reference
 from gcnet.ground.arrivals import Arrivals
+from gcnet.ground.backward import switching_along
 from gcnet.ground.dataset import input_origin, input_unit
 from gcnet.ground.settings import TrainingSettings
 
@@ -44,9 +45,8 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
 
 def switch_gain(reference: Reference) -> float:
     """The factor from the switching function to the throttle's logit."""
-    near, shares = Arrivals(reference), np.linspace(0.001, 1.0, 1000)
-    path = near.fly_back(reference.arrival[None], shares[None] * near.duration)[0]
-    switching = near.canonical.control(path.T, reference.smoothing)[4]
+    shares = np.linspace(0.001, 1.0, 1000)
+    switching = switching_along(reference, shares * Arrivals(reference).duration)
     slopes = np.abs(np.diff(switching) / np.diff(shares))[switching[1:] * switching[:-1] < 0]
     errors = reference.mission.dispersions
     time = NOISY_SWITCH_TIME if errors.position_noise or errors.velocity_noise else SWITCH_TIME

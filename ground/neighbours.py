@@ -12,7 +12,7 @@ from gcnet.core.problem import problem_of
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference import Reference
 from gcnet.core.starts import Starts
-from gcnet.ground.backward import fly_back
+from gcnet.ground.backward import switching_along
 from gcnet.ground.continuation import follow
 from gcnet.ground.extremals import propagator_of
 from gcnet.ground.pontryagin import canonical_of
@@ -114,16 +114,14 @@ def _completed(reference: Reference, starts: Starts, progress: Progress, remedy:
 
 
 def _grazes(reference: Reference) -> bool:
-    """Whether the switching function turns back close to zero, so that a short burn comes and goes with the start.
+    """Whether the switching function turns back close to zero, so that a short arc comes and goes with the start.
 
     Neighbours are then a hundred times slower to solve, and are seldom reached without smoothing the throttle.
     """
     problem = problem_of(reference.mission)
     if not problem.throttled:
         return False
-    canonical, times_to_go = canonical_of(problem), reference.times[None, 1:] / problem.time
-    path = fly_back(canonical, reference.arrival[None], times_to_go, reference.smoothing)[0]
-    switching = canonical.control(path.T, reference.smoothing)[4]
+    switching = switching_along(reference, reference.times[1:] / problem.time)
     slopes = np.diff(switching)
     return bool((np.abs(switching[1:-1][slopes[1:] * slopes[:-1] < 0.0]) < GRAZE).any())
 

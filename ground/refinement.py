@@ -103,7 +103,8 @@ class _Refinement:
             record.best_score = np.inf
             best, best_step = self.best, record.best_step
             self.judge(flat_weights(self.network), 0)  # they may even have misled every step so far
-            self.judge(best, best_step)
+            if best_step:
+                self.judge(best, best_step)
         cases = self.screened(self.rehearsals.training(record.step))
         self.weights = self.optimiser.step(self.weights, self.fly(self.weights, cases))
         self.recent = np.vstack([self.recent, self.weights])[-settings.averaged_steps :]

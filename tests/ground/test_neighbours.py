@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.solver_missions import changed, shipped_reference
+from support.solver_missions import grazing_reference, shipped_reference
 
 from gcnet.core.errors import InputError, NoSolutionError
 from gcnet.core.problem import problem_of
@@ -10,7 +10,6 @@ from gcnet.ground import neighbours
 from gcnet.ground.extremals import propagator_of
 from gcnet.ground.neighbours import complete_starts, sample_starts, solve_from
 from gcnet.ground.pontryagin import canonical_of
-from gcnet.ground.solving import solve
 
 
 @pytest.mark.parametrize("name", ["transfer", "landing", "earth-mars"])
@@ -86,7 +85,7 @@ def test_starts_without_a_flight_are_named():
 
 def test_starts_are_solved_where_a_short_coast_comes_and_goes():
     """This lander's switching function just touches zero in its burn. The costate still predicts each cost."""
-    reference = solve(changed("landing", spacecraft={"mass": 700.0, "thrust": 100.0}))
+    reference = grazing_reference()
     problem = problem_of(reference.mission)
     moves = 1.5 * np.random.default_rng(0).normal(size=(4, 7)) * problem.spread / problem.state_unit
     found = solve_from(reference, (problem.start + moves) * problem.state_unit)

@@ -1,11 +1,14 @@
 """Missions for the solver's tests: the shipped ones with changes, and published rendezvous."""
 
+from functools import cache
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gcnet.core.mission import Mission
 from gcnet.core.mission_file import SHIPPED, load_mission
 from gcnet.core.reference_file import load_reference
+from gcnet.ground.solving import solve
 
 AU, DAY, YEAR, SUN = 149_597_870_700.0, 86_400.0, 365.25 * 86_400.0, 1.32712440018e20
 
@@ -22,6 +25,11 @@ def with_source(mission, source, function="acceleration"):
 
 def shipped_reference(name):
     return load_reference(SHIPPED / name / "reference.json", load_mission(name))
+
+
+@cache
+def grazing_reference():
+    return solve(changed("landing", spacecraft={"mass": 700.0, "thrust": 100.0}))
 
 
 def _end(position, velocity):
