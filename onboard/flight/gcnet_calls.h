@@ -61,6 +61,7 @@ typedef struct {
 typedef struct {
     volatile uintptr_t copy[3];
 } gcnet_voted;
+#define GCNET_PLACES 26u
 
 typedef struct {
     /* The caller may set these after gcnet_start. response[status - 1] answers that status. The default is
@@ -69,7 +70,8 @@ typedef struct {
     gcnet_counters counters; /* the caller may read these */
 
     gcnet_record record[2]; /* private, as is the rest */
-    gcnet_voted kept[26];
+    gcnet_voted kept[GCNET_PLACES];
+    volatile uint32_t changing;
 } gcnet_guidance;
 
 /* A flight's state, to keep in memory that survives a reset. It holds no address. */
@@ -93,8 +95,9 @@ GCNET_API int gcnet_divert(gcnet_guidance *guidance, const double site[3]);
 /* Forgets the flight: its samples, commands, divert, cut-off and counters. */
 GCNET_API int gcnet_rearm(gcnet_guidance *guidance);
 
-/* Checks up to `words` more words of the running image, and starts again at its end. It returns GCNET_CORRUPT after a
- * pass that found a fault, and for as long as there is no good image to fall back to. */
+/* Mends guidance's own memory, as a step does. Then checks up to `words` more words of the running image, and starts
+ * again at its end. It returns GCNET_CORRUPT after a pass that found a fault, and for as long as there is no good image
+ * to fall back to. */
 GCNET_API int gcnet_scrub(gcnet_guidance *guidance, uint32_t words);
 
 /* The CRC-32 that the running image carries, which identifies it. */

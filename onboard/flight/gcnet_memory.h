@@ -1,7 +1,8 @@
 /* Guidance's own state, kept so that no flipped bit changes it.
  *
  * What a flight remembers is kept twice, each copy with words that add up to a known sum. What the upload calls share
- * with the steps that interrupt them is kept three times, and read by majority. */
+ * with the steps that interrupt them is kept three times, and read by majority. Each step, divert and scrub mends
+ * every copy that differs, so that upsets do not add up. */
 #ifndef GCNET_MEMORY_H
 #define GCNET_MEMORY_H
 
@@ -90,12 +91,22 @@ GCNET_INLINE uint32_t gcnet_get(const gcnet_guidance *guidance, uint32_t place)
     return (uint32_t)gcnet_vote(guidance, place);
 }
 
-/* The second store makes the change, so an interrupt sees the old value or the new one. */
+/* Names a place in `changing`. No flipped bit turns zero, or one such mark, into another. */
+GCNET_INLINE uint32_t gcnet_mark(uint32_t place)
+{
+    return (place + 1u) * 0x10001u;
+}
+
+/* The second store makes the change, so an interrupt sees the old value or the new one. The mark keeps it from taking
+ * the change for an upset, and undoing it. */
 GCNET_APART void gcnet_set(gcnet_guidance *guidance, uint32_t place, uintptr_t value)
 {
+    const uint32_t interrupted = guidance->changing;
+    guidance->changing = gcnet_mark(place);
     for (uint32_t i = 0u; i < 3u; i++) {
         guidance->kept[place].copy[i] = value;
     }
+    guidance->changing = ((interrupted >> 16) == (interrupted & 0xFFFFu)) ? interrupted : 0u;
 }
 
 GCNET_FUNCTION int gcnet_is_started(const gcnet_guidance *guidance)
@@ -181,14 +192,37 @@ GCNET_FUNCTION void gcnet_forget(gcnet_record *record, const uint32_t *image)
     }
 }
 
-/* The first record, mended from the second if need be. If both are damaged, the flight goes on as after a reset. */
+/* Mends and counts every copy that differs. Returns 0 if both records are damaged. The upload calls must not use it:
+ * a step could change a value between their vote and their repair. */
+GCNET_APART int gcnet_mend(gcnet_guidance *guidance)
+{
+    for (uint32_t place = 0u; place < GCNET_PLACES; place++) {
+        const volatile uintptr_t *copy = guidance->kept[place].copy;
+        const uintptr_t first = copy[0];
+        const uintptr_t second = copy[1];
+        const uintptr_t third = copy[2];
+        if ((first != second) || (first != third)) {
+            if (guidance->changing != gcnet_mark(place)) {
+                gcnet_set(guidance, place, gcnet_majority(first, second, third));
+                guidance->counters.repairs++;
+            }
+        }
+    }
+    const int first_whole = gcnet_is_whole(&guidance->record[0]);
+    const int second_whole = gcnet_is_whole(&guidance->record[1]);
+    if (first_whole != second_whole) {
+        (void)gcnet_copy_record(&guidance->record[first_whole], &guidance->record[second_whole]);
+        guidance->counters.repairs++;
+    }
+    return first_whole || second_whole;
+}
+
+/* The first record, after any repairs. If both are damaged, the flight goes on as after a reset. */
 GCNET_FUNCTION gcnet_memory *gcnet_open(gcnet_guidance *guidance, const uint32_t *image)
 {
-    if (!gcnet_is_whole(&guidance->record[0])) {
+    if (!gcnet_mend(guidance)) {
         guidance->counters.repairs++;
-        if (gcnet_copy_record(&guidance->record[0], &guidance->record[1]) != GCNET_RECORD_SUM) {
-            gcnet_forget(&guidance->record[0], image);
-        }
+        gcnet_forget(&guidance->record[0], image);
     }
     return gcnet_memory_of(&guidance->record[0]);
 }

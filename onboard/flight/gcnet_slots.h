@@ -86,6 +86,7 @@ GCNET_PUBLIC int gcnet_scrub(gcnet_guidance *guidance, uint32_t words)
 {
     int status = GCNET_MISUSE;
     if (gcnet_is_started(guidance)) {
+        (void)gcnet_mend(guidance);
         const uint32_t slot = gcnet_running(guidance);
         if (gcnet_is_sound(guidance, slot)) {
             const int resumed = gcnet_get(guidance, GCNET_SCRUBBING) == slot;

@@ -131,6 +131,37 @@ def test_a_restored_flight_goes_on_with_the_same_bits_and_its_divert():
     assert [reset.step(state)[0] for state in samples[15:18]] == [Status.IMPLAUSIBLE, Status.OK, Status.OK]
 
 
+INTERRUPTED = """
+#include <signal.h>
+static gcnet_guidance shared;
+static volatile int interrupts;
+static void scrub(int number) { (void)number; (void)gcnet_scrub(&shared, 1u); interrupts++; }
+#define TRAP(change) __asm__ volatile("pushfq; " change ", (%%rsp); popfq" ::: "memory", "cc")
+int interrupts_of_an_upload(void)
+{
+    static uint32_t banks[2][NET_IMAGE_WORDS];
+    struct sigaction action = {.sa_handler = scrub}, before;
+    (void)gcnet_start(&shared, net_image, NET_IMAGE_WORDS);
+    sigaction(SIGTRAP, &action, &before);
+    TRAP("orq $0x100");
+    int status = gcnet_set_banks(&shared, banks[0], banks[1], NET_IMAGE_WORDS);
+    status |= gcnet_upload_begin(&shared, sizeof banks[0]);
+    status |= gcnet_upload_chunk(&shared, 0u, (const uint8_t *)net_image, 8u);
+    TRAP("andq $~0x100");
+    sigaction(SIGTRAP, &before, NULL);
+    status |= gcnet_upload_chunk(&shared, 8u, (const uint8_t *)&net_image[2], sizeof banks[0] - 8u);
+    status |= gcnet_upload_check(&shared);
+    return status || shared.counters.repairs ? -1 : interrupts;
+}
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="uses the x86's trap after each instruction")
+def test_mending_undoes_no_change_that_it_interrupts():
+    source = "#define _POSIX_C_SOURCE 200809L\n" + shipped("mars-descent").header.source + INTERRUPTED
+    assert load_library(source, ("-O1", "-mno-red-zone", "-DGCNET_LANES=1")).interrupts_of_an_upload() > 300
+
+
 FLAGS = """
 #include <xmmintrin.h>
 int flags_after(const double *samples, int count)

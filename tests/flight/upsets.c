@@ -79,6 +79,24 @@ static long flip_the_struct(int period)
     return 8 * sizeof healthy;
 }
 
+/* One step or one scrub leaves guidance as if no bit had flipped, but for the count. */
+static void mend_every_copy(int period)
+{
+    const gcnet_guidance healthy = before(period, 1);
+    for (int by_step = 0; by_step < 2; by_step++) {
+        gcnet_guidance expected = healthy;
+        gcnet_output output;
+        (void)(by_step ? gcnet_step(&expected, samples[period], &output) : gcnet_scrub(&expected, 3u));
+        assert(expected.counters.repairs++ == 0u);
+        for (size_t bit = 8 * offsetof(gcnet_guidance, record); bit < 8 * offsetof(gcnet_guidance, changing); bit += 7) {
+            gcnet_guidance guidance = healthy;
+            FLIP(&guidance, bit);
+            (void)(by_step ? gcnet_step(&guidance, samples[period], &output) : gcnet_scrub(&guidance, 3u));
+            assert(memcmp(&guidance, &expected, offsetof(gcnet_guidance, changing)) == 0);
+        }
+    }
+}
+
 static long flip_the_vital_words(int period)
 {
     const gcnet_guidance alone = before(period, 0), doubled = before(period, 1);
@@ -138,6 +156,7 @@ int main(void)
     periods = (int)fread(samples, sizeof samples[0], 1000, stdin);
     (void)before(periods, 0);
     const long vital = flip_the_vital_words(periods - 2), own = flip_the_struct(periods - 3);
+    mend_every_copy(periods - 3);
     const long others = flip_the_rest(5) + flip_the_rest(periods - 40);
     printf("%ld %ld %ld %d\n", vital, own, others, outputs[periods - 1].cut_off);
     return 0;
