@@ -11,6 +11,7 @@ from gcnet.core import Reference
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.model.building import model_of
 from gcnet.core.model.definition import Measure, SymbolicModel, Variable
+from gcnet.ground.teachers import optimum_of
 from gcnet.sim.batches import STORED_SAMPLES
 from gcnet.sim.campaign import Campaign
 from gcnet.sim.code import Code
@@ -47,7 +48,7 @@ class Flights:
 
     @classmethod
     def of(cls, reference: Reference, verdict: Result, code: Code) -> "Flights":
-        batch = Campaign(reference, code, 0, None, verdict["integrator"]["substeps"]).nominal()
+        batch = Campaign(reference, code, 0, optimum_of(reference), verdict["integrator"]["substeps"]).nominal()
         arrivals = batch.fly()
         (telemetry,) = batch.paths(arrivals.times, [STORED_SAMPLES])
         return cls(reference, verdict, Flight.of(telemetry.to_json()), arrivals.summary())
