@@ -1,3 +1,5 @@
+"""The bounds on misses are twice what these flights give, and those on cost at most 1 % over it."""
+
 import numpy as np
 import pytest
 
@@ -14,9 +16,10 @@ def header_of(run, folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "position", "velocity"), [("transfer", 25e3, 0.005), ("landing", 1.0, 0.01), ("earth-mars", 1e7, 2.0)]
+    ("name", "position", "velocity", "extra_propellant"),
+    [("transfer", 700.0, 3e-4, 0.0), ("landing", 0.008, 0.003, 2e-5), ("earth-mars", 3e5, 0.09, 0.0023)],
 )
-def test_the_exported_c_arrives_from_new_starts(name, position, velocity, tmp_path):
+def test_the_exported_c_arrives_from_new_starts(name, position, velocity, extra_propellant, tmp_path):
     run = open_run(name)
     starts = ground.sample_starts(run.reference(), 16, seed=2024)
     at_optimal_time = sim.fly(run.mission, header_of(run, tmp_path), starts).summary()
@@ -25,23 +28,25 @@ def test_the_exported_c_arrives_from_new_starts(name, position, velocity, tmp_pa
     for summary in (at_optimal_time, at_optimal_time["at_cut_off"]):
         assert summary["position_error_m"]["max"] < position
         assert summary["velocity_error_m_s"]["max"] < velocity
-        assert summary.get("extra_propellant", {"max": 0.0})["max"] < 0.003
+        assert summary.get("extra_propellant", {"max": 0.0})["max"] <= extra_propellant
 
 
 @pytest.mark.parametrize(
-    ("name", "flights", "most_cost"),
+    ("name", "flights", "most_cost", "mean_misses"),
     [
-        ("mars-descent", 512, 1.07 * 225.4),
-        ("moon-descent", 64, 1.013 * 1086.2),
-        ("docking", 256, 0.42),
-        ("six-dof-lander", 256, 238.0),
-        ("earth-mars-margin", 256, 428.0),
-        ("mars-2028", 256, 150.0),
-        ("earth-venus", 16, 213.0),
-        ("landing-margin", 16, 17.0),
+        ("mars-descent", 512, 238.2, {"position": 1.3, "velocity": 0.24}),
+        ("moon-descent", 64, 1.013 * 1086.2, {"position": 1.3, "velocity": 0.16}),
+        ("docking", 256, 0.305, {}),
+        ("six-dof-lander", 256, 230.8, {"position": 1.1, "velocity": 0.25}),
+        ("earth-mars-margin", 256, 428.0, {"position": 770e3, "velocity": 0.33}),
+        ("mars-2028", 256, 149.4, {"position": 560e3, "velocity": 0.39}),
+        ("earth-venus", 16, 212.3, {"position": 6700e3, "velocity": 7.3}),
+        ("landing-margin", 16, 16.6, {"position": 4.0, "velocity": 0.056}),
     ],
 )
-def test_the_exported_c_meets_its_requirements_under_errors_without_an_alarm(name, flights, most_cost, tmp_path):
+def test_the_exported_c_meets_its_requirements_under_errors_without_an_alarm(
+    name, flights, most_cost, mean_misses, tmp_path
+):
     run = open_run(name)
     model, reference, seeds = model_of(run.mission), run.reference(), 2024 * 10**6 + np.arange(flights)
     starts, errors = decided_by(run.mission, draw_normals(run.mission, seeds), seeds, reference.states[0])
@@ -50,3 +55,7 @@ def test_the_exported_c_meets_its_requirements_under_errors_without_an_alarm(nam
     assert not block.failed.any() and not block.refused.any() and not block.monitors.alarms.any()
     assert (block.monitors.shares[:, [measure.judged for measure in model.measures]] <= 1.0).all()
     assert block.costs.mean() < most_cost
+    shares = zip(model.measures, block.monitors.shares.mean(axis=0), strict=True)
+    misses = {measure.name: share * measure.limit for measure, share in shares}
+    for quantity, most in mean_misses.items():
+        assert misses[quantity] < most, quantity
