@@ -38,8 +38,8 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["   ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]).rstrip() for row in rows]
 
 
-def _some(items: Sequence[str], separator: str = ", ") -> str:
-    more = [f"and {len(items) - MOST_LISTED:,} more"] * (len(items) > MOST_LISTED)
+def _some(items: Sequence[str], count: int, separator: str = ", ") -> str:
+    more = [f"and {count - MOST_LISTED:,} more"] * (count > MOST_LISTED)
     return separator.join([*items[:MOST_LISTED], *more])
 
 
@@ -72,7 +72,8 @@ def figures(title: str, summary: Summary) -> list[str]:
     lines = table(rows)
     if failures := summary["failures"]:
         each = [f"flight {one['flight']}: {one['cause']} at {one['time_s']:,.1f} s" for one in failures]
-        lines += [f"FAILED: {len(failures):,} of {summary['flights']:,} flights.", "  " + _some(each, "\n  ")]
+        failed = summary["failed"]
+        lines += [f"FAILED: {failed:,} of {summary['flights']:,} flights.", "  " + _some(each, failed, "\n  ")]
     if summary["alarmed_flights"]:
         lines.append(
             f"Guidance raised an alarm, such as leaving its envelope, in {summary['alarmed_flights']:,} flights."
@@ -188,7 +189,8 @@ def verdict_text(summary: Summary) -> str:
         lines.append(f"{unsolved:,} starts have no known optimum. They were flown all the same, and count.")
     lines += diagnosis_lines(summary)
     if missed := summary["missed_seeds"]:
-        lines.append(f"Seeds of the flights that missed: {_some(list(map(str, missed)))}.")
+        listed = _some(list(map(str, missed)), summary["flights"] - summary["successes"])
+        lines.append(f"Seeds of the flights that missed: {listed}.")
     lines.append(_integrator(summary["integrator"]))
     return "\n".join([*lines, f"Fly the worst flight again with --replay {summary['worst_seed']}."])
 

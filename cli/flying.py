@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from gcnet.core.run.folder import Run
     from gcnet.sim import Telemetry, Verdict
 
-STORED_FLIGHTS = 100_000  # whose figures go into verification.json, at about a kilobyte each
-
 StartsFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A table, workbook or ephemeris of starts to fly.")
 ]
@@ -50,7 +48,7 @@ def as_stored(verdict: "Verdict", reference: "Reference") -> dict[str, Any]:
     """What verification.json holds."""
     from gcnet.ground.teachers import margin_propellant
 
-    return verdict.to_json(STORED_FLIGHTS) | {"margin_propellant_kg": margin_propellant(reference)}
+    return verdict.to_json() | {"margin_propellant_kg": margin_propellant(reference)}
 
 
 def campaign(reference: "Reference", header: Path, *, progress: Progress, **options: Any) -> dict[str, Any]:

@@ -19,13 +19,28 @@ from gcnet.sim.dispersions import Errors, decided_by, draw_normals, no_errors
 from gcnet.sim.results import Arrivals
 from gcnet.sim.vehicles import vehicle_of
 
-MOST_FLIGHTS = 1_000_000  # also the distance between the flight seeds of two campaigns
-SEED_LIMIT = 2**32
+MOST_FLIGHTS, SEED_LIMIT = 10_000_000, 2**32
+MILLION = 1_000_000
+LATER_SEEDS = 5 * 10**15  # lies beyond the seeds of every campaign's first million flights
 OPTIMUM_SAMPLE = 64  # starts that are solved where solving all of them would take longer than flying them
 FEW_OPTIMA = 16  # where nothing but the extra cost depends on them
 
 Optimum = Callable[[Array], tuple[Array, Array]]
 """Gives the optimal time of flight from each start state, and the propellant or a model's own cost; NaN for none."""
+
+
+def flight_seeds(campaign: int, rows: Integers) -> Integers:
+    """The seeds of the flights with these numbers, counted from 0. They rise, and no two campaigns share one."""
+    return np.where(rows < MILLION, campaign * MILLION, LATER_SEEDS + campaign * MOST_FLIGHTS) + rows
+
+
+def flight_of(seed: int) -> tuple[int, int]:
+    """The campaign that has the flight with this seed, and its number there."""
+    later = seed >= LATER_SEEDS
+    campaign, row = divmod(seed - LATER_SEEDS, MOST_FLIGHTS) if later else divmod(seed, MILLION)
+    if not 0 <= campaign < SEED_LIMIT or (later and row < MILLION):
+        raise InputError(f"{seed} is not the seed of a flight. Take one from a campaign's results.")
+    return campaign, row
 
 
 def _fitted_times(starts: Array, times: Array, nominal: float) -> Callable[[Array], Array]:
@@ -75,7 +90,7 @@ class Campaign:
         return fly_batches(batches, progress=shown, in_process=self.in_process, scheduler=self.scheduler)
 
     def _drawn(self, rows: Integers) -> tuple[Array, Errors]:
-        seeds = self.seed * MOST_FLIGHTS + rows
+        seeds = flight_seeds(self.seed, rows)
         return decided_by(self.mission, draw_normals(self.mission, seeds), seeds, self.centre)
 
     def _solved(self, starts: Array) -> Array:

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import heyoka as hy
 import numpy as np
 
-from gcnet.core.arrays import Array, Flags, Integers
+from gcnet.core.arrays import Array, Flags
 from gcnet.core.model.definition import Measure, SymbolicModel, Variable
 from gcnet.core.model.symbols import substituted
 from gcnet.sim.batches import Batch, named
 from gcnet.sim.campaign import Campaign
 from gcnet.sim.ranking import OUTAGES, UNDISPERSED, each_without
-from gcnet.sim.requirements import Requirement, judge
+from gcnet.sim.requirements import judge
 from gcnet.sim.results import Arrivals
+from gcnet.sim.tally import MISSES_OF_EACH, Tally
 
-STUDIED, ENOUGH = 12, 4  # flights that are flown again for each missed requirement: at most, and if they are at hand
+ENOUGH = 4  # of the ranking's flights, to study a missed requirement on them
 LAST_PART, SATURATED = 0.25, 0.9  # an actuator is out of margin if it is at its bound for this much of the last part
 START_WEIGHT = 0.7
 RETRAIN = "Try a longer training, with --preset standard or best, or another --seed."
@@ -50,7 +51,7 @@ def _unseen(model: SymbolicModel, measure: Measure, flown: Arrivals, parameters:
     return np.asarray(function(np.ascontiguousarray(np.vstack([aimed.T, parameters, rest])))[0])
 
 
-def _beyond_navigation(model: SymbolicModel, name: str, flown: Arrivals, batch: Batch) -> str | None:
+def _beyond_navigation(model: SymbolicModel, name: str, batch: Batch, flown: Arrivals) -> str | None:
     measure = next((each for each in model.measures if each.name == name and not each.along), None)
     if measure is None or not np.isfinite(model.aim).any():
         return None
@@ -111,11 +112,11 @@ def _out_of_margin(campaign: Campaign, sample: Batch, times: Array) -> str | Non
 
 
 def _finding(
-    campaign: Campaign, batch: Batch, flown: Arrivals, missed: Requirement, rows: Integers, cures: Mapping[str, Flags]
+    campaign: Campaign, tally: Tally, name: str, sample: Batch, times: Array, cures: Mapping[str, Flags]
 ) -> Finding:
-    """`cures` says, for each source of error, which of the flights in `rows` meet the requirement without it."""
-    count, studied = int((~missed.met).sum()), len(rows)
-    opening = f"{missed.name} is missed in {count:,} of {len(flown):,} flights."
+    """`cures` says, for each source of error, which flights of the `sample` meet the requirement without it."""
+    count, studied = tally.missed[name], len(sample)
+    opening = f"{name} is missed in {count:,} of {tally.flights:,} flights."
     counts = {source: int(met.sum()) for source, met in cures.items() if source != UNDISPERSED}
     # Another start makes another flight altogether, which seldom misses too: an error that saves nearly as many wins.
     driver = max(
@@ -124,7 +125,7 @@ def _finding(
     cured = counts[driver] if driver else 0
     if not cures[UNDISPERSED][0]:
         text = f"{opening} So does the nominal flight with no error at all: the cause is the network. {RETRAIN}"
-        return Finding(missed.name, count, UNDISPERSED, cured, studied, False, text)
+        return Finding(name, count, UNDISPERSED, cured, studied, False, text)
 
     tried = f"of {studied} such flights that were flown again" if studied > 1 else "flight that was flown again"
     if 2 * cured >= studied:
@@ -132,34 +133,38 @@ def _finding(
     else:
         driver, cause = None, f"No one error drives it: the removal of any one saved at most {cured} {tried}."
     limit = (
-        _beyond_navigation(campaign.vehicle.model, missed.name, flown, batch)
-        or (_out_at_the_end(batch[rows]) if driver == OUTAGES else None)
-        or _unreachable(campaign, batch[rows])
-        or (None if str(driver).startswith("start") else _out_of_margin(campaign, batch[rows], flown.times[rows]))
+        _beyond_navigation(campaign.vehicle.model, name, *tally.first())
+        or (_out_at_the_end(sample) if driver == OUTAGES else None)
+        or _unreachable(campaign, sample)
+        or (None if str(driver).startswith("start") else _out_of_margin(campaign, sample, times))
     )
     advice = limit or f"Nothing shows that the limit is physical. {RETRAIN}"
-    if missed.name == "divert":
+    if name == "divert":
         limit, advice = None, REFUSED
-    return Finding(missed.name, count, driver, cured, studied, bool(limit), f"{opening} {cause} {advice}")
+    return Finding(name, count, driver, cured, studied, bool(limit), f"{opening} {cause} {advice}")
 
 
-def diagnose(campaign: Campaign, batch: Batch, flown: Arrivals, ranked: Mapping[str, Arrivals]) -> tuple[Finding, ...]:
+def diagnose(campaign: Campaign, tally: Tally, ranked: Mapping[str, Arrivals]) -> tuple[Finding, ...]:
     """A finding for each requirement that was missed, the most often missed first.
 
     `ranked` are the ranking's flights, which serve again if enough of them missed.
     """
+    batch, flown = tally.kept()
     requirements = judge(flown)
     missing = {index: np.flatnonzero(~each.met) for index, each in enumerate(requirements) if not each.met.all()}
     flown_again, without = np.arange(max(map(len, ranked.values()))), dict(ranked)
     if any(np.isin(rows, flown_again).sum() < min(len(rows), ENOUGH) for rows in missing.values()):
-        flown_again = np.unique(np.concatenate([rows[:STUDIED] for rows in missing.values()]))
+        flown_again = np.unique(np.concatenate([rows[:MISSES_OF_EACH] for rows in missing.values()]))
         lacking = each_without(batch[flown_again], campaign.centre)
         again = campaign.fly(list(lacking.values()), named(campaign.progress, "Studying the misses"))
         without = dict(zip(lacking, again, strict=True)) | {UNDISPERSED: ranked[UNDISPERSED]}
 
     judged, findings = {source: judge(each) for source, each in without.items()}, []
     for index, rows in missing.items():
-        places = np.flatnonzero(np.isin(flown_again, rows))[:STUDIED]
+        places = np.flatnonzero(np.isin(flown_again, rows))[:MISSES_OF_EACH]
         cures = {source: own[index].met[[0] if source == UNDISPERSED else places] for source, own in judged.items()}
-        findings.append(_finding(campaign, batch, flown, requirements[index], flown_again[places], cures))
+        studied = flown_again[places]
+        findings.append(
+            _finding(campaign, tally, requirements[index].name, batch[studied], flown.times[studied], cures)
+        )
     return tuple(sorted(findings, key=lambda finding: -finding.missed))

@@ -1,7 +1,8 @@
 """Flights as CSV."""
 
 import csv
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,14 @@ from gcnet.sim.telemetry import Telemetry
 from gcnet.sim.vehicles import vehicle_of
 
 
-def _write_rows(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+@contextmanager
+def _rows_to(path: Path) -> Iterator[Any]:
     with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
+        yield csv.writer(file)
+
+
+def _write_rows(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with _rows_to(path) as writer:
         writer.writerow(headings)
         writer.writerows(rows)
 
@@ -71,18 +77,34 @@ def write_reference(reference: Reference, csv_path: Path | None, oem_path: Path 
         write_oem(flight, mission, oem_path, version=oem_version)
 
 
+@contextmanager
+def growing_table(path: Path) -> Iterator[Callable[[Mapping[str, Sequence[Any]]], None]]:
+    """Gives a function that adds the rows of a result's ``columns()``. The file appears when the block ends."""
+    written = 0
+
+    def add(columns: Mapping[str, Sequence[Any]]) -> None:
+        nonlocal written
+        flat: dict[str, Sequence[Any]] = {}
+        for name, values in columns.items():
+            if isinstance(values[0], list):
+                flat |= {f"{name}_{axis}": own for axis, own in zip("xyz", zip(*values, strict=True), strict=True)}
+            else:
+                flat[name] = values
+        if not written:
+            writer.writerow(["flight", *flat])
+        writer.writerows([n, *row] for n, row in enumerate(zip(*flat.values(), strict=True), start=written + 1))
+        written += len(values)
+
+    with _rows_to(path) as writer:
+        yield add
+
+
 @checked
 def write_table(columns: Mapping[str, Sequence[Any]], path: str | Path) -> Path:
     """Write the ``columns()`` of a result with one flight a row. A vector takes three columns."""
     lengths = {len(values) if isinstance(values, Sized) else 0 for values in columns.values()}
-    if len(lengths) > 1 or 0 in lengths:
+    if len(lengths) != 1 or 0 in lengths:
         raise InputError(f"{path}: each column needs one value for each flight. Give a result's `columns()`.")
-    flat: dict[str, Sequence[Any]] = {}
-    for name, values in columns.items():
-        if isinstance(values[0], list):
-            flat |= {f"{name}_{axis}": own for axis, own in zip("xyz", zip(*values, strict=True), strict=True)}
-        else:
-            flat[name] = values
-    rows = ([number, *row] for number, row in enumerate(zip(*flat.values(), strict=True), start=1))
-    _write_rows(Path(path), ["flight", *flat], rows)
+    with growing_table(Path(path)) as add:
+        add(columns)
     return Path(path)

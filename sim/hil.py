@@ -21,7 +21,7 @@ from gcnet.onboard.image import read_header
 from gcnet.onboard.ports import BoardError
 from gcnet.onboard.processor import Health, Identity, Processor, Step
 from gcnet.sim.batches import Batch
-from gcnet.sim.campaign import MOST_FLIGHTS
+from gcnet.sim.campaign import flight_seeds
 from gcnet.sim.code import guidance_of
 from gcnet.sim.controller import Command, Controller, Diverting
 from gcnet.sim.dispersions import draw_errors
@@ -235,7 +235,7 @@ def fly_on_board(
     board = BoardInTheLoop(processor, host, period / real_time if real_time else None, progress)
     batch = nominal_batch(mission, board, starts, substeps, to_end=True)
     if seed is not None:
-        batch = replace(batch, errors=draw_errors(mission, seed * MOST_FLIGHTS + np.arange(len(batch))))
+        batch = replace(batch, errors=draw_errors(mission, flight_seeds(seed, np.arange(len(batch)))))
 
     began = time.monotonic()
     flown, first = board.fly(batch)

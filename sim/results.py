@@ -183,10 +183,9 @@ class Arrivals:
         parts = zip(model_of(self.mission).measures, self.values.T, strict=True)
         return {measure.name: values for measure, values in parts if measure.judged}
 
-    def summary(self) -> dict[str, Any]:
-        """Statistics over all flights, failed ones included. A figure that is known for no flight is left out."""
-        model = model_of(self.mission)
-        figures: dict[str, Array | Integers] = {
+    def reported(self) -> dict[str, Array | Integers]:
+        """The figures that a summary has statistics of, beside the measures."""
+        return {
             "position_error_m": self.position_error,
             "velocity_error_m_s": self.velocity_error,
             "time_s": self.times,
@@ -199,6 +198,10 @@ class Arrivals:
             "ignitions": self.ignitions,
             "slew_rate_rad_s": self.slew_rate,
         }
+
+    def summary(self) -> dict[str, Any]:
+        """Statistics over all flights, failed ones included. A figure that is known for no flight is left out."""
+        model = model_of(self.mission)
         signs = {measure.name: -1.0 if measure.at_least else 1.0 for measure in model.measures}
         measures = _known({name: signs[name] * values for name, values in self.measured().items()})
         return {
@@ -207,7 +210,7 @@ class Arrivals:
             "finish": model.finish.value,
             "cost_name": model.cost.name,
             "cost_unit": model.cost.unit,
-            **_known(figures),
+            **_known(self.reported()),
             "measures": {
                 measure.name: {"unit": measure.unit}
                 | {key.replace("max", "worst"): signs[measure.name] * value for key, value in found.items()}
@@ -218,11 +221,15 @@ class Arrivals:
             "cut_off_flights": int((self.endings == Ending.CUT_OFF).sum()),
             "unended_flights": int((~self.ended & ~self.failed).sum()),
             "alarmed_flights": int(np.count_nonzero(self.alarms)),
-            "failures": [
-                {"flight": row + 1, "time_s": float(self.times[row]), "cause": ending_text(self.endings[row])}
-                for row in np.flatnonzero(self.failed).tolist()
-            ],
+            "failures": self.failures(),
         }
+
+    def failures(self) -> list[dict[str, Any]]:
+        """The flights that could not be flown to their end, counted from 1."""
+        return [
+            {"flight": row + 1, "time_s": float(self.times[row]), "cause": ending_text(self.endings[row])}
+            for row in np.flatnonzero(self.failed).tolist()
+        ]
 
     def columns(self) -> dict[str, list[Any]]:
         """Each flight's figures as plain lists, with the unit in each name."""

@@ -1,6 +1,8 @@
 """Monte Carlo campaigns: flights under the mission's dispersions, held against its requirements."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +16,11 @@ from gcnet.core.progress import Progress, silent
 from gcnet.onboard.image import read_header
 from gcnet.onboard.processor import Processor
 from gcnet.sim.batches import STORED_SAMPLES, Batch, named
-from gcnet.sim.campaign import MOST_FLIGHTS, SEED_LIMIT, Campaign, Optimum, drawn_columns, drawn_for
+from gcnet.sim.campaign import MOST_FLIGHTS, Campaign, Optimum, drawn_columns, drawn_for, flight_of
 from gcnet.sim.code import Code, guidance_of
 from gcnet.sim.controller import Controller
 from gcnet.sim.diagnosis import Finding, diagnose
+from gcnet.sim.flight_files import growing_table
 from gcnet.sim.hil import BoardInTheLoop
 from gcnet.sim.ranking import Effect, rank, ranking_batches
 from gcnet.sim.rare import Search, read_name
@@ -33,6 +36,7 @@ from gcnet.sim.requirements import (
     stages_of,
 )
 from gcnet.sim.results import FORMAT_VERSION, Arrivals, IntegratorCheck, listed
+from gcnet.sim.tally import Tally, worst_flight
 from gcnet.sim.telemetry import Telemetry
 
 KEPT_PATHS, PATH_SAMPLES = 24, 100  # the first flights are kept whole, for pictures
@@ -51,6 +55,8 @@ class Stage(NamedTuple):
 class Verdict:
     """What a campaign shows. A flight succeeds if it meets every requirement.
 
+    `flights`, `successes` and `summary` are of all flights. `seeds`, `arrivals`, `met`, `drawn` and `columns` are of
+    those kept: the first 100,000, up to 10,000 later ones that missed, and the worst and the nearest to each limit.
     `telemetry` is of the worst flight, and `paths` are of the first few. `drawn` has each flight's errors by name.
     The first `solved` starts were solved for their optimum. `diagnosis` explains each requirement that was missed in a
     campaign that did not pass. `board` says how a processor in the loop compared with the host.
@@ -58,6 +64,7 @@ class Verdict:
 
     mission: AnyMission
     seed: int
+    tally: Tally
     seeds: Integers
     arrivals: Arrivals
     requirements: tuple[Requirement, ...]
@@ -77,18 +84,26 @@ class Verdict:
         return self.stages[-1].confidence if self.stages else model_of(self.mission).confidence
 
     @property
+    def flights(self) -> int:
+        return self.tally.flights
+
+    @property
+    def successes(self) -> int:
+        return self.tally.successes
+
+    @property
     def met(self) -> Flags:
         return all_met(self.requirements)
 
     @property
     def probability_bound(self) -> float:
         """With the mission's confidence, a flight succeeds with at least this probability."""
-        return probability_bound(int(self.met.sum()), len(self.seeds), self._confidence)
+        return probability_bound(self.successes, self.flights, self._confidence)
 
     @property
     def outcome(self) -> str:
         """``"passed"``, ``"failed"``, or ``"not proven"`` where the flights are too few to show either."""
-        return outcome(int(self.met.sum()), len(self.seeds), model_of(self.mission).probability, self._confidence)
+        return outcome(self.successes, self.flights, model_of(self.mission).probability, self._confidence)
 
     @property
     def passed(self) -> bool:
@@ -96,20 +111,22 @@ class Verdict:
 
     def summary(self) -> dict[str, Any]:
         """The verdict and its statistics, as plain values in SI units."""
-        model = model_of(self.mission)
+        model, solved, missed = model_of(self.mission), min(self.solved, self.flights), self.tally.missed
+        failures = zip(self.arrivals.failures(), self.seeds[self.arrivals.failed].tolist(), strict=True)
         return {
             "passed": self.passed,
             "outcome": self.outcome,
             "seed": self.seed,
-            "successes": int(self.met.sum()),
+            "successes": self.successes,
             "probability_bound": self.probability_bound,
             "probability": model.probability,
             "confidence": model.confidence,
             "fewest_flights": fewest_flights(model.probability, model.confidence),
-            **self.arrivals.summary(),
-            "solved_starts": min(self.solved, len(self.seeds)),
-            "starts_without_optimum": int(np.isnan(self.arrivals.optimal_times[: self.solved]).sum()),
-            "requirements": [requirement.summary() for requirement in self.requirements],
+            **self.tally.statistics(),
+            "failures": [each | {"flight": flight_of(seed)[1] + 1} for each, seed in failures],
+            "solved_starts": solved,
+            "starts_without_optimum": solved - self.tally.with_optimum,
+            "requirements": [each.summary() | {"missed": missed[each.name]} for each in self.requirements],
             "ranking": [asdict(effect) for effect in self.ranking],
             "integrator": self.integrator.summary(),
             "worst_seed": self.worst_seed,
@@ -120,7 +137,7 @@ class Verdict:
         }
 
     def columns(self, rows: Integers | None = None) -> dict[str, list[Any]]:
-        """The figures of each flight, or of those in `rows`, as plain lists."""
+        """The figures of each flight that was kept, or of those in `rows`, as plain lists."""
         rows = np.arange(len(self.seeds)) if rows is None else rows
         drawn = {name: values[rows] for name, values in self.drawn.items()}
         return _columns(self.seeds[rows], self.met[rows], self.arrivals[rows], drawn)
@@ -130,7 +147,7 @@ class Verdict:
 
         Beyond the first `most` flights, figures are given only for the worst and for up to a tenth as many that missed.
         """
-        missed, worst = most + np.flatnonzero(~self.met[most:])[: most // 10], self.worst_seed - self.seeds[0]
+        missed, worst = most + np.flatnonzero(~self.met[most:])[: most // 10], self.seeds.searchsorted(self.worst_seed)
         rows = np.unique([*range(min(most, len(self.seeds))), *missed, worst])
         paths = [{"seed": int(seed), **path.to_json()} for seed, path in zip(self.seeds, self.paths, strict=False)]
         details = {"each_flight": self.columns(rows), "telemetry": self.telemetry.to_json(), "paths": paths}
@@ -173,12 +190,6 @@ def _columns(seeds: Integers, met: Flags, flown: Arrivals, drawn: dict[str, Arra
     return {"seed": seeds.tolist(), "met": met.tolist(), **flown.columns(), **errors}
 
 
-def _worst(flown: Arrivals, met: Flags) -> int:
-    """The flight that comes nearest to a limit or goes farthest beyond one, among those that missed if any did."""
-    free = [measure.judged and not measure.kept for measure in model_of(flown.mission).measures]
-    return int(np.lexsort([flown.shares[:, free].max(axis=1, initial=-np.inf), ~met])[-1])
-
-
 def _plan(reference: Reference, flights: int | None, staged: bool) -> list[tuple[int, float]]:
     """The flights in all, and the confidence, of each stage."""
     model = model_of(reference.mission)
@@ -196,20 +207,29 @@ def _plan(reference: Reference, flights: int | None, staged: bool) -> list[tuple
     return [stage for stage in plan if stage[0] <= MOST_FLIGHTS]
 
 
+def _part_of(progress: Progress, rows: Integers, flights: int) -> Progress:
+    """`progress` over a whole campaign, for the flying of these `rows`."""
+    return lambda task, done, total: progress(task, int(rows[0]) + len(rows) * done // total, flights)
+
+
 def _fly_in_stages(
-    campaign: Campaign, plan: list[tuple[int, float]], board: BoardInTheLoop | None
-) -> tuple[Batch, Arrivals, tuple[Stage, ...]]:
-    probability, flown = campaign.vehicle.model.probability, 0
-    batches, parts, stages = [], [], list[Stage]()
-    for flights, confidence in plan:
-        batches.append(campaign.flights(np.arange(flown, flights)))
-        parts.append(board.fly(batches[-1])[0] if board else campaign.fly(batches[-1:])[0])
-        arrivals, flown = Arrivals.joined(parts), flights
-        stages.append(stage := Stage(flights, int(all_met(judge(arrivals)).sum()), confidence))
-        hopeless = len(stages) > 1 and stage.successes <= probability * flights
-        if hopeless or outcome(stage.successes, flights, probability, confidence) != NOT_PROVEN:
-            break
-    return Batch.joined(batches), arrivals, tuple(stages)
+    campaign: Campaign, plan: list[tuple[int, float]], board: BoardInTheLoop | None, table: str | Path | None
+) -> tuple[Tally, tuple[Stage, ...]]:
+    probability, tally, stages = campaign.vehicle.model.probability, Tally(), list[Stage]()
+    with growing_table(Path(table)) if table else nullcontext() as add_to_table:
+        for flights, confidence in plan:
+            while len(rows := tally.next_rows(flights)):
+                batch, progress = campaign.flights(rows), _part_of(campaign.progress, rows, flights)
+                flown = board.fly(batch)[0] if board else campaign.fly([batch], progress)[0]
+                tally.add(batch, flown)
+                if add_to_table:
+                    drawn = drawn_columns(batch.errors, batch.durations)
+                    add_to_table(_columns(batch.errors.seeds, all_met(judge(flown)), flown, drawn))
+            stages.append(Stage(flights, tally.successes, confidence))
+            hopeless = len(stages) > 1 and tally.successes <= probability * flights
+            if hopeless or outcome(tally.successes, flights, probability, confidence) != NOT_PROVEN:
+                break
+    return tally, tuple(stages)
 
 
 @checked
@@ -225,12 +245,14 @@ def verify(
     scheduler: str | None = None,
     staged: bool = False,
     processor: Processor | None = None,
+    table: str | Path | None = None,
 ) -> Verdict:
     """Fly `code`, an exported header or a controller, under the errors of the reference's mission.
 
     `flights` defaults to the fewest that can prove the required probability or, if `staged`, to up to three stages
-    that share the confidence. Flight i has the seed ``seed · 1,000,000 + i``, which decides its start and all its
-    errors. With a `processor` that runs the header, the campaign is flown on it.
+    that share the confidence. Each flight has a seed, ``seed · 1,000,000 + i`` in the first million, which decides its
+    start and all its errors. With a `processor` that runs the header, the campaign is flown on it. Every flight's
+    figures are written to the CSV file `table`.
     """
     plan = _plan(reference, flights, staged)
     campaign, board = Campaign(reference, code, seed, optimum, substeps, progress, scheduler), None
@@ -239,17 +261,19 @@ def verify(
             raise InputError("A board flies an exported header. Give its path instead of a controller.")
         processor.require(read_header(code))
         board = BoardInTheLoop(processor, guidance_of(code, reference.mission), None, progress)
-    batch, flown, stages = _fly_in_stages(campaign, plan, board)
+    tally, stages = _fly_in_stages(campaign, plan, board, table)
+    batch, flown = tally.kept()
 
     lacking = ranking_batches(batch, campaign.nominal())
     halved, *others = campaign.fly([batch.halved(), *lacking.values()], named(progress, "Ranking the errors"))
     without, requirements = dict(zip(lacking, others, strict=True)), judge(flown)
-    worst = _worst(flown, all_met(requirements))
+    worst = worst_flight(flown, all_met(requirements))
     kept = np.array([worst, *range(min(KEPT_PATHS, len(flown)))])
     telemetry, *paths = batch[kept].paths(flown.times[kept], [STORED_SAMPLES, *[PATH_SAMPLES] * (len(kept) - 1)])
     verdict = Verdict(
         mission=reference.mission,
         seed=seed,
+        tally=tally,
         seeds=batch.errors.seeds,
         arrivals=flown,
         requirements=requirements,
@@ -259,11 +283,11 @@ def verify(
         telemetry=telemetry,
         paths=tuple(paths),
         drawn=drawn_columns(batch.errors, batch.durations),
-        solved=campaign.solved_of(len(flown)),
+        solved=campaign.solved_of(tally.flights),
         stages=stages,
         board=board.summary() if board else None,
     )
-    return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, batch, flown, without))
+    return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, tally, without))
 
 
 @checked
@@ -274,7 +298,5 @@ def replay(
     if isinstance(seed, str):
         number, lineage = read_name(seed)
         return Replay.of(Search(Campaign(reference, code, number, optimum, substeps)).flights_of([lineage]), seed)
-    if not 0 <= seed < SEED_LIMIT * MOST_FLIGHTS:
-        raise InputError(f"{seed} is not the seed of a flight. Take one from a campaign's results.")
-    number, row = divmod(seed, MOST_FLIGHTS)
+    number, row = flight_of(seed)
     return Replay.of(Campaign(reference, code, number, optimum, substeps).flights(np.array([row])), seed)

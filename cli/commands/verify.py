@@ -119,19 +119,19 @@ def verify(
             chosen = next(iter(estimate.failing_flights), None) if csv or oem else None
         elif chosen is None:
             with bench.session(header, progress) if bench else nullcontext() as processor:
-                verdict = verified(reference, header, flights=flights, processor=processor, **options)
+                verdict = verified(reference, header, flights=flights, processor=processor, table=table, **options)
             chosen = verdict.worst_seed if csv or oem else None
         if chosen is not None:
             alone = sim.replay(reference, header, chosen, optimum=optimum_of(reference), substeps=substeps)
 
     if estimate:
         printed = estimate.summary()
-        text, columns = rare_text(printed), {}
+        text = rare_text(printed)
         good = estimate.interval[1] <= 1.0 - printed["probability"]
         if (csv or oem) and not alone:
             note("No flight failed, so none is written.")
     elif verdict:
-        stored, columns = as_stored(verdict, reference), verdict.columns() if table else {}
+        stored = as_stored(verdict, reference)
         summary = {key: value for key, value in stored.items() if key not in DETAILS}
         printed, text = (
             with_failure_count(summary, summary["successes"]),
@@ -141,7 +141,7 @@ def verify(
         text, good = f"{text}\n{_board_text(summary['board'])}" if bench else text, summary["passed"] and agrees
     elif alone:
         printed, text = with_failure_count(alone.summary(), alone.passed), replay_text(alone.summary())
-        columns, good = alone.columns(), alone.passed
+        good = alone.passed
     if as_json:
         print_json(printed)
     else:
@@ -149,8 +149,8 @@ def verify(
 
     if verdict and agrees and not opened.shipped and conditions is None:
         _store(opened, stored)
-    if table:
-        sim.write_table(columns, table)
+    if table and alone and not verdict:
+        sim.write_table(alone.columns(), table)
     if alone:
         write_flight(alone.telemetry, mission, csv, oem, oem_version)
     if not good:

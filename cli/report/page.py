@@ -15,6 +15,7 @@ from gcnet.cli.report.sections import sections_of
 from gcnet.core.progress import Progress, silent
 from gcnet.core.run.folder import Run
 from gcnet.core.system.files import write_file
+from gcnet.sim.campaign import flight_seeds
 
 MOST_LISTED = 10
 
@@ -68,5 +69,6 @@ def render(evidence: Evidence, pictures: Path | None = None) -> str:
         findings=findings,
         fresh_seed=SEED,
         most_listed=MOST_LISTED,
+        flight_seeds=flight_seeds,
         version=metadata.version("gcnet"),
     )

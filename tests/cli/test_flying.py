@@ -92,7 +92,7 @@ def test_other_conditions_are_flown_and_not_stored(tmp_path, whole):
         ("verify run --rare --table a.csv", "Leave out --table"),
         ("verify run --rare --board rv32", "plain campaign"),
         ("verify run --upload", "serial port"),
-        ("verify run --flights 1000001", "1 to 1,000,000"),
+        ("verify run --flights 10000001", "1 to 10,000,000"),
         ("verify run --conditions landing-margin", "whole number"),
     ],
 )

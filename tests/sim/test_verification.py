@@ -173,7 +173,7 @@ def test_conditions_come_from_another_mission_if_they_fit():
     ("options", "message"),
     [
         ({"flights": 0}, "Give a positive number"),
-        ({"flights": 10**7}, "1 to 1,000,000 flights"),
+        ({"flights": 10**7 + 1}, "1 to 10,000,000 flights"),
         ({"requirements": {"probability": 0.9999999}}, "lower requirements.probability"),
         ({"seed": -1}, "seed"),
         ({"requirements": {"extra_propellant": 0.1}}, "optimum"),
