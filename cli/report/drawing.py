@@ -99,8 +99,9 @@ def legend_below(figure: Figure) -> None:
 
 def _fix_layout(figure: Figure) -> None:
     """The layout solver's last bits vary between runs, and an SVG's names are hashed from them."""
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)  # "none" leaves a stand-in, for which saving draws everything twice
     for axes in figure.axes:
         left, bottom, width, height = (round(edge, 4) for edge in axes.get_position(original=True).bounds)
         axes.set_position((left, bottom, width, height))
