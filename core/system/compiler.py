@@ -11,6 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from gcnet.core.errors import MissingToolError
+from gcnet.core.system.cache import cached
 
 
 def host_compiler() -> list[str]:
@@ -25,16 +26,34 @@ def host_compiler() -> list[str]:
     )
 
 
-def compile_library(code: Path, flags: Sequence[str] = ()) -> Path:
-    """Compile a C file to a shared library beside it."""
-    library = code.with_suffix(".so")
-    command = [*host_compiler(), *flags, "-shared", "-fPIC", str(code), "-o", str(library)]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
+def _output(command: list[str]) -> bytes:
+    result = subprocess.run(command, capture_output=True, check=False)
     if result.returncode:
+        complaint = result.stderr.decode(errors="replace")[-2000:]
         raise MissingToolError(
-            f"`{command[0]}` could not compile the C code:\n{result.stderr[-2000:]}\n"
+            f"`{command[0]}` could not compile the C code:\n{complaint}\n"
             "Check the compiler, or name GCC or clang in the CC environment variable."
         )
+    return result.stdout
+
+
+def _identity(command: list[str], code: Path) -> bytes:
+    """All that a library depends on. The preprocessor gives the text with every header that it includes, and macros
+    that name the compiler's version and the instruction sets of this processor."""
+    programs = [Path(found).stat() for found in map(shutil.which, command) if found]  # CC may begin with a wrapper
+    facts = command, code.name, [(program.st_size, program.st_mtime_ns) for program in programs]
+    return repr(facts).encode() + _output([*command, "-w", "-E", "-dD", "-P", str(code)])
+
+
+def compile_library(code: Path, flags: Sequence[str] = ()) -> Path:
+    """Compile a C file to a shared library beside it, or copy the one that the same compilation gave before."""
+    library, command = code.with_suffix(".so"), [*host_compiler(), *flags, "-fPIC"]
+
+    def compiled() -> bytes:
+        _output([*command, "-shared", str(code), "-o", str(library)])
+        return library.read_bytes()
+
+    library.write_bytes(cached(_identity(command, code), compiled))
     return library
 
 
