@@ -3,6 +3,8 @@
 There is one equation for every state and weight, so this suits small networks, and checks the adjoint.
 """
 
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,8 +13,10 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
-from gcnet.core.model.problem import Problem
+from gcnet.core.model.problem import Expression, Problem
+from gcnet.core.model.symbols import HEYOKA
 from gcnet.core.network.activations import GELU_CUBIC, GELU_GAIN, LEAK
+from gcnet.core.network.blocks import Context, command_of
 from gcnet.core.network.definition import Network
 from gcnet.ground.policy.weights import as_matrices, flat_weights, layer_shapes
 from gcnet.ground.refinement.closed_loop import ClosedLoop, closed_loop_of
@@ -20,7 +24,8 @@ from gcnet.ground.refinement.neural_ode import Cases, Flown
 
 MOST_WEIGHTS = 6_000
 NODES = 65
-FEWEST_STEPS = 256
+MOST_STEPS = 100_000
+SATURATED = 30.0  # a few more, and a sigmoid rounds to 1
 ACTIVATIONS: dict[str, Any] = {
     "linear": lambda x: x,
     "softplus": lambda x: hy.relu(x) + hy.log(1.0 + hy.exp(x - 2.0 * hy.relu(x))),  # never overflows
@@ -40,6 +45,26 @@ ACTIVATIONS: dict[str, Any] = {
 }
 
 
+def _switches(loop: ClosedLoop, outputs: Sequence[Expression], tolerance: float) -> list[Any]:
+    """Events that end a step where a sigmoid of the head, such as the throttle, comes out of saturation.
+
+    Until then its Taylor series gives no sign of the switch, so a step could leap over it.
+    """
+    arguments = []
+
+    def sigmoid(argument: Expression) -> Expression:
+        arguments.append(argument)
+        return hy.sigmoid(argument)
+
+    command_of(loop.head_blocks, Context(HEYOKA._replace(sigmoid=sigmoid), (), ()), list(outputs))
+    edge, falling = min(-math.log(tolerance), SATURATED), hy.event_direction.negative
+    return [
+        hy.t_event(side * argument - edge, callback=lambda *_: True, direction=falling)
+        for argument in arguments
+        for side in (-1.0, 1.0)
+    ]
+
+
 @lru_cache(maxsize=4)
 def _integrator(loop: ClosedLoop, layers: tuple[tuple[int, str], ...], tolerance: float, variational: bool) -> Any:
     """The run-time parameters are the weights. Time runs up to zero, so that the time to go is its negative."""
@@ -55,7 +80,8 @@ def _integrator(loop: ClosedLoop, layers: tuple[tuple[int, str], ...], tolerance
     system = list(zip(problem.variables, rates, strict=True))
     if variational:
         system = hy.var_ode_sys(system, hy.var_args.params)
-    return hy.taylor_adaptive(system, problem.start, tol=tolerance, compact_mode=True)
+    events = _switches(loop, outputs, tolerance)
+    return hy.taylor_adaptive(system, problem.start, tol=tolerance, compact_mode=True, t_events=events)
 
 
 def _heyoka_order(network: Network) -> Any:
@@ -84,11 +110,8 @@ class Variational:
     def _launch(self, integrator: Any, cases: Cases, flight: int) -> None:
         integrator.time, integrator.state[:] = -cases.durations[flight] / self.problem.time, 0.0
         integrator.state[: self.problem.states] = cases.starts.states[flight] / self.problem.state_unit
-
-    def _step_limits(self, launched: Any) -> dict[str, float]:
-        """A saturated throttle's Taylor series gives no sign of the next switch, so a free step can leap over it."""
-        longest = -launched.time / FEWEST_STEPS if self.problem.throttled else np.inf
-        return {"max_delta_t": longest, "max_steps": 100_000}
+        if integrator.with_events:
+            integrator.reset_cooldowns()
 
     def fly(self, network: Network, cases: Cases) -> Flown:
         integrator = self._prepared(network, cases, variational=False)
@@ -97,7 +120,7 @@ class Variational:
         for flight in range(len(cases)):
             self._launch(integrator, cases, flight)
             grid = times[:, flight] - times[-1, flight]
-            path = integrator.propagate_grid(grid, **self._step_limits(integrator))[-1]
+            path = integrator.propagate_grid(grid, max_steps=MOST_STEPS)[-1]
             states[: len(path), :, flight] = path
         return Flown(times, states, np.gradient(states, axis=0) / times[1], np.ones(times.shape, bool))
 
@@ -106,6 +129,6 @@ class Variational:
         result, order = np.zeros((*weightings.shape[:2], network.weight_count)), _heyoka_order(network)
         for flight in np.flatnonzero(np.isfinite(flown.ends).all(1)).tolist():
             self._launch(integrator, cases, flight)
-            integrator.propagate_until(0.0, **self._step_limits(integrator))
+            integrator.propagate_until(0.0, max_steps=MOST_STEPS)
             result[flight][:, order] = weightings[flight] @ integrator.state[n:].reshape(n, -1)
         return result

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,11 @@ from gcnet.ground.refinement.scenarios import Rehearsals
 from gcnet.ground.refinement.variational import Variational, _integrator
 
 
+def stored(name):
+    """A small clone, by its mission and width. Training it anew would give other weights on another vector unit."""
+    return load_network(Path(__file__).parent / "networks" / f"{name}.safetensors")
+
+
 def nudged(network, size):
     """The network and two neighbours, on a grid that single precision holds exactly, and the step between those."""
     weights = flat_weights(network)
@@ -30,17 +36,17 @@ def relative(value, wanted):
 
 
 @pytest.mark.parametrize(
-    ("mission", "options"),
+    ("mission", "name"),
     [
-        ("transfer", {}),
-        ("transfer", {"zoom": 0.0, "activation": "tanh"}),
-        ("released-margin", {"loss": "cosine"}),
-        ("earth-mars", {"loss": "cosine"}),
+        ("transfer", "transfer-6"),
+        ("transfer", "transfer-6-tanh"),
+        ("released-margin", "margin-6"),
+        ("earth-mars", "earth-mars-6"),
     ],
 )
-def test_the_adjoint_the_variational_equations_and_finite_differences_agree(mission, options):
+def test_the_adjoint_the_variational_equations_and_finite_differences_agree(mission, name):
     problem, flights = problem_of(reference(mission).mission), cases(mission, 1)
-    network, above, below, step = nudged(clone(mission, width=6, depth=2, steps=800, **options), 1)
+    network, above, below, step = nudged(stored(name), 1)
     identity = np.eye(problem.states)[None]
     adjoint, variational = Adjoint(problem, 1e-10, np.float64), Variational(problem, 1e-12)
 
@@ -55,7 +61,7 @@ def test_the_adjoint_the_variational_equations_and_finite_differences_agree(miss
 
 @pytest.mark.parametrize("mission", ["landing", "earth-mars"])
 def test_the_variational_equations_step_over_no_switch_of_the_throttle(mission):
-    problem, flights, network = problem_of(reference(mission).mission), cases(mission, 1), clone(mission, width=16)
+    problem, flights, network = problem_of(reference(mission).mission), cases(mission, 1), stored(f"{mission}-16")
     identity = np.eye(problem.states)[None]
     adjoint, variational = (
         Adjoint(problem, 1e-9, np.float64),
@@ -65,6 +71,16 @@ def test_the_variational_equations_step_over_no_switch_of_the_throttle(mission):
     assert flown.ends == pytest.approx(wanted.ends, abs=1e-7)
     by_adjoint = adjoint.derivatives(network, flights, wanted, identity)
     assert relative(variational.derivatives(network, flights, flown, identity), by_adjoint) < 1e-5
+
+
+@pytest.mark.parametrize("sharpness", [3, 10])
+def test_a_sharper_switch_is_found_at_a_loose_tolerance_too(sharpness):
+    problem, flights, network = problem_of(reference("landing").mission), cases("landing", 3), stored("landing-16")
+    weights = flat_weights(network)
+    weights[-17:] *= sharpness  # the throttle's row
+    network = with_weights(network, weights)
+    wanted = Adjoint(problem, 1e-8, np.float64).fly(network, flights).ends
+    assert Variational(problem, 1e-5).fly(network, flights).ends == pytest.approx(wanted, abs=1e-6)
 
 
 @pytest.mark.parametrize("mission", ["transfer", "landing", "earth-mars"])
