@@ -94,7 +94,9 @@ def refine(
         optimise = refine_on_flights if first == "whole-flights" else refine_arrival
         with suppress(*[FlightError] * may_chain):
             refined, facts = optimise(network, reference, settings.model_copy(update={"optimiser": first}), *arguments)
-        if may_chain and facts["missed"] and (better := _chained(refined, reference, settings, *arguments)):
+        # The Neural ODE looks only at the arrival, and may have gone through the ground to make it.
+        doubtful = facts.get("missed") or any(each.name == "ground" for each in model_of(reference.mission).measures)
+        if may_chain and doubtful and (better := _chained(refined, reference, settings, *arguments)):
             refined, facts = better
             optimisers.append("whole-flights")
     facts["optimisers"] = optimisers

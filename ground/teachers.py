@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from gcnet.core.mission.schema import Constraints, Divert, Mission
 from gcnet.core.model.building import AnyMission, model_of
 from gcnet.core.model.problem import problem_of
 from gcnet.core.model.reference import Reference
+from gcnet.core.model.terrain import ground_level
 from gcnet.core.progress import Progress, silent
 from gcnet.core.starts.definition import Starts
 from gcnet.ground.data.dataset import Dataset
@@ -22,6 +24,9 @@ from gcnet.ground.direct import optima as direct_optima
 from gcnet.ground.direct import solving as direct_solving
 from gcnet.ground.indirect import generation, neighbours, optima, solving
 from gcnet.ground.settings import GenerationSettings
+
+SKIMMING = 0.1  # of the miss allowed: a flight that is this low has been bent by the ground
+SAME_COST = 1.01
 
 
 @checked
@@ -33,7 +38,7 @@ def solve(mission: AnyMission, *, seed: int = 0, progress: Progress = silent) ->
     near = None
     if isinstance(mission, Mission):
         if problem_of(mission).suits_shooting:
-            return solving.solve(mission, seed=seed, progress=progress)
+            return _shot_or_bent(mission, seed, progress)
         if mission.dynamics.mu and not mission.target.touchdown:
             # A flight in orbit has many local optima, and shooting is the better search among them.
             with suppress(NoSolutionError):
@@ -41,6 +46,28 @@ def solve(mission: AnyMission, *, seed: int = 0, progress: Progress = silent) ->
                 if _only_a_slack_slew_limit(mission, near):
                     return replace(near, mission=mission)
     return direct_solving.solve(mission, near=near, progress=progress)
+
+
+def _shot_or_bent(mission: Mission, seed: int, progress: Progress) -> Reference:
+    """Shooting can only reject an extremal that passes under a site's ground. The direct solver bends a path there."""
+    problem, shoot = problem_of(mission), partial(solving.solve, mission, seed=seed, progress=progress)
+    if (level := ground_level(problem)) is None or not problem.lands or mission.objective.revolutions is not None:
+        return shoot()
+    try:
+        bent = direct_solving.solve(mission, progress=progress)
+    except NoSolutionError as cause:
+        if "`ground`" not in str(cause):
+            return shoot()
+        with suppress(NoSolutionError):
+            return shoot()
+        raise
+    positions, tolerance = bent.states[:, :3], problem.tolerance[0]
+    away = np.linalg.norm(positions - mission.target.position, axis=1) > 2.0 * tolerance
+    if (problem.altitude(positions[away].T) > level + SKIMMING * tolerance).all():
+        with suppress(NoSolutionError):
+            if (shot := shoot()).cost < SAME_COST * bent.cost:
+                return shot
+    return bent
 
 
 def _only_a_slack_slew_limit(mission: Mission, free: Reference) -> bool:

@@ -16,6 +16,7 @@ from gcnet.cli.report.scales import DEGREES, PERCENT, Scale, length_scale, scale
 from gcnet.cli.report.site import Site
 from gcnet.core.arrays import Array
 from gcnet.core.model.problem import problem_of
+from gcnet.core.model.terrain import ground_level
 from gcnet.sim.batches import LAST_PERIODS
 from gcnet.sim.requirements import minimum_radius
 
@@ -34,8 +35,8 @@ def _side_view(axes: Axes, flights: Flights, site: Site, reach: float | None) ->
     across, up = length_scale(width), length_scale(top)
     dispersed(axes, flights, lambda flight: (site.distance(flight) / across.size, site.altitude(flight) / up.size))
     bottom = min(-0.05 * top, max(1.1 * np.nanmin(heights), -top))
-    if site.mission.target.touchdown:
-        axes.axhspan(bottom / up.size, 0, color=SOIL, alpha=0.55, linewidth=0, label="ground")
+    if (level := ground_level(problem_of(site.mission))) is not None:
+        axes.axhspan(min(bottom, level) / up.size, level / up.size, color=SOIL, alpha=0.55, linewidth=0, label="ground")
     elif lowest := minimum_radius(site.mission):
         floor = lowest - problem_of(site.mission).length
         bottom = min(bottom, max(floor - 0.05 * top, -top))
@@ -98,7 +99,7 @@ def _throttles(flights: Flights) -> list[float | None]:
 
 def histories(flights: Flights, site: Site) -> Figure:
     mission, time = site.mission, time_scale(flights.reference.time_of_flight)
-    limits, ground = mission.constraints, 0.0 if mission.target.touchdown else None
+    limits, ground = mission.constraints, ground_level(problem_of(mission))
     slew = limits.slew_rate or mission.requirements.slew_rate
     quantities: list[Quantity] = [
         ("Altitude", length_scale(np.nanmax(site.altitude(flights.worst))), site.altitude, [ground]),
@@ -123,7 +124,7 @@ def last_seconds(flights: Flights, site: Site) -> Figure:
     (near, slow), wanted = problem_of(mission).tolerance, _wanted(site)
     sink, drift = float(site.sink(wanted)[0]), float(site.drift(wanted)[0])
     quantities: list[Quantity] = [
-        ("Altitude", Scale("m"), site.altitude, [0.0 if mission.target.touchdown else None]),
+        ("Altitude", Scale("m"), site.altitude, [ground_level(problem_of(mission))]),
         ("Sink rate", SPEED, site.sink, [sink - slow, sink + slow]),
         ("Throttle", PERCENT, _throttle, _throttles(flights)),
         ("Distance from the site", Scale("m"), site.distance, [near]),

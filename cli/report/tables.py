@@ -19,6 +19,7 @@ POINT_MASS_LABELS = {
     "velocity": "Velocity miss",
     "dry_mass": "Final mass",
     "minimum_radius": "Lowest radius",
+    "ground": "Depth under the ground",
     "glide_slope": "Depth under the glide slope",
     "minimum_thrust": "Least thrust commanded",
     "slew": "Slew rate",

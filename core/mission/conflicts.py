@@ -22,6 +22,7 @@ def check(mission: Mission, *, stored: bool) -> None:
         _has_a_way_to_go,
         _fits_the_spacecraft,
         _keeps_time,
+        _has_one_ground,
         _can_touch_down,
         _keeps_its_constraints,
         _has_the_engine_for_it,
@@ -103,16 +104,31 @@ def _vertical(mission: Mission) -> Array:
     return site / float(np.linalg.norm(site))
 
 
+def _start_height(mission: Mission) -> float:
+    """Over the plane or the sphere through the target."""
+    start, target = mission.start.position, mission.target.position
+    return math.hypot(*start) - math.hypot(*target) if mission.dynamics.mu else start[2] - target[2]
+
+
+def _has_one_ground(mission: Mission) -> None:
+    ground, depth = mission.requirements.ground, mission.requirements.ground_depth
+    if depth is not None:
+        key, height = "requirements.ground_depth", _start_height(mission)
+        through = "does not go with `touchdown`, whose ground passes through the target. Remove one of them."
+        require(not (depth and mission.target.touchdown), key, through)
+        require(ground is not False, key, "does not go with `ground = false`. Keep one of them.")
+        require(height >= -depth, key, f"puts the ground above the start, {-height:.6g} m below the target. Raise it.")
+        deeper = mission.dynamics.mu and depth >= math.hypot(*mission.target.position)
+        require(not deeper, key, "reaches the centre of the body. Check its unit.")
+
+
 def _can_touch_down(mission: Mission) -> None:
     start, target, divert = mission.start, mission.target, mission.divert
     require(divert.distance or not divert.altitude, "divert.distance", "is missing. Say how far the site may move.")
     if not target.touchdown:
         require(not divert.distance, "divert.distance", "needs a ground. Add `touchdown = true` to [target].")
         return
-    if mission.dynamics.mu:
-        height = math.hypot(*start.position) - math.hypot(*target.position)
-    else:
-        height = start.position[2] - target.position[2]
+    height = _start_height(mission)
     place = "start.local_position" if start.local_position else "start.position"
     require(height > 0.0, place, f"is at a height of {height:.6g} m over the ground through the target. Raise it.")
     if start.local_position or mission.dynamics.gravity:

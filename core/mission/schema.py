@@ -79,7 +79,7 @@ class Dynamics(Table):
     gravity: Annotated[Acceleration, Positive] | None = _optional("uniform, along -z; instead of mu", '"3.71 m/s^2"')
     rotation_rate: AngularRate = _optional("turn of the frame about z; absent: inertial", '"1e-4 rad/s"', 0.0)
     j2: Number = _optional("oblateness about z; needs body_radius", "1.0826e-3", 0.0)
-    body_radius: Annotated[Length, Positive] | None = _optional("the radius that j2 refers to", '"6378.137 km"')
+    body_radius: Annotated[Length, Positive] | None = _optional("of the body, which j2 refers to", '"6378.137 km"')
     extra_acceleration: UserAcceleration | None = _optional(
         "your own Python function, which is run as code", '"forces.py:acceleration"'
     )
@@ -265,6 +265,8 @@ class Requirements(Table):
     velocity: Annotated[Speed, Positive] | None = _optional("miss allowed at arrival", '"0.3 m/s"')
     extra_propellant: Share | None = _optional("allowed beyond that of the optimal flight", '"5 %"')
     minimum_radius: Annotated[Length, NotNegative] | None = _optional("a flight below it fails", '"99 km"')
+    ground: bool | None = _optional("false: there is none; absent: a site has one, or its minimum_radius", "false")
+    ground_depth: Annotated[Length, NotNegative] | None = _optional("how far it lies below the target", '"20 m"')
     ignitions: Count | None = _optional("most engine starts in a flight", "2")
     slew_rate: Annotated[AngularRate, Positive] | None = _optional("fastest turn of the thrust", '"5 deg/s"')
     latest_cutoff: Number = _optional(

@@ -11,7 +11,8 @@ from gcnet.core.arrays import Array
 from gcnet.core.mission.schema import Mission
 from gcnet.core.model.definition import Control, Finish, Measure, Parameter, SymbolicModel, Variable
 from gcnet.core.model.problem import PARAMETERS, STATE_NAMES, Problem, problem_of
-from gcnet.core.model.symbols import Expression, angle, cross, length, substituted
+from gcnet.core.model.symbols import Expression, angle, cross, length, smaller, substituted
+from gcnet.core.model.terrain import ground_level
 from gcnet.core.network.blocks import Cone, Direction, Fade, HeadBlock, Interval, Slew, dot
 from gcnet.core.network.definition import THRUST_COMMANDS
 
@@ -135,9 +136,12 @@ class PointMass(SymbolicModel):
             if limits.glide_slope_range:
                 depth = hy.select(hy.lt(aside, limits.glide_slope_range), depth, -room)
             yield Measure("glide_slope", "m", depth, 0.0, room, along=True)
+        room = 0.2 * tolerance + 0.005 * length(self.offset)  # far from the site, the ground is felt from higher up
+        if self.finish is not Finish.EVENT and (level := ground_level(self.problem)) is not None:
+            # Within the miss that is allowed, a flight that is under the ground has arrived.
+            depth = smaller(level - self.clearance, length(self.offset) - tolerance)
+            yield Measure("ground", "m", depth, 0.0, room, along=True)
         if self.finish is Finish.EVENT and (limits.glide_slope_range or not limits.glide_slope):
-            # Far from the site, a flight should feel the ground before it meets it.
-            room = 0.2 * tolerance + 0.005 * length(self.offset)
             yield Measure("ground", "m", -self.clearance, 0.2 * tolerance, room, along=True, judged=False)
         if limits.speed:
             yield Measure("speed", "m/s", length(self.x[3:6]), limits.speed, 0.05 * limits.speed, along=True)

@@ -67,10 +67,15 @@ class Reference:
 
 def objection(mission: Mission, final_mass: float | None, lowest_radius: float, revolutions: int) -> str:
     """Why a root with these figures is not admissible, in a few words. Empty if it is."""
+    from gcnet.core.model import terrain  # these import heyoka, which `gcnet --help` does not need
+    from gcnet.core.model.problem import problem_of
+
     if mission.objective.revolutions not in (None, revolutions):
         return "other revolutions than asked"
     if lowest_radius < mission.objective.minimum_radius * (1.0 - 1e-9):  # a target may lie exactly on that radius
         return "under the minimum radius"
+    if lowest_radius < terrain.lowest_radius(problem_of(mission)) * (1.0 - 1e-9):
+        return "under the ground"
     if (final_mass or 0.0) < (mission.spacecraft.dry_mass or 0.0):
         return "under the dry mass"
     return ""

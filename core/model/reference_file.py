@@ -23,6 +23,7 @@ LATER_KEYS = {
     "spacecraft": ("minimum_thrust", "dry_mass", "thrust_lag", "full_thrust_within", "duty_cycle", "thrust_table"),
     "start": ("excess_speed",),
     "target": ("touchdown",),
+    "requirements": ("ground_depth",),
     "constraints": tuple(Constraints.model_fields),
 }
 

@@ -44,6 +44,11 @@ def _checked_cause(transcription: Transcription, guesses: list[Flight], terms: T
     loose = solved(waived=optional) if optional else None
     if loose and (culprits := {name: one for name in optional if (one := solved(waived=[name]))}):
         found = ", and ".join(f"without `{name}` there is one that {figures(one)}" for name, one in culprits.items())
+        if list(culprits) == ["ground"]:
+            return (
+                f"The ground seems to be in the way: {found}, and passes below it. Start higher or slower, or add "
+                "thrust. If the ground is lower, or there is none, state `ground_depth` or `ground` in [requirements]."
+            )
         which = "it" if len(culprits) == 1 else "one"
         return f"A limit seems to be in the way: {found}. Loosen {which}, or move the start."
     if model.duration:

@@ -12,6 +12,7 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.model.definition import Finish
 from gcnet.core.model.point_mass import PointMass
+from gcnet.core.model.terrain import ground_level
 from gcnet.ground.direct.formulation import RESERVE, Flight, Formulation, Limit, hermite
 from gcnet.ground.direct.translation import Symbolic
 
@@ -82,6 +83,8 @@ class ThrustVector(Formulation):
         mission, limits, length = self.mission, self.mission.constraints, self.unit[0]
         if self.model.finish is Finish.EVENT:
             yield self._clear_of_the_end(self.problem.altitude(ca.vertsplit(self.x[:3])), length)
+        elif (level := ground_level(self.problem)) is not None:
+            yield self._above_the_ground(level)
         if lowest := max(mission.objective.minimum_radius, mission.requirements.minimum_radius or 0.0):
             yield Limit("minimum_radius", (ca.norm_2(self.x[:3]) - lowest) / length, at_end=False)
         if limits.glide_slope is not None:
@@ -97,6 +100,14 @@ class ThrustVector(Formulation):
         if limits.speed:
             most = limits.speed * (1.0 - 0.2 * PATH_RESERVE * self.path_margin)
             yield Limit("speed", (most**2 - ca.sumsqr(self.x[3:6])) / limits.speed**2)
+
+    def _above_the_ground(self, level: float) -> Limit:
+        """A flight with a margin keeps well clear, and comes to its site from above."""
+        height, tolerance = self.problem.altitude(ca.vertsplit(self.x[:3])) - level, self.problem.tolerance[0]
+        away = ca.sumsqr(self.x[:3] - self.origin[:3]) / (2.0 * tolerance) ** 2
+        clear = self._clear_of_the_end(height, self.unit[0])
+        reserve = self.path_margin * tolerance * away / (1.0 + away) / self.unit[0]
+        return clear._replace(name="ground", slack=clear.slack - reserve)
 
     def _end_limits(self) -> Iterator[Limit]:
         yield Limit("", (self.x[:6] - self.origin[:6]) / self.unit[:6], exact=True)

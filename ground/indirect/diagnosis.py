@@ -11,6 +11,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.mission.orbits import AU
 from gcnet.core.model.problem import PARAMETERS, Compiled, Expression, Problem
 from gcnet.core.model.reference import Root, objection
+from gcnet.core.model.terrain import lowest_radius
 from gcnet.ground.indirect.guesses import Scales
 from gcnet.ground.indirect.multistart import MOST_TURNS
 
@@ -112,10 +113,15 @@ def _wild_perturbation(scales: Scales) -> str | None:
     )
 
 
+def _floor(problem: Problem) -> str:
+    stated = lowest_radius(problem) == problem.mission.objective.minimum_radius
+    return "[objective] minimum_radius" if stated else "the ground"
+
+
 def _too_heavy(scales: Scales, roots: Sequence[Root]) -> str | None:
     """A craft that cannot hover at a target at rest can only come to it from below."""
     problem = scales.problem
-    if np.linalg.norm(problem.target[3:]) > 0.05 or not problem.mission.objective.minimum_radius:
+    if np.linalg.norm(problem.target[3:]) > 0.05 or not lowest_radius(problem):
         return None
     falling = problem.rates(problem.variables, [0.0] * 3, hy.expression(0.0))[3:6]
     weight = float(np.linalg.norm(_at_ends(problem, falling)[1]))
@@ -129,7 +135,7 @@ def _too_heavy(scales: Scales, roots: Sequence[Root]) -> str | None:
         return None
     return (
         f"The thrust is about {ratio:.2f} times the craft's weight at the target. {GUESS} that is too little thrust to "
-        f"stop there from above [objective] minimum_radius. Raise {_thrust(problem, 1.05 / ratio)} or more."
+        f"stop there from above {_floor(problem)}. Raise {_thrust(problem, 1.05 / ratio)} or more."
     )
 
 
@@ -139,8 +145,8 @@ def _all_too_low(problem: Problem, roots: Sequence[Root]) -> str | None:
     if not radii:
         return None
     return (
-        f"Every extremal found passes below [objective] minimum_radius ({_length(objective.minimum_radius)}); the "
-        f"highest of {len(radii)} comes down to {_length(max(radii))}. Lower the radius, raise the thrust, or move the "
+        f"Every extremal found passes below {_floor(problem)} ({_length(lowest_radius(problem))}); the "
+        f"highest of {len(radii)} comes down to {_length(max(radii))}. Lower that, raise the thrust, or move the "
         "start so that the target is approached from above."
     )
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gcnet.core.arrays import Flags
+from gcnet.core.model.terrain import lowest_radius
 from gcnet.ground.indirect.continuation import follow
 from gcnet.ground.indirect.equinoctial import Equinoctial
 from gcnet.ground.indirect.extremals import Form, propagator_of
@@ -123,7 +124,7 @@ class Search:
             radius = p / (1.0 + f * np.cos(longitude) + g * np.sin(longitude))
         else:
             radius = np.linalg.norm(paths[:, :, :3], axis=2)
-        floor = self.problem.mission.objective.minimum_radius / self.problem.length
+        floor = lowest_radius(self.problem) / self.problem.length
         return radius.min(axis=1) > max(0.7 * floor, 0.1 * self.scales.radii.min())
 
     def _strengthened(self, roots: Shots, gain: float) -> Shots:

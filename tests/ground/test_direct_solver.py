@@ -12,6 +12,7 @@ from support.landers import lander
 from support.made_up_landers import made_up_lander
 from support.models import double_integrator, quadrotor, stopping_integrator
 from support.runs import gcnet
+from support.solver_missions import changed
 
 from gcnet import ground
 from gcnet.core import InputError, NoSolutionError, Starts, load_mission, open_run
@@ -42,7 +43,7 @@ def test_a_translation_gives_heyokas_values():
 def test_the_published_mars_landing():
     """Acikmese and Ploen give 387.9 kg in 72 s without the cone. Their 399.5 kg with it has a vertical last thrust."""
     mission = load_mission("mars-pinpoint")
-    free = ground.solve(mission.model_copy(update={"constraints": Constraints()}))
+    free = ground.solve(changed(mission, constraints={"glide_slope": None}, requirements={"ground": False}))
     assert (free.cost, free.time_of_flight) == (pytest.approx(387.9, abs=0.02), pytest.approx(72, abs=0.5))
     assert ground.solve(mission).cost == pytest.approx(398.08, abs=0.01)
 

@@ -16,7 +16,7 @@ TABLES = {
     "target": {"position": (RADIUS, 0.0, 0.0), "velocity": (0.0, 0.0, 0.0)},
     "objective": {"minimize": "propellant", "time_of_flight": DURATION},
     "guidance": {"period": 1.0},
-    "requirements": {"position": 5.0, "velocity": 0.5},
+    "requirements": {"position": 5.0, "velocity": 0.5, "ground": False},
 }
 
 
