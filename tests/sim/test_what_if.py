@@ -1,14 +1,15 @@
-"""Conditions from a file that holds only some tables."""
+"""Conditions from a file that holds only some keys."""
 
 import pytest
 from support.hop import hop
-from support.landers import lander
 from support.models import FOLDER, double_integrator
 
-from gcnet.core import InputError, load_mission
+from gcnet.core import InputError, Mission, load_mission
+from gcnet.core.mission.file import shipped_file
 from gcnet.core.model.building import model_of
+from gcnet.core.model.problem import problem_of
 from gcnet.sim.dispersions import draw_starts
-from gcnet.sim.what_if import read_conditions
+from gcnet.sim.what_if import SPREAD, read_conditions
 
 
 @pytest.fixture
@@ -20,20 +21,54 @@ def under(tmp_path):
     return read
 
 
-def test_only_the_tables_in_the_file_change_and_what_they_drop_is_named(under):
-    changed, (remark,) = under(lander(), '[dispersions]\nthrust = "4 %"\n[requirements]\nposition = "2 m"')
-    assert (changed.dispersions.thrust, changed.dispersions.latency, changed.requirements.latest_cutoff) == (0.04, 0, 2)
-    assert (changed.start, changed.constraints, changed.divert) == (
-        lander().start,
-        lander().constraints,
-        lander().divert,
-    )
-    assert "dispersions.latency" in remark and "requirements.velocity" in remark
+def differences(first, second):
+    before, after = first.model_dump(), second.model_dump()
+    tables = [name for name in before if name != "name"]
+    return {key: value for name in tables for key, value in after[name].items() if value != before[name][key]}
+
+
+@pytest.mark.parametrize("name", ["moon-descent", "mars-descent", "earth-mars-margin", "landing-margin", "transfer"])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('[requirements]\nconfidence = "90 %"', {"confidence": 0.9}),
+        ('[dispersions]\nthrust = "4 %"\n[requirements]\nposition = "2 m"', {"thrust": 0.04, "position": 2}),
+        ('[constraints]\nspeed = "99 km/s"\n[dispersions]\n[start]', {"speed": 99e3}),
+    ],
+)
+def test_only_the_stated_keys_change(name, text, expected, under):
+    stored = Mission.model_validate_json(load_mission(name).model_dump_json(exclude_defaults=True))
+    assert differences(stored, under(stored, text)[0]) == expected
+
+
+def test_a_key_may_rely_on_the_missions_own_and_must_fit_them(under):
+    mission = load_mission("earth-mars-margin")
+    assert differences(mission, under(mission, "[dispersions]\nmissed_thrust_windows = 7")[0]) == {
+        "missed_thrust_windows": 7
+    }
+    with pytest.raises(InputError, match="arrival_tilt: is above `tilt`"):
+        under(load_mission("mars-descent"), '[constraints]\ntilt = "0.1 deg"')
+
+
+def test_one_stated_spread_leaves_the_default_of_the_others(under):
+    mission = load_mission("landing")
+    mission = mission.model_copy(update={"start": mission.start.model_copy(update=dict.fromkeys(SPREAD))})
+    before, after = (problem_of(each).spread for each in (mission, under(mission, '[start]\nmass_sigma = "3 kg"')[0]))
+    assert before.all() and after.tolist() == [*before[:6], 3]
+
+
+def test_a_whole_mission_changes_only_what_it_states(under):
+    text = shipped_file("mars-descent").read_text()
+    mission, _ = under(load_mission("mars-descent"), "[requirements]\nlatest_cutoff = 1.3\nignitions = 9")
+    changed, remarks = under(mission, text.replace("[constraints]", '[constraints]\nspeed = "1 km/s"'))
+    assert differences(mission, changed) == {"speed": 1000}
+    assert "requirements.latest_cutoff" in remarks[0]
 
 
 @pytest.mark.parametrize("mission", [hop(), load_mission("earth-mars-margin")])
 def test_another_spread_of_starts_is_flown(mission, under):
-    changed, _ = under(mission, '[start]\nposition_sigma = "40 m"')
+    still = 'velocity_sigma = "0 m/s"\nmass_sigma = "0 kg"'
+    changed, _ = under(mission, f'[start]\nposition_sigma = "40 m"\n{still}')
     offsets = draw_starts(changed, range(500)) - model_of(mission).start
     assert offsets.std(axis=0) == pytest.approx([40] * 3 + [0] * 4, rel=0.15, abs=1e-6)
 
