@@ -16,6 +16,9 @@ import onnx
 from google.protobuf.message import DecodeError
 
 from gcnet.core.errors import InputError
+from gcnet.core.run.folder import EXPORT
+from gcnet.core.run.lock import WORK
+from gcnet.core.run.manifest import MANIFEST
 
 NOTICE = "written by gcnet. Do not edit; export again."
 COPY_KEY = "copied_by"  # in the metadata of the copy of a user's model that goes with its header
@@ -118,11 +121,20 @@ def _write_all(files: dict[Path, bytes]) -> None:
         replaced.unlink(missing_ok=True)
 
 
+def _holds_a_runs_export(folder: Path) -> bool:
+    run = folder.resolve().parent
+    return folder.resolve() == (run / EXPORT).resolve() and (run / WORK).is_dir() and (run / MANIFEST).is_file()
+
+
 def install(folder: Path, contents: Mapping[str, bytes | str], *, force: bool = False) -> tuple[Path, ...]:
     """Write `contents`, by path within `folder` and text as UTF-8. With `force`, others' files are replaced too."""
     files = {folder / name: text.encode() if isinstance(text, str) else text for name, text in contents.items()}
     if folders := [str(path) for path in files if path.is_dir()]:
         raise InputError(f"{folders[0]}: is a folder, where a file must go. Choose another --out or --name.")
+    if _holds_a_runs_export(folder) and not all(p.is_file() and p.read_bytes() == new for p, new in files.items()):
+        raise InputError(
+            f"{folder}: holds the flight code that its run's verdict and report are about. Choose another --out."
+        )
     if not force and (others := [str(path) for path, content in files.items() if not _may_replace(path, content)]):
         raise InputError(
             f"{', '.join(others)}: not written by gcnet, and the export would replace "

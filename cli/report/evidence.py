@@ -91,7 +91,7 @@ def gather(run: Run, flights: int | None, progress: Progress) -> Evidence:
         budget=budget_of(network.layers, header.image),
         export_hashes=hashes,
         stages={name: record for name in INPUTS if name != "report" and (record := run.manifest.current(name))},
-        preset=run.manifest.options.get("preset"),
+        preset=run.record("refine").preset if not run.shipped else None,
         fresh=tuple(stage for stage in ("verify", "simulate") if not run.has(stage)),
     )
 

@@ -75,7 +75,8 @@ class Run:
         """The manifest's record of a stage that must be finished and up to date."""
         if record := self.manifest.current(stage):
             return record
-        state = "is out of date, because its inputs changed" if stage in self.manifest.stages else "has not finished"
+        made = stage in (*self.manifest.stages, *self.manifest.outdated)
+        state = "is out of date, because its inputs changed" if made else "has not finished"
         raise InputError(f"{self.path}: the stage `{stage}` {state}. Go on with `gcnet run MISSION --out {self.path}`.")
 
     def file(self, stage: str, name: str | None = None) -> Path:

@@ -12,6 +12,8 @@ from gcnet.core.run.manifest import MANIFEST, Manifest, read_manifest, write_man
 from gcnet.core.system.files import file_hash
 
 WORK = ".gcnet"  # gcnet's own: the lock, checkpoints, and the files of unfinished stages
+ASIDE = "outdated"  # in there: the last outdated file of each name that took long to make, or that the user edited
+COSTLY = (".h5", ".safetensors")
 PATIENCE_S = 2.0
 
 
@@ -41,14 +43,24 @@ def place_files(manifest: Manifest, folder: Path) -> None:
     if manifest.placing is None:
         return
     source = folder / WORK / manifest.placing.source
-    for name in manifest.stages[manifest.placing.stage].files:
-        if (source / name).exists():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).replace(folder / name)
-    for name, written in manifest.placing.obsolete.items():
-        if (folder / name).is_file() and file_hash(folder / name) == written:
-            (folder / name).unlink()
+    # The old goes before the new comes, and the latest stage's first, so that no kill leaves them side by side.
+    for name, written in reversed(manifest.placing.obsolete.items()):
+        if (path := folder / name).is_file():
+            if path.suffix in COSTLY or file_hash(path) != written:
+                _move(path, folder / WORK / ASIDE / name)
+            else:
+                path.unlink()
+    waiting = [name for name in manifest.stages[manifest.placing.stage].files if (source / name).exists()]
+    for name in waiting:
+        (folder / name).unlink(missing_ok=True)
+    for name in waiting:
+        _move(source / name, folder / name)
     for work in (folder / WORK).glob(f"{manifest.placing.stage}-*"):
         shutil.rmtree(work)
     manifest.placing = None
     write_manifest(manifest, folder)
+
+
+def _move(file: Path, to: Path) -> None:
+    to.parent.mkdir(parents=True, exist_ok=True)
+    file.replace(to)

@@ -11,7 +11,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.system.files import write_file
 
 FORMAT = "gcnet run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no `outdated` and no `preset`, and the mission.json of a mission file no `files`
 MANIFEST = "manifest.json"
 
 
@@ -41,6 +41,7 @@ class StageRecord(BaseModel):
     cpu_s: float = 0.0
     wall_s: float = 0.0
     resumed: bool = False  # if so, the times are of the last attempt only
+    preset: str | None = None  # that its settings began from
 
     @property
     def key(self) -> str:
@@ -62,10 +63,14 @@ class Placement(BaseModel):
 
 
 class Manifest(BaseModel):
-    """`options` is what the folder was last asked for: the defaults when it is resumed."""
+    """`options` is what the folder was last asked for: the defaults when it is resumed.
+
+    `outdated` names the stages that were withdrawn, because what they were made from has changed.
+    """
 
     options: dict[str, Any] = {}
     stages: dict[str, StageRecord] = {}
+    outdated: list[str] = []
     placing: Placement | None = None
 
     def current(self, stage: str) -> StageRecord | None:
@@ -98,11 +103,16 @@ def read_manifest(folder: Path) -> Manifest:
         raise damaged from error
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise damaged
-    if (version := content.pop("format_version", None)) != FORMAT_VERSION:
-        raise InputError(f"{path}: has format version {version}, and this gcnet reads {FORMAT_VERSION}. Upgrade gcnet.")
+    if (version := content.pop("format_version", None)) not in (1, FORMAT_VERSION):
+        raise InputError(
+            f"{path}: has format version {version}, and this gcnet reads up to {FORMAT_VERSION}. Upgrade gcnet."
+        )
     if content.pop("sha256", None) != digest_of(content):
         raise damaged
     try:
-        return Manifest.model_validate(content)
+        manifest = Manifest.model_validate(content)
     except ValidationError as error:
         raise damaged from error
+    for record in manifest.stages.values() if version == 1 else ():
+        record.preset = manifest.options.get("preset")
+    return manifest

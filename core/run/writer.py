@@ -16,7 +16,7 @@ import psutil
 from gcnet.core.errors import InputError
 from gcnet.core.run.folder import MAIN_FILES, Run
 from gcnet.core.run.lock import WORK, locked, place_files
-from gcnet.core.run.manifest import Placement, StageRecord, write_manifest
+from gcnet.core.run.manifest import Manifest, Placement, StageRecord, write_manifest
 from gcnet.core.system.files import file_hash
 
 INPUTS: dict[str, tuple[str, ...]] = {
@@ -101,7 +101,9 @@ class RunWriter(Run):
         draft = Draft(stage, work / "files", work / "checkpoint", {})
         shutil.rmtree(draft.folder, ignore_errors=True)
         draft.folder.mkdir(parents=True)
-        plan = plan.model_copy(update={"resumed": draft.checkpoint.exists()})
+        plan = plan.model_copy(
+            update={"resumed": draft.checkpoint.exists(), "preset": self.manifest.options.get("preset")}
+        )
         cpu, wall = _cpu_seconds(), time.monotonic()
         try:
             yield draft
@@ -115,11 +117,18 @@ class RunWriter(Run):
         self._commit(stage, record, draft.folder)
 
     def _commit(self, stage: str, record: StageRecord, source: Path) -> None:
-        before = self.manifest.stages[stage].files if stage in self.manifest.stages else {}
-        obsolete = {name: written for name, written in before.items() if name not in record.files}
+        """Record the stage, and withdraw with their files all others that no longer follow from the folder."""
+        before = self.manifest.stages
+        after = Manifest(stages=before | {stage: record})
+        same = stage in before and (before[stage].key, before[stage].digest) == (record.key, record.digest)
+        if stage != "report" and not same:
+            after.stages.pop("report", None)  # it shows every stage, and stands in for any that the folder lacked
+        stages = {name: each for name, each in after.stages.items() if after.current(name)}
+        outdated = sorted({*self.manifest.outdated, *before} - stages.keys())
+        listed = {name for each in stages.values() for name in each.files}
+        obsolete = {name: old for each in before.values() for name, old in each.files.items() if name not in listed}
         placing = Placement(stage=stage, source=source.relative_to(self.path / WORK).as_posix(), obsolete=obsolete)
-        stages = self.manifest.stages | {stage: record}
-        manifest = self.manifest.model_copy(update={"stages": stages, "placing": placing})
+        manifest = self.manifest.model_copy(update={"stages": stages, "outdated": outdated, "placing": placing})
         write_manifest(manifest, self.path)  # from here on the stage counts as finished
         place_files(manifest, self.path)
         self.manifest = manifest
@@ -140,8 +149,10 @@ def adding(
     """Record a stage that was worked out from `run` without its lock, provided that the run has not changed since."""
     inputs = [name for name in ("solve", "refine", *INPUTS[stage]) if run.has(name)]
     with writing(run.path) as writer:
-        plan = writer.plan(stage, settings, seed, inputs)
-        if any(run.record(name).digest != digest for name, digest in plan.inputs.items()):
+        plan = writer.plan(stage, settings, seed, filter(writer.has, inputs))
+        if plan.inputs != {name: run.record(name).digest for name in inputs} or (
+            stage == "report" and writer.manifest.stages != run.manifest.stages
+        ):
             raise InputError(f"{run.path}: changed while `{stage}` was running. Run it again.")
         with writer.recording(stage, plan) as draft:
             yield draft

@@ -66,6 +66,7 @@ def test_a_changed_setting_redoes_its_stage_and_those_after_it():
     result = gcnet("refine", RUN, "--set", "refinement.steps=1", "--set", "refinement.flights=6")
     assert stages_done(result) == ["refine"]
     assert open_run(RUN).result("verify") is None
+    assert not {"export/transfer.h", "simulation.json", "verification.json", "report.html"} & set(contents(RUN))
     assert stages_done(gcnet(*AGAIN)) == STAGES[4:]
     assert manifest_of(RUN)["stages"]["refine"]["settings"]["steps"] == 1
 
@@ -76,6 +77,19 @@ def test_a_changed_mission_outdates_the_network_but_a_changed_comment_does_not()
     Path("mission.toml").write_text(MISSION.replace('"10 d"', '"5 d"'))
     gcnet("solve", "mission.toml", "--out", RUN)
     assert "out of date" in gcnet("simulate", RUN, status=2).stderr
+
+
+def test_a_later_verdict_takes_the_report_away_until_it_is_written_again():
+    gcnet("verify", RUN, "--flights", 3, status=1)
+    assert not (RUN / "report.html").exists()
+    assert gcnet("report", RUN).stdout.strip() == str(RUN / "report.html")
+
+
+def test_other_flight_code_cannot_be_exported_under_a_runs_verdict():
+    before = contents(RUN)
+    assert "Choose another --out" in gcnet("export", "transfer", "--out", RUN / "export", "--force", status=2).stderr
+    gcnet("export", RUN, "--out", RUN / "export")
+    assert contents(RUN) == before
 
 
 def test_another_seed_gives_other_examples():

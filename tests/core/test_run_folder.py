@@ -55,13 +55,37 @@ def test_what_is_no_run_is_refused_with_the_cause(tmp_path, name, cause):
         open_run(tmp_path / name)
 
 
-def test_a_changed_result_outdates_every_stage_after_it_and_leaves_their_files(folder):
+def test_a_changed_result_outdates_every_stage_after_it_and_takes_their_files_away(folder):
+    (folder / "export/b.h").write_text("edited")
     write(folder, "solve", {"reference.json": "another"})
     run = open_run(folder)
     assert [run.has(stage) for stage in ("solve", "refine", "export")] == [True, False, False]
-    assert (folder / "export/a.h").read_text() == "old a"
+    assert set(contents(folder)) == {"manifest.json", "reference.json"}
+    aside = {path.name: path.read_text() for path in (folder / ".gcnet/outdated").rglob("*.*")}
+    assert aside == {"network.safetensors": "network", "b.h": "edited"}
     with pytest.raises(InputError, match="out of date"):
         run.export_folder()
+
+
+def test_a_report_goes_with_a_verdict_that_it_does_not_show(folder):
+    for verdict in ("passed", "failed"):  # the first report flew a campaign of its own
+        with adding(open_run(folder), "report") as draft:
+            draft.main_file.write_text("as it was")
+        before = open_run(folder)
+        with adding(before, "verify") as draft:
+            draft.main_file.write_text(verdict)
+        assert not (folder / "report.html").exists() and not open_run(folder).has("report")
+        with pytest.raises(InputError, match="changed while"), adding(before, "report"):
+            pass
+
+
+def test_a_stage_keeps_its_preset_when_another_is_only_asked_for(folder):
+    with writing(folder) as run:
+        run.remember({"preset": "quick"})
+    write(folder, "refine", {"network.safetensors": "new"}, ["solve"])
+    with writing(folder) as run:
+        run.remember({"preset": "paper"})
+    assert open_run(folder).record("refine").preset == "quick"
 
 
 def test_the_same_result_made_again_keeps_the_stages_after_it(folder):
@@ -159,6 +183,8 @@ for last in range(1000):
         break
 """
     subprocess.run([sys.executable, "-c", script, str(tmp_path)], check=True)
+    for folder in tmp_path.iterdir():
+        assert len(set(contents(folder / "export").values())) <= 1  # even before the move is completed
     found = [contents(open_run(folder).export_folder()) for folder in tmp_path.iterdir()]
     old, new = {"a.h": b"old", "b.h": b"old"}, {"a.h": b"new", "c.h": b"new"}
     assert found.count(old) > 5
