@@ -55,12 +55,15 @@ def load_mission(source: str | Path) -> Mission | ModelMission:
 
 
 def load_model(path: Path, text: str) -> ModelMission:
-    """The mission of a model file with this text, which is run and checked."""
-    from gcnet.core.model.building import model_of
+    """The mission of a model file with this text, which is run and checked, and with the files that it reads."""
+    from gcnet.core.modelling.source import Source
+    from gcnet.core.modelling.user_model import UserModel
+    from gcnet.core.usercode.program import with_its_files
 
     text = re.sub("[\u00a0\u202f]", " ", text)  # no-break spaces come with pasted text
-    model = model_of(ModelMission.of(path.stem, path.name if path.parent == SHIPPED else str(path), text))
-    return ModelMission.of(model.name, path.name, text)  # the same mission from wherever it is read
+    typed = ModelMission.of(path.stem, path.name if path.parent == SHIPPED else str(path), text)
+    kept, (name, *_) = with_its_files(typed, path.parent, Source, lambda code: UserModel(code, path.stem).statement())
+    return kept.model_copy(update={"name": name, "file": path.name})  # the same mission from wherever it is read
 
 
 def stored_mission(path: Path) -> Mission | ModelMission:
@@ -68,9 +71,9 @@ def stored_mission(path: Path) -> Mission | ModelMission:
     content = path.read_bytes()
     if "format" not in (stored := json.loads(content)):
         return Mission.model_validate_json(content)
-    if (version := stored.get("format_version")) != model_mission.FORMAT_VERSION:
+    if (version := stored.get("format_version")) not in (1, model_mission.FORMAT_VERSION):
         raise InputError(f"{path}: holds a model of format {version}, which this gcnet cannot read. Upgrade it.")
-    return ModelMission.model_validate(stored)
+    return ModelMission.model_validate(stored | {"format_version": model_mission.FORMAT_VERSION})
 
 
 def _key_name(typed: str) -> str:
@@ -162,9 +165,19 @@ class MissionFile:
             except InputError as error:
                 raise InputError(self._fault(["dynamics", "extra_acceleration"], str(error))) from error
         try:
-            return Mission.model_validate(values, context=FROM_FILE)
+            mission = Mission.model_validate(values, context=FROM_FILE)
         except ValidationError as error:
             raise self.refusal_of(error, []) from None
+        if not (extra := mission.dynamics.extra_acceleration):
+            return mission
+        from gcnet.core.model.user_acceleration import complete_acceleration
+
+        extra = complete_acceleration(
+            extra, (self.path.parent / extra.file).parent, 7 if mission.spacecraft.mass else 6
+        )
+        return mission.model_copy(
+            update={"dynamics": mission.dynamics.model_copy(update={"extra_acceleration": extra})}
+        )
 
     def refusal(self, place: list[str], message: str) -> InputError:
         return InputError(self._fault(place, message))

@@ -1,24 +1,25 @@
 """A mission that a user wrote as a model in Python."""
 
 import ast
-import hashlib
 from typing import Literal
 
 from gcnet.core.arguments import checked
 from gcnet.core.mission.schema import Table
+from gcnet.core.usercode.kept import KeptFile, digest_with
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no `files`
 
 
 @checked
 class ModelMission(Table):
-    """The text of a model file, so that a run folder and a remote worker need no other file. `model_of` runs it."""
+    """A model file with all that it reads, so that a run folder and a worker need no other file. `model_of` runs it."""
 
     format: Literal["gcnet model"]
     format_version: int
     name: str
     file: str
     source: str
+    files: tuple[KeptFile, ...] = ()
 
     @classmethod
     def of(cls, name: str, file: str, source: str) -> "ModelMission":
@@ -33,5 +34,5 @@ class ModelMission(Table):
         return bool(model.noise.any() or model.latency or any(each.spread for each in model.parameters))
 
     def digest(self, *_tables: str) -> str:
-        """SHA-256 of the code, without its comments and layout. A model has no tables to choose from."""
-        return hashlib.sha256(ast.unparse(ast.parse(self.source)).encode()).hexdigest()
+        """SHA-256 of the code, without its comments and layout, and of its files. It has no tables to choose from."""
+        return digest_with(ast.unparse(ast.parse(self.source)), self.files)

@@ -40,6 +40,7 @@ from gcnet.core.mission.fields import (
 )
 from gcnet.core.mission.fields import MAX_STEPS as MAX_STEPS
 from gcnet.core.mission.orbits import Axes, Planet
+from gcnet.core.usercode.kept import KeptFile
 
 MAX_REVOLUTIONS = 100
 MAX_MISSED_THRUST_WINDOWS = 100
@@ -65,11 +66,12 @@ class Table(BaseModel):
 
 
 class UserAcceleration(Table):
-    """A user's Python function, kept as text so that a run folder and a remote worker need no other file."""
+    """A user's Python function with all that it reads, so that a run folder and a worker need no other file."""
 
     file: str
     function: str
     source: str
+    files: tuple[KeptFile, ...] = ()
 
 
 class Dynamics(Table):

@@ -19,6 +19,8 @@ def model_of(mission: AnyMission) -> "SymbolicModel":
         from gcnet.core.model.point_mass import PointMass
 
         return PointMass(mission)
+    from gcnet.core.modelling.source import Source
     from gcnet.core.modelling.user_model import UserModel
 
-    return UserModel(mission.file, mission.source, mission.name)
+    with Source(mission).running() as source:
+        return UserModel(source, mission.name)

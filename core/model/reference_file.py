@@ -1,6 +1,5 @@
 """Storing a reference as JSON."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from gcnet.core.mission.schema import Constraints, Mission
 from gcnet.core.model.building import AnyMission, model_of
 from gcnet.core.model.reference import Reference, Root
 from gcnet.core.system.files import write_file
+from gcnet.core.usercode.kept import digest_with
 
 FORMAT_VERSION = 2
 ARRAYS = ("times", "states", "commands", "departure", "arrival")
@@ -128,7 +128,7 @@ def _facts(mission: AnyMission) -> Facts:
         numbers |= {f"[{table}] {key}": stated.get(key) for key in keys}
     facts: Facts = {name: None if v is None else np.array(v, float).ravel().tolist() for name, v in numbers.items()}
     extra = mission.dynamics.extra_acceleration
-    digest = hashlib.sha256(f"{extra.function}\n{extra.source}".encode()).hexdigest() if extra else None
+    digest = digest_with(f"{extra.function}\n{extra.source}", extra.files) if extra else None
     return facts | {"[dynamics] extra_acceleration": digest, "[objective] minimize": mission.objective.minimize}
 
 

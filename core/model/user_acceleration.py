@@ -2,13 +2,10 @@
 
 import inspect
 import math
-import sys
-import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
 from functools import lru_cache
 from numbers import Real
-from types import ModuleType
+from pathlib import Path
 from typing import Any
 
 import heyoka as hy
@@ -16,8 +13,8 @@ import numpy as np
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.schema import UserAcceleration
+from gcnet.core.usercode.program import MODULE, Program, with_its_files
 
-MODULE = "gcnet_user_acceleration"
 NAMES = ("position_x", "position_y", "position_z", "velocity_x", "velocity_y", "velocity_z", "craft_mass")
 RETURN = "Return [ax, ay, az] in m/s^2, each a heyoka expression or a plain number."
 
@@ -28,13 +25,20 @@ def user_acceleration(extra: UserAcceleration, state: Sequence[Any]) -> list[Any
     return list(hy.subs(_traced(extra, len(state)), values))
 
 
+def complete_acceleration(extra: UserAcceleration, folder: Path, states: int) -> UserAcceleration:
+    """`extra` with the files that it reads and imports, where its own file lies in `folder`."""
+    return with_its_files(extra, folder, _Forces, lambda program: _trace(program, extra, states))[0]
+
+
 @lru_cache(maxsize=8)
 def _traced(extra: UserAcceleration, states: int) -> list[Any]:
+    with _Forces(extra).running() as program:
+        return _trace(program, extra, states)
+
+
+def _trace(program: Program, extra: UserAcceleration, states: int) -> list[Any]:
     """Run the user's file, and call its function on symbols."""
-    module = sys.modules[MODULE] = ModuleType(MODULE)  # dataclasses look their module up by name
-    module.__file__ = extra.file
-    with _reported(extra):
-        exec(compile(extra.source, extra.file, "exec", dont_inherit=True), vars(module))
+    module = program.run()
     function = getattr(module, extra.function, None)
     if not callable(function):
         own = [name for name, value in vars(module).items() if inspect.isfunction(value) and value.__module__ == MODULE]
@@ -50,7 +54,7 @@ def _traced(extra: UserAcceleration, states: int) -> list[Any]:
         raise InputError(f"{place} must take three arguments: (position, velocity, mass).") from None
 
     symbols = np.array([hy.expression(name) for name in NAMES[:states]], dtype=object)
-    with _reported(extra):
+    with program.blaming():
         result = function(symbols[:3], symbols[3:6], symbols[6] if states > 6 else None)
         result = list(result) if isinstance(result, Iterator) else result
     if not isinstance(result, list | tuple | np.ndarray) or getattr(result, "ndim", 1) != 1:
@@ -82,30 +86,17 @@ def _component(value: Any, what: str) -> Any:
     return value
 
 
-@contextmanager
-def _reported(extra: UserAcceleration) -> Iterator[None]:
-    """Turn a failure in the user's code into an `InputError`, and keep its prints out of standard output."""
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    except (Exception, SystemExit) as error:
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == extra.file]
-        line, text = frames[-1].lineno if frames else None, str(error)
-        if isinstance(error, SyntaxError) and not frames:
-            line, text = error.lineno, error.msg
-        place = f"{extra.file}, line {line}" if line else extra.file
-        summary = text.strip().partition("\n")[0].rstrip(".")
-        raise InputError(f"{place}: {type(error).__name__}: {summary}. {_remedy(error)}") from error
+class _Forces(Program):
+    for_chance = "For a force that differs between flights, state [dispersions] acceleration_bias."
 
-
-def _remedy(error: BaseException) -> str:
-    text = str(error)
-    if isinstance(error, ImportError):
-        return "Install that package beside gcnet. The file must stand alone: it cannot import its neighbours."
-    if "NoneType" in text or "None" in text.rpartition("Invoked with")[2].split():
-        return "If that is the mass: it is None in a mission that states only an acceleration."
-    if isinstance(error, TypeError) and "not supported between" in text:
-        return "The arguments are symbols, so Python cannot branch on them: blend with heyoka.tanh or heyoka.sigmoid."
-    if isinstance(error, TypeError | AttributeError) and "expression" in text:
-        return "The arguments are symbols: use heyoka's functions (heyoka.sqrt, heyoka.exp), not math's or numpy's."
-    return "Correct that line."
+    def remedy(self, error: BaseException) -> str:
+        text = str(error)
+        if "NoneType" in text or "None" in text.rpartition("Invoked with")[2].split():
+            return "If that is the mass: it is None in a mission that states only an acceleration."
+        if isinstance(error, TypeError) and "not supported between" in text:
+            return (
+                "The arguments are symbols, so Python cannot branch on them: blend with heyoka.tanh or heyoka.sigmoid."
+            )
+        if isinstance(error, TypeError | AttributeError) and "expression" in text:
+            return "The arguments are symbols: use heyoka's functions (heyoka.sqrt, heyoka.exp), not math's or numpy's."
+        return "Correct that line."

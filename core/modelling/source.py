@@ -1,21 +1,16 @@
-"""Running a model file, and giving each fault in it a line and a remedy."""
+"""A model file: where each fault in it lies, and its remedy."""
 
 import ast
 import dataclasses
 import re
-import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from types import ModuleType
 
 from gcnet.core import modelling
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import names_in
 from gcnet.core.modelling.declarations import Model
 from gcnet.core.parsing.text import nearest
+from gcnet.core.usercode.program import PlacedError, Program
 
-MODULE = "gcnet_user_model"
 ARGUMENTS = [field.name for field in dataclasses.fields(Model)]
 FORMS = {
     "Between": 'Between("-1 N", "1 N")',
@@ -26,22 +21,17 @@ FORMS = {
 }
 
 
-class _PlacedError(InputError):
-    """It already names its file and line."""
+class Source(Program):
+    for_chance = (
+        'For a value that differs between flights, declare a parameter such as "wind": Normal("0 N", "0.1 N") or '
+        "Between(...), and read p.wind. In `starts`, use draw.uniform(), draw.normal() or draw.direction()."
+    )
 
-
-class Source:
-    def __init__(self, file: str, text: str) -> None:
-        self.file, self.text, self.tree = file, text, ast.Module([], [])
-
-    def run(self) -> Model:
-        module = sys.modules[MODULE] = ModuleType(MODULE)  # dataclasses look their module up by name
-        module.__file__ = self.file
+    def declared(self) -> Model:
+        model = vars(self.run()).get("model")
         with self.blaming():
-            self.tree = ast.parse(self.text, self.file)
             self._refuse_repeated_keys()
-            exec(compile(self.tree, self.file, "exec", dont_inherit=True), vars(module))
-            if not isinstance(model := vars(module).get("model"), Model):
+            if not isinstance(model, Model):
                 raise InputError("does not set `model = Model(...)`. `gcnet new NAME --like docking` writes one.")
         return model
 
@@ -51,27 +41,19 @@ class Source:
             seen = set()
             for key in (key for key in table.keys if isinstance(key, ast.Constant)):
                 if key.value in seen:
-                    raise _PlacedError(f"{self.file}, line {key.lineno}: {key.value!r} is given twice. Keep one.")
+                    raise PlacedError(f"{self.file}, line {key.lineno}: {key.value!r} is given twice. Keep one.")
                 seen.add(key.value)
 
-    @contextmanager
-    def blaming(self, argument: str = "", key: str = "") -> Iterator[None]:
-        """Report a failure in the block at the user's line that raised it, or else where `argument` is declared."""
-        try:
-            with redirect_stdout(sys.stderr):
-                yield
-        except _PlacedError:
-            raise
-        except (Exception, SystemExit) as error:
-            frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.file]
-            if isinstance(error, SyntaxError) and not frames:
-                line = error.lineno
-            elif stray := re.match(r"Model.__init__.* keyword argument '(\w+)'", str(error)):
-                line = self._line_of(stray[1], "")
-            else:
-                line = frames[-1].lineno if frames else self._line_of(argument, key)
-            place = [f"{self.file}, line {line}" if line else self.file, f"{argument}[{key!r}]" if key else argument]
-            raise _PlacedError(": ".join([*filter(None, place), _explained(error)])) from error
+    def line_of(self, error: BaseException, argument: str, key: str, raised_at: int) -> int | None:
+        if stray := re.match(r"Model.__init__.* keyword argument '(\w+)'", str(error)):
+            return self._line_of(stray[1], "")
+        return raised_at or self._line_of(argument, key)
+
+    def explained(self, error: BaseException) -> str:
+        return _wrong_arguments(str(error)) or super().explained(error)
+
+    def remedy(self, error: BaseException) -> str:
+        return _remedy(error)
 
     def _line_of(self, argument: str, key: str) -> int | None:
         calls = [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
@@ -91,12 +73,7 @@ class Source:
         return value.lineno
 
 
-def _explained(error: BaseException) -> str:
-    while not isinstance(error, InputError) and isinstance(error.__cause__, InputError):
-        error = error.__cause__  # numpy wraps what a formula refused
-    if isinstance(error, InputError):
-        return str(error)
-    text = error.msg if isinstance(error, SyntaxError) else str(error).strip().partition("\n")[0]
+def _wrong_arguments(text: str) -> str | None:
     if found := re.match(r"Model.__init__.* unexpected keyword argument '(\w+)'", text):
         guess = nearest(found[1], ARGUMENTS)
         remedy = f"Did you mean `{guess}`?" if guess else f"Use {', '.join(ARGUMENTS)}."
@@ -107,21 +84,17 @@ def _explained(error: BaseException) -> str:
         return "Model takes its arguments by name, as in Model(states=..., controls=...)."
     if (kind := text.partition(".__init__")[0]) in FORMS:
         return f"{kind} has other arguments than it takes. Write it as in {FORMS[kind]}."
-    return f"{type(error).__name__}: {text.rstrip('.:')}. {_remedy(error)}"
+    return None
 
 
 def _remedy(error: BaseException) -> str:
     name, text = getattr(error, "name", None) or "", str(error)
     if isinstance(error, ImportError):
-        if name.startswith("gcnet"):
-            return f"gcnet.core.modelling has {', '.join(modelling.__all__)}."
-        return "Install that package beside gcnet. The file must stand alone: it cannot import its neighbours."
+        return f"gcnet.core.modelling has {', '.join(modelling.__all__)}."
     if isinstance(error, NameError):
         if name in modelling.__all__:
             return f"Add `from gcnet.core.modelling import {name}`."
         return "Define or import it. States, controls and parameters are read as s.NAME, u.NAME and p.NAME."
-    if isinstance(error, OSError):
-        return "The file must stand alone, because a run keeps only its text. Write the data into it."
     if "positional argument" in text:
         return "Check the function's arguments. That of `starts` takes one, as in `lambda draw: ...`."
     if "Condition" in text:

@@ -110,9 +110,10 @@ def _flattened(values: Any) -> Iterator[Any]:
 class UserModel(SymbolicModel):
     """Each actuator's effort is its command times its gain. Rates and the cost see efforts, and limits commands."""
 
-    def __init__(self, file: str, text: str, name: str) -> None:
-        self._source = Source(file, text)
-        self._declared = declared = self._source.run()
+    def __init__(self, source: Source, name: str) -> None:
+        """`source` must be running."""
+        self._source = source
+        self._declared = declared = source.declared()
         states = self._table("states", lambda name, unit: Variable(name, _checked_unit(unit)))
         controls, parameters = self._table("controls", _control), self._table("parameters", _parameter)
         self._refuse_clashes(states=states, controls=controls, parameters=parameters)
@@ -151,6 +152,15 @@ class UserModel(SymbolicModel):
 
     def starts(self, normal: Array) -> Array:
         return np.ascontiguousarray(self._starts(np.ascontiguousarray(normal.T, float)).T)
+
+    def statement(self) -> list[object]:
+        """All that the file says, to compare two loadings of it."""
+        starts = self.starts(np.random.default_rng(0).normal(size=(8, self.start_draws)))
+        return [
+            *(self.name, self.frame, self.probability, self.confidence, self.states, self.controls, self.parameters),
+            *(self.rates, self.cost, self.cost_rate, self.clearance, [vars(measure) for measure in self.measures]),
+            *(self.period, self.duration, self.latency, self.lag, self.noise.tobytes(), starts.tobytes()),
+        ]
 
     def _read(self, argument: str, reader: Callable[[Any], Result]) -> Result:
         with self._source.blaming(argument):

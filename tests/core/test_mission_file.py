@@ -170,8 +170,8 @@ def test_epochs(load, typed, epoch):
     assert load(f"{LANDING}[frame]\nepoch = {typed}").frame.epoch == epoch
 
 
-def test_a_users_function_is_read_beside_the_mission_and_not_run(tmp_path):
-    source = "raise SystemExit\ndef push(r, v, m):\n    return [0, 0, 0]\n"
+def test_a_users_function_is_read_beside_the_mission(tmp_path):
+    source = "def push(r, v, m):\n    return [0, 0, 0]\n"
     path = tmp_path / "mine.toml"
     path.write_text(LANDING.replace("mu =", 'extra_acceleration = "forces.py:push"\nmu ='))
     with pytest.raises(InputError, match=r"line 6: .*forces\.py: cannot be read"):
@@ -185,6 +185,7 @@ def test_a_users_function_is_read_beside_the_mission_and_not_run(tmp_path):
         "file": "forces.py",
         "function": "push",
         "source": source,
+        "files": (),
     }
     assert Mission.model_validate_json(mission.model_dump_json()) == mission
 

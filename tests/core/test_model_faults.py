@@ -116,8 +116,8 @@ MISTAKES = [
     ('"x": "0.002 m"', '"x": "0.002 m/s"', "Give a length"),
     ('"x": "0.002 m"', '"position": "0.002 m"', "Use one of x, v"),
     (LIBRARIES, "from gcnet import Model", "gcnet.core.modelling has"),
-    (LIBRARIES, "import my_helpers", "stand alone"),
-    (LIBRARIES, "open('absent-table.csv')", "stand alone"),
+    (LIBRARIES, "import my_helpers", "put its .py file beside"),
+    (LIBRARIES, "open('absent-table.csv')", "Put the file beside"),
     (LIBRARIES, "raise SystemExit(0)", "SystemExit"),
     ("model = Model(", "model = Model(1, ", "by name"),
 ]
@@ -149,8 +149,8 @@ def test_a_fault_within_a_function_gives_the_innermost_line(changes, message):
 
 
 def test_a_model_of_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "mission.json").write_text(json.dumps(double_integrator().model_dump() | {"format_version": 2}))
-    with pytest.raises(InputError, match="format 2"):
+    (tmp_path / "mission.json").write_text(json.dumps(double_integrator().model_dump() | {"format_version": 3}))
+    with pytest.raises(InputError, match="format 3"):
         stored_mission(tmp_path / "mission.json")
 
 
