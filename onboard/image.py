@@ -93,6 +93,12 @@ class Header:
         return int.from_bytes(self.image[-4:], "little")
 
     @property
+    def latency(self) -> int | None:
+        """The periods that guidance expects a command to take. None for an image of the first format."""
+        words = np.frombuffer(self.image, "<u4")
+        return None if words[constant("AT_FORMAT")] == 1 else round(words.view("<f4")[constant("AT_LATENCY")])
+
+    @property
     def remembers(self) -> bool:
         """Whether a command depends on the one before, which NAME_next takes."""
         return f"int {self.symbol}_next(const double state[" in self.source

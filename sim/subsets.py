@@ -8,6 +8,8 @@ with probability σ². The step σ adapts to accept about 44 % of the moves (Pap
 The interval comes from the failures' ancestry (Chan and Lai, 2013): each first-level sample contributes its descendants
 independently of the others, so chains that mix badly leave few ancestors, and the interval widens by itself.
 Failure is no more probable than any level on the way, so the levels' own intervals, at a higher confidence, cap it.
+It is no less probable than the first level's plain count shows. The interval is no bound: it says nothing of a kind of
+failure that no level met.
 """
 
 from collections.abc import Callable
@@ -114,7 +116,7 @@ def simulate_subsets(
     chains = count // CHAIN
     blank = _Samples(np.zeros((count, size)), np.zeros(count, np.int64), np.zeros(count), [()] * count)
     level, levels, number, step = blank.proposed(seed, first, 1.0, nearness), 1, 0, FIRST_STEP
-    ceiling = 1.0
+    ceiling, floor = 1.0, probability_bound(int((level.nearness > 0).sum()), count, 0.5 * (1.0 + confidence))
     while (level.nearness > 0).sum() < chains and count + (number + CHAIN - 1) * chains <= most:
         order = np.argsort(-level.nearness, kind="stable")
         threshold, links = level.nearness[order[chains]], [level[order[:chains]]]
@@ -129,4 +131,5 @@ def simulate_subsets(
     failures = [level.lineages[row] for row in np.flatnonzero(level.nearness > 0)]
     probability = float(CHAIN) ** (1 - levels) * len(failures) / count
     low, high = _interval(failures, count, levels, confidence)
-    return Subsets(probability, (low, min(high, ceiling)), count + number * chains, levels, failures)
+    interval = min(max(low, floor), probability), max(min(high, ceiling), probability)
+    return Subsets(probability, interval, count + number * chains, levels, failures)

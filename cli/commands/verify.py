@@ -52,6 +52,19 @@ def _board_text(board: Summary) -> str:
     return "\n".join([first, *difference_lines(board)])
 
 
+def counted_text(search: Summary) -> str:
+    """The verdict that follows a search for rare failures, from its summary with that of the `counted` campaign."""
+    from gcnet.sim.requirements import fewest_flights, probability_bound
+
+    if (counted := search["counted"]) is None:
+        needed = fewest_flights(search["probability"], search["confidence"])
+        return f"NOT PROVEN: only counting proves, and that takes at least {needed:,} flights. Verify without --rare."
+    least = probability_bound(counted["failures"], counted["flights"], counted["confidence"])
+    refutes = " It shows that the search's estimate is too low." * (least > search["interval"][1])
+    verdict = verdict_text({**counted, "failures": counted["failed_flights"]})
+    return f"The verdict is that of a plain count.{refutes}\n\n{verdict}"
+
+
 def verify(
     run: RunArgument,
     flights: Annotated[
@@ -63,7 +76,7 @@ def verify(
         typer.Option(metavar="FILE", help="Replace the requirements, errors or spread of starts by those in FILE."),
     ] = None,
     rare: Annotated[
-        bool, typer.Option("--rare", help="Estimate a small failure probability, in at most 20,000 flights.")
+        bool, typer.Option("--rare", help="Also search for rare failing flights. Its estimate may be too low.")
     ] = False,
     replay: Annotated[
         str | None, typer.Option(metavar="SEED", help="Fly only the flight with this seed, or this name from --rare.")
@@ -82,14 +95,16 @@ def verify(
     oem_version: OemVersion = "3.0",
     as_json: Json = False,
 ) -> None:
-    """Fly a Monte Carlo campaign against the mission's requirements. The exit status is 1 if they are not proven.
+    """Fly a Monte Carlo campaign against the mission's requirements. The exit status is 0 only if a count proves them.
 
     --csv and --oem write the replayed flight, the campaign's worst, or the first failure that --rare names.
     """
     from gcnet import sim
+    from gcnet.core.model.building import model_of
     from gcnet.core.run.folder import open_run
     from gcnet.ground.teachers import optimum_of
     from gcnet.sim.rare import FLIGHTS
+    from gcnet.sim.requirements import NOT_PROVEN, fewest_flights
     from gcnet.sim.what_if import read_conditions
 
     bench = Bench.of(board, board_dir, port, baud, upload, timeout)
@@ -116,6 +131,9 @@ def verify(
         if rare:
             optimum = optimum_of(reference, progress=progress)
             estimate = sim.estimate_rare(reference, header, flights=flights or FLIGHTS, optimum=optimum, **options)
+            model = model_of(mission)
+            if fewest_flights(model.probability, model.confidence) <= (flights or FLIGHTS):
+                verdict = sim.verify(reference, header, optimum=optimum, **options)
             chosen = next(iter(estimate.failing_flights), None) if csv or oem else None
         elif chosen is None:
             with bench.session(header, progress) if bench else nullcontext() as processor:
@@ -125,9 +143,10 @@ def verify(
             alone = sim.replay(reference, header, chosen, optimum=optimum_of(reference), substeps=substeps)
 
     if estimate:
-        printed = estimate.summary()
-        text = rare_text(printed)
-        good = estimate.interval[1] <= 1.0 - printed["probability"]
+        counted = with_failure_count(verdict.summary(), verdict.successes) if verdict else None
+        good, outcome = (verdict.passed, verdict.outcome) if verdict else (False, NOT_PROVEN)
+        printed = estimate.summary() | {"passed": good, "outcome": outcome, "counted": counted}
+        text = f"{rare_text(printed)}\n\n{counted_text(printed)}"
         if (csv or oem) and not alone:
             note("No flight failed, so none is written.")
     elif verdict:
@@ -147,7 +166,7 @@ def verify(
     else:
         print(text)
 
-    if verdict and agrees and not opened.shipped and conditions is None:
+    if verdict and not rare and agrees and not opened.shipped and conditions is None:
         _store(opened, stored)
     if table and alone and not verdict:
         sim.write_table(alone.columns(), table)
