@@ -33,6 +33,7 @@ DETAILS = ("format_version", "each_flight", "telemetry", "paths")  # stored, but
 
 def _store(run: "Run", verdict: dict[str, Any]) -> None:
     """A folder that cannot take the verdict does not change it, nor the exit status."""
+    from gcnet.core.run.folder import open_run
     from gcnet.core.run.writer import adding
 
     settings = {"flights": verdict["flights"], "substeps": verdict["integrator"]["substeps"]}
@@ -41,6 +42,9 @@ def _store(run: "Run", verdict: dict[str, Any]) -> None:
             write_verdict(verdict, draft.main_file)
     except (InputError, OSError) as error:
         note(f"The verdict was not stored. {error}")
+    else:
+        if run.has("report") and not open_run(run.path).has("report"):
+            note(f"The report showed an earlier verdict, and was removed. `gcnet report {run.path}` writes it again.")
 
 
 def _board_text(board: Summary) -> str:
@@ -73,7 +77,7 @@ def verify(
     seed: Seed = 0,
     conditions: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Replace the requirements, errors or spread of starts by those in FILE."),
+        typer.Option(metavar="FILE", help="Change the requirements, errors or starts by the keys in FILE."),
     ] = None,
     rare: Annotated[
         bool, typer.Option("--rare", help="Also search for rare failing flights. Its estimate may be too low.")

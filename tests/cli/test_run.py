@@ -80,7 +80,7 @@ def test_a_changed_mission_outdates_the_network_but_a_changed_comment_does_not()
 
 
 def test_a_later_verdict_takes_the_report_away_until_it_is_written_again():
-    gcnet("verify", RUN, "--flights", 3, status=1)
+    assert "`gcnet report run` writes it again" in gcnet("verify", RUN, "--flights", 3, status=1).stderr
     assert not (RUN / "report.html").exists()
     assert gcnet("report", RUN).stdout.strip() == str(RUN / "report.html")
 
