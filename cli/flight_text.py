@@ -55,7 +55,7 @@ def where_judged(summary: Summary) -> str:
 def shown_figures(summary: Summary) -> dict[str, tuple[str, Summary]]:
     """The unit and the statistics of each figure, by its label."""
     shown = {label: (unit, summary[key]) for key, (label, unit) in FIGURES.items() if key in summary}
-    known = ("position", "velocity", "minimum_radius") if shown else ()
+    known = ("position", "velocity", "minimum_radius", "ignitions", "extra_propellant") if shown else ()
     if not shown:
         costs = {"cost": (summary["cost_name"], summary["cost_unit"]), "extra_cost": ("Over the optimum", "%")}
         shown = {label: (unit, summary[key]) for key, (label, unit) in costs.items() if key in summary}
@@ -81,15 +81,20 @@ def figures(title: str, summary: Summary) -> list[str]:
     return lines
 
 
-def _integrator(check: Summary) -> str:
-    moved = f"{amount(check['position_error_m'], 'm')} and {amount(check['velocity_error_m_s'], 'm/s')}"
-    if check["position_error_m"] is None:
-        if check["sufficient"]:
-            return "Halving the plant's step moves no measure by as much as a tenth of its limit."
-        return "WARNING: halving the plant's step moves a measure by over a tenth of its limit. Raise --substeps."
-    if check["sufficient"]:
-        return f"Halving the plant's step moves arrivals by {moved}: under a tenth of the miss."
-    return f"WARNING: halving the plant's step moves arrivals by {moved}, over a tenth of the miss. Raise --substeps."
+def audit_text(audit: Summary) -> str:
+    """From `Audit.summary()`."""
+    if "limit" not in audit:
+        return "These flights were not audited, and their limits were read only once a period. Fly them again."
+    steps, gap = audit["substeps"], f"{100 * audit['fraction']:.2g}% of `{audit['limit']}`"
+    flights = f"{audit['flights']:,} flight{'s' * (audit['flights'] > 1)} flown again with an adaptive integrator"
+    if not audit["sufficient"]:
+        gap = f"whether `{audit['limit']}` is met" if audit["fraction"] == 1.0 else gap
+        return (
+            f"AUDIT FAILED: {flights} differ from the plant's in {gap}, even at the shortest step. "
+            "Smooth any jump in the model's formulas, drop its fastest motion, or shorten the period."
+        )
+    shortened = f" The audit refused {audit['first_substeps']}." * (steps > audit["first_substeps"])
+    return f"Audit: {flights}. The plant, at {steps} step{'s' * (steps > 1)} a period, is within {gap}.{shortened}"
 
 
 def own_time_note(mission: "AnyMission") -> str:
@@ -136,7 +141,11 @@ def flights_text(summary: Summary) -> str:
         lines += ["", *figures("At on-board cut-off", guided)]
         if uncut := guided["flights"] - guided["cut_off_flights"] - guided["failed"]:
             lines.append(f"WARNING: {uncut:,} flights never cut off, and count with their miss at the latest cut-off.")
-    return "\n".join([*lines, "", _integrator(summary["integrator"])])
+    lines += ["", audit_text(audit := summary["integrator"])]
+    if audit["position_error_m"] is not None:
+        apart = f"{amount(audit['position_error_m'], 'm')} and {amount(audit['velocity_error_m_s'], 'm/s')}"
+        lines.append(f"Its arrivals are {apart} from the true ones.")
+    return "\n".join(lines)
 
 
 def _requirements(summary: Summary) -> list[str]:
@@ -191,8 +200,10 @@ def verdict_text(summary: Summary) -> str:
     if missed := summary["missed_seeds"]:
         listed = _some(list(map(str, missed)), summary["flights"] - summary["successes"])
         lines.append(f"Seeds of the flights that missed: {listed}.")
-    lines.append(_integrator(summary["integrator"]))
-    return "\n".join([*lines, f"Fly the worst flight again with --replay {summary['worst_seed']}."])
+    lines.append(audit_text(summary["integrator"]))
+    steps = summary["integrator"]["substeps"]
+    again = f"--replay {summary['worst_seed']}" + f" --substeps {steps}" * (steps > 1)
+    return "\n".join([*lines, f"Fly the worst flight again with {again}."])
 
 
 def rare_text(summary: Summary) -> str:

@@ -2,7 +2,7 @@
 
 import math
 
-from gcnet.cli.flight_text import FIGURES, Summary, amount, cuts_off, diagnosis_lines, shown_figures, table
+from gcnet.cli.flight_text import FIGURES, Summary, amount, audit_text, cuts_off, diagnosis_lines, shown_figures, table
 from gcnet.core.mission.schema import Frame
 from gcnet.sim.requirements import NOT_PROVEN, outcome_of
 
@@ -98,7 +98,7 @@ def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
     if not refined["above_minimum_radius"]:
         lines.append(f"WARNING: a flight sank to {amount(refined['lowest_radius_m'], 'm')}, under the minimum radius.")
     if not refined["integrator"]["sufficient"]:
-        lines.append("WARNING: the plant's own error is over a tenth of the miss. See `gcnet simulate --substeps`.")
+        lines.append(audit_text(refined["integrator"]))
     return lines
 
 
@@ -109,7 +109,8 @@ def _verdict(verdict: Summary) -> list[str]:
         count += f", but a proof takes {verdict['fewest_flights']:,}"
     missed = [f"{each['name']} in {each['missed']:,}" for each in verdict["requirements"] if each["missed"]]
     details = [f"  Missed: {', '.join(missed)}."] * (bool(missed) and not verdict["passed"])
-    return [f"Verification {found.upper()}: {count}.", *details, *diagnosis_lines(verdict)]
+    audit = f"  {audit_text(verdict['integrator'])}"
+    return [f"Verification {found.upper()}: {count}.", *details, audit, *diagnosis_lines(verdict)]
 
 
 def run_text(summary: Summary) -> str:

@@ -56,7 +56,9 @@ def _block(tape: Tape, centre: Array, random: np.random.Generator) -> tuple[Arra
 
     def watch(slots: Array) -> None:
         kept = slots if dense else slots[:1]
-        seen.append(np.concatenate([kept[:, : len(model.inputs)], kept[:, rows["flying"]]], axis=1))
+        seen.append(
+            np.concatenate([kept[:, rows["features"]][:, : len(model.inputs)], kept[:, rows["flying"]]], axis=1)
+        )
 
     conditions = conditions_of(model, _draws(model, random), centre, scale=ERROR_SCALE)
     conditions = replace(conditions, noise=model.noise, outage_duration=1.2 * model.outage_duration)

@@ -11,26 +11,27 @@ import numpy as np
 from gcnet.core.arrays import Array, Integers
 from gcnet.core.errors import InputError
 from gcnet.core.model.building import AnyMission, model_of
+from gcnet.core.model.step_size import MOST_SUBSTEPS, substeps_of
 from gcnet.core.progress import Progress
 from gcnet.core.system.parallel import map_tasks
 from gcnet.sim.controller import Controller
 from gcnet.sim.dispersions import Errors
-from gcnet.sim.loop import MOST_SUBSTEPS, Block, fly_block, period_count
+from gcnet.sim.loop import Block, fly_block, period_count
 from gcnet.sim.results import Arrivals
 from gcnet.sim.telemetry import Telemetry
 
 BLOCK_SIZE = 64
 LARGE_BLOCK, MANY_FLIGHTS = 256, 4096  # a larger block spreads the loop's own cost, once there are enough for all cores
-HALVED_FLIGHTS = 8
 STORED_SAMPLES = 500  # of the flight that is kept with a result
 LAST_PERIODS = 50  # are all kept
 EACH_FLIGHT = ("starts", "durations", "overrun", "optima")
 
 
-def check_substeps(substeps: int) -> None:
-    """Leave room to halve the step."""
-    if not 1 <= substeps <= MOST_SUBSTEPS // 2:
-        raise InputError(f"The plant takes 1 to {MOST_SUBSTEPS // 2} steps a guidance period, not {substeps}.")
+def substeps_for(mission: AnyMission, least: int) -> int:
+    """The plant's steps in a guidance period: as many as the model needs, and at least so many."""
+    if not 1 <= least <= MOST_SUBSTEPS:
+        raise InputError(f"The plant takes 1 to {MOST_SUBSTEPS} steps a guidance period, not {least}.")
+    return max(least, substeps_of(model_of(mission)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +65,13 @@ class Batch:
         arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in EACH_FLIGHT}
         return replace(parts[0], errors=Errors.joined([part.errors for part in parts]), **arrays)
 
-    def halved(self) -> "Batch":
-        """The first few flights, with half the plant's step."""
-        return replace(self[:HALVED_FLIGHTS], substeps=2 * self.substeps)
-
     def blocks(self) -> list["Batch"]:
         size = LARGE_BLOCK if len(self) >= MANY_FLIGHTS else BLOCK_SIZE
         return [self[first : first + size] for first in range(0, len(self), size)]
 
     def _fly(self, record: Integers | None) -> tuple[Arrivals, Block]:
         settings: dict[str, Any] = {"substeps": self.substeps, "errors": self.errors, "overrun": self.overrun}
+        settings["optima"] = self.optima[:, 1]
         block = fly_block(self.mission, self.controller, self.starts, self.durations, record=record, **settings)
         return Arrivals.of(self.mission, self.starts, self.durations, self.optima, block), block
 

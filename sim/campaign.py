@@ -12,7 +12,7 @@ from gcnet.core.model.building import model_of
 from gcnet.core.model.definition import Finish
 from gcnet.core.model.reference import Reference
 from gcnet.core.progress import Progress, silent
-from gcnet.sim.batches import Batch, check_substeps, fly_batches
+from gcnet.sim.batches import Batch, fly_batches, substeps_for
 from gcnet.sim.code import Code, guidance_of
 from gcnet.sim.controller import Controller
 from gcnet.sim.dispersions import Errors, decided_by, draw_normals, no_errors
@@ -43,14 +43,14 @@ def flight_of(seed: int) -> tuple[int, int]:
     return campaign, row
 
 
-def _fitted_times(starts: Array, times: Array, nominal: float) -> Callable[[Array], Array]:
-    """The optimal time from any start, interpolated between those that were solved."""
-    starts, times = starts[np.isfinite(times)], times[np.isfinite(times)]
+def interpolated(starts: Array, values: Array, nominal: float) -> Callable[[Array], Array]:
+    """A positive figure of the optimal flight from any start, interpolated between those that were solved."""
+    starts, values = starts[values > 0.0], values[values > 0.0]
     varying = np.ptp(starts, axis=0) > 0 if len(starts) else np.zeros(0, bool)
     if not varying.any() or len(starts) < 2 * (varying.sum() + 1):
         return lambda states: np.full(len(states), nominal)
     scale = starts[:, varying].std(axis=0)
-    fit = RBFInterpolator(starts[:, varying] / scale, np.log(times), kernel="cubic")
+    fit = RBFInterpolator(starts[:, varying] / scale, np.log(values), kernel="cubic")
     # Single precision hides the last bits, which depend on how many starts are fitted at once.
     return lambda states: np.exp(fit(states[:, varying] / scale)).astype(np.float32).astype(float)
 
@@ -72,12 +72,12 @@ class Campaign:
         progress: Progress = silent,
         scheduler: str | None = None,
     ) -> None:
-        check_substeps(substeps)
+        substeps = substeps_for(reference.mission, substeps)
         if not 0 <= seed < SEED_LIMIT:
             raise InputError(f"A campaign's seed lies between 0 and {SEED_LIMIT - 1}, and {seed} does not.")
         self.reference, self.mission, self.optimum, self.substeps = reference, reference.mission, optimum, substeps
         self.vehicle, self.seed = vehicle_of(self.mission), seed
-        if "extra_propellant" in self.vehicle.limits() and optimum is None:
+        if self.vehicle.model.needs_optimum and optimum is None:
             raise InputError("requirements.extra_propellant needs the optimum of each start: pass `optimum`.")
         self.controller, self.centre = guidance_of(code, self.mission), self.vehicle.centre(reference)
         self.progress, self.scheduler = progress, scheduler
@@ -100,7 +100,7 @@ class Campaign:
         if self._sample is None:
             starts = self._drawn(np.arange(OPTIMUM_SAMPLE))[0]
             self._sample = self._solved(starts)
-            self._fit = _fitted_times(starts, self._sample[:, 0], self.reference.time_of_flight)
+            self._fit = interpolated(starts, self._sample[:, 0], self.reference.time_of_flight)
         return self._sample
 
     def solved_of(self, flights: int) -> int:
@@ -121,7 +121,7 @@ class Campaign:
     def planned(self, starts: Array, errors: Errors, optima: Array | None = None) -> Batch:
         """Flights from any starts. Without `optima`, they are solved only if a requirement needs that."""
         model, nominal = self.vehicle.model, self.reference.time_of_flight
-        if optima is None and "extra_propellant" in self.vehicle.limits():
+        if optima is None and self.vehicle.model.needs_optimum:
             optima = self._solved(starts)
         if model.duration or not self.optimum:
             durations = np.full(len(starts), model.duration if model.finish is Finish.TIME else nominal)

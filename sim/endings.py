@@ -1,26 +1,16 @@
 """Why a flight stops."""
 
-from enum import IntEnum
-
 import numpy as np
 
 from gcnet.core.arrays import Flags, Integers
+from gcnet.core.model.period import Ending
 
-
-class Ending(IntEnum):
-    FLYING = 0
-    TIME_UP = 1
-    CUT_OFF = 2
-    DIVERGED = 3
-    HIT_THE_CENTRE = 4
-    RAN_OUT_OF_MASS = 5
-    INVALID_COMMAND = 6
-    EVENT = 7  # the model's own, such as a touchdown
+REGULAR = (Ending.FLYING, Ending.TIME_UP, Ending.CUT_OFF, Ending.EVENT)
 
 
 def failed(endings: Integers) -> Flags:
     """Which flights could not be flown on."""
-    return np.asarray((endings >= Ending.DIVERGED) & (endings <= Ending.INVALID_COMMAND))
+    return ~np.isin(endings, REGULAR)
 
 
 def ending_text(ending: int) -> str:

@@ -10,14 +10,16 @@ from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.errors import InputError
 from gcnet.core.mission.schema import MAX_STEPS
 from gcnet.core.model.building import AnyMission
+from gcnet.core.model.conditions import outage_edges
 from gcnet.core.model.definition import SymbolicModel
+from gcnet.core.model.period import FIRST, LAST_STEP_SLACK, Ending
+from gcnet.core.model.step_size import MOST_SUBSTEPS
 from gcnet.sim.controller import Controller, Diverting, first_command
 from gcnet.sim.dispersions import Errors, no_errors
-from gcnet.sim.endings import Ending, failed
-from gcnet.sim.plant import LANES, LAST_STEP_SLACK, Plant, plant_of
+from gcnet.sim.endings import failed
+from gcnet.sim.plant import LANES, Plant, plant_of
 from gcnet.sim.vehicles import Vehicle, vehicle_of
 
-MOST_SUBSTEPS = 32
 END_CHECK_INTERVAL = 8  # periods between looks at whether a block of several flights has ended
 
 
@@ -26,7 +28,7 @@ class Monitors:
     """What was watched along each flight, one a row.
 
     `values` has each of the model's measures: at the end, or its worst along the flight. `shares` are the fractions of
-    their room that were used, and `figures` the vehicle's own. `sensed`, `status` and `measures` are kept for the
+    their room that were used, and `figures` the model's gauges. `sensed`, `status` and `measures` are kept for the
     recorded periods, with one flight a column, and `measures` once more for the end.
     """
 
@@ -34,6 +36,7 @@ class Monitors:
     shares: Array
     figures: dict[str, Array]
     alarms: Integers  # periods with a status other than 0
+    warnings: Integers  # those of them in which guidance found itself outside its envelope, or amiss
     first_alarm: Integers
     sensed: Array
     status: Integers
@@ -97,17 +100,16 @@ def check_starts(model: SymbolicModel, states: Array, durations: Array) -> None:
 class _Side:
     """The plant's arguments, with the views that the loop needs. Two sides take turns as input and output."""
 
-    def __init__(self, plant: Plant, model: SymbolicModel, initial: dict[str, ArrayLike], flights: int) -> None:
-        rows = plant.rows
+    def __init__(self, plant: Plant, initial: dict[str, ArrayLike], flights: int) -> None:
         self.arguments = np.zeros((plant.height, -(-flights // LANES) * LANES))
         own = self.arguments[:, :flights]
-        self.rows = {name: own[place] for name, place in rows.items()}
-        for name, values in initial.items():
-            self.rows[name][:] = values
+        self.rows = {name: own[place] for name, place in plant.rows.items()}
+        for name in initial.keys() & self.rows.keys():
+            self.rows[name][:] = initial[name]
         self.arguments[:, flights:] = own[:, :1]
-        self.arguments[rows["ending"]] = Ending.TIME_UP  # the padding never flies, and the flights do not yet
-        self.carried, self.inputs = self.arguments[: plant.carried], own[: len(model.inputs)]
-        self.command = own[rows["command"].start : rows["arrived"].stop]
+        self.arguments[plant.rows["ending"]] = Ending.TIME_UP  # the padding never flies, and the flights do not yet
+        self.carried, self.inputs = self.arguments[: plant.carried], self.rows["inputs"]
+        self.answer = own[plant.rows["command"].start : plant.rows["status"].stop]
 
     def __getitem__(self, name: str) -> Array:
         row: Array = self.rows[name][0]
@@ -115,26 +117,23 @@ class _Side:
 
 
 class _Diverts:
-    """Moves each flight's site once its clearance is low enough, if guidance agrees."""
+    """Tells guidance of each site that has moved. Where it refuses, the site stays."""
 
     def __init__(self, model: SymbolicModel, controller: Controller, errors: Errors) -> None:
-        self.target, self.sites, self.below = model.aim[:3], errors.sites, errors.divert_below.copy()
-        self.pending = model.diverts and bool((self.below > -np.inf).any())
+        self.target, self.waiting = model.aim[:3], errors.divert_below > -np.inf
+        self.pending = model.diverts and bool(self.waiting.any())
         self.refused = np.zeros(len(errors), bool)
         if isinstance(controller, Diverting):
             self.divert = controller.divert
         elif self.pending:
             raise InputError(f"Mission {model.name!r} has a [divert], so its controller needs a method `divert`.")
 
-    def move(self, now: _Side, then: _Side) -> None:
-        due = np.flatnonzero(now["clearance"] < self.below)
-        if len(due):
-            self.below[due] = -np.inf
-            self.pending = bool((self.below > -np.inf).any())
-        if len(due := due[now["ending"][due] == Ending.FLYING]):
-            self.refused[due] = np.asarray(self.divert(due, self.target + self.sites[:, due].T)) != 0
-            moved = due[~self.refused[due]]
-            now.rows["site"][:, moved] = then.rows["site"][:, moved] = self.sites[:, moved]
+    def tell(self, now: _Side, then: _Side) -> None:
+        if len(due := np.flatnonzero(self.waiting * now["diverted"])):
+            self.waiting[due] = False
+            self.pending = bool(self.waiting.any())
+            self.refused[due] = np.asarray(self.divert(due, self.target + now.rows["sites"][:, due].T)) != 0
+            now.rows["sites"][:, self.refused] = then.rows["sites"][:, self.refused] = 0.0
 
 
 class _Recorder:
@@ -151,30 +150,25 @@ class _Recorder:
     def keep(self, rows: int | slice, now: _Side, inputs: Array, values: Array, status: ArrayLike) -> None:
         self.path[rows], self.commands[rows] = now.rows["state"], values
         if self.monitor:
-            self.sensed[rows], self.status[rows], self.measures[rows] = inputs, status, now.rows["measures"]
+            self.sensed[rows], self.status[rows], self.measures[rows] = (
+                inputs,
+                status,
+                now.rows["measures"][: self.measures.shape[1]],
+            )
         self.kept += 1
 
 
-def _sides(plant: Plant, model: SymbolicModel, initial: dict[str, ArrayLike], flights: int) -> tuple[_Side, _Side]:
-    """Ready to fly, with the start sensed and measured."""
-    then, now = (_Side(plant, model, initial, flights) for _ in range(2))
-    records = [name for name in ("worst", "shares") if name in plant.rows]
-    for name in records:
-        then.rows[name][:] = -np.inf
-    plant.advance(then.arguments, now.carried)
-    for name in records:
-        now.rows[name][np.array(plant.of_commands, bool)] = -np.inf  # no command has acted yet
-    now["ending"][:] = Ending.FLYING
-    return now, then
-
-
-def _monitors(vehicle: Vehicle, starts: Array, now: _Side, recorder: _Recorder) -> Monitors:
-    signs = [-1.0 if measure.at_least else 1.0 for measure in vehicle.model.measures]
-    watched = {name: now[name] for name in vehicle.monitors}
-    figures = vehicle.figures(starts, now.rows["state"].T, now.rows["site"].T, watched)
-    alarms, first = (now[name].astype(np.int64) for name in ("alarms", "alarm"))
-    values, shares = now.rows["worst"].T * signs, now.rows["shares"].T.copy()
-    return Monitors(values, shares, figures, alarms, first, recorder.sensed, recorder.status, recorder.measures)
+def _monitors(vehicle: Vehicle, starts: Array, sites: Array, now: _Side, recorder: _Recorder) -> Monitors:
+    measures, gauges = vehicle.model.measures, vehicle.model.gauges
+    signs = [-1.0 if measure.at_least else 1.0 for measure in (*measures, *gauges)]
+    values = np.where(now.rows["worst"] == FIRST["worst"], now.rows["measures"], now.rows["worst"] * np.c_[signs])
+    figures = dict(zip((gauge.name for gauge in gauges), values[len(measures) :], strict=True))
+    figures |= vehicle.figures(starts, now.rows["state"].T, sites)
+    alarms, warnings, first = (now[name].astype(np.int64) for name in ("alarms", "warnings", "alarm"))
+    values, shares = (rows[: len(measures)].T.copy() for rows in (values, now.rows["shares"]))
+    return Monitors(
+        values, shares, figures, alarms, warnings, first, recorder.sensed, recorder.status, recorder.measures
+    )
 
 
 def fly_block(
@@ -189,12 +183,13 @@ def fly_block(
     record: ArrayLike | None = None,
     monitor: bool = True,
     overrun: ArrayLike = 0.0,
+    optima: ArrayLike = np.nan,
 ) -> Block:
     """Fly from `states` (one a row) until each flight ends, fails or has used its duration plus `overrun`.
 
     Each command is held for `period`, the mission's by default, over which the plant takes `substeps` RK4 steps.
     Under latency the command is zero until the first one arrives. `record` lists, in rising order, the periods to
-    keep. Nothing else grows with the length of the flights.
+    keep. Nothing else grows with the length of the flights. `optima` are what the optimal flights spend.
     """
     vehicle = vehicle_of(mission)
     model, period = vehicle.model, period or vehicle.model.period
@@ -206,23 +201,24 @@ def fly_block(
         raise InputError(f"A block needs errors for each of its {flights} flights, and 1 to {MOST_SUBSTEPS} substeps.")
     periods, delay = period_count(float(np.max(durations + overrun)), period), _delay(errors.latency, period)
 
-    plant = plant_of(vehicle, substeps, monitor)
-    initial: dict[str, ArrayLike] = {"state": states.T, "to_go": durations, "overrun": overrun, "period": period}
-    initial |= {"parameters": errors.parameters, "burn": 1.0, "arrived": 1.0, "availability": 1.0}
-    now, then = _sides(plant, model, initial, flights)
-    under_way = np.tile(now.command, (min(delay, periods) + 1, 1, 1))
-    silence = np.array([*[0.0] * width, 1.0, 0.0, 0.0])[:, None]
+    plant = plant_of(vehicle, delay, monitor)
+    initial: dict[str, ArrayLike] = {**FIRST, "state": states.T, "start": states.T, "optimum": optima, "burn": 1.0}
+    initial |= {"duration": durations, "deadline": durations + overrun, "period": period, "steps": substeps}
+    initial |= {"parameters": errors.parameters, "sites": errors.sites, "divert_below": errors.divert_below}
+    initial["outages"] = outage_edges(errors.outages, durations, errors.outage_duration)
+    then, now = (_Side(plant, initial, flights) for _ in range(2))
+    plant.advance(then.arguments, now.carried)  # senses the start
+    now["ending"][:] = Ending.FLYING
     inputs = np.empty(now.inputs.shape)
     estimate, recorder = inputs[: len(model.states)], _Recorder(model, record, flights, monitor)
     diverts = _Diverts(model, controller, errors)
 
     ask, advance, interval = controller.command, plant.advance, END_CHECK_INTERVAL if flights > 1 else 1
     controller.start(flights)
-    # One period more than counted, in case rounding in the time to go has outgrown the slack.
-    steps = range(periods + 1), errors.navigation(durations, period), errors.availability(durations, period)
-    for step, offset, availability in zip(*steps, strict=False):
+    # One period more than counted, in case rounding in the time has outgrown the slack.
+    for step, offset in zip(range(periods + 1), errors.navigation(durations, period), strict=False):
         if diverts.pending:
-            diverts.move(now, then)
+            diverts.tell(now, then)
         inputs[:] = now.inputs
         if offset is not None:
             estimate += offset
@@ -233,33 +229,29 @@ def fly_block(
                 f"{values.shape}. Fly code that was exported for this mission."
             )
 
-        issued = under_way[step % len(under_way)] if delay else now.command
-        issued[:width] = values
-        if burn is not None:
-            issued[width] = burn
-        if status is not None:
-            issued[width + 1] = status
-        if delay:
-            now.command[:] = under_way[(step - delay) % len(under_way)] if step >= delay else silence
-        if availability is not None:
-            now["availability"][:] = availability
+        now.answer[:width] = values
+        now.answer[width], now.answer[width + 1] = 1.0 if burn is None else burn, 0.0 if status is None else status
         while step == recorder.wanted[recorder.kept]:
-            recorder.keep(recorder.kept, now, inputs, values, issued[width + 1])
+            recorder.keep(recorder.kept, now, inputs, values, now["status"])
 
-        advance(now.arguments, then.carried)
-        now, then = then, now
+        for part in range(substeps):
+            if substeps > 1:
+                now["step"][:] = part
+            advance(now.arguments, then.carried)
+            now, then = then, now
         if (step % interval == 0 or step + 1 >= periods) and now["ending"].all():
             break
 
     recorder.keep(slice(recorder.kept, None), now, now.inputs, values, 0)
+    sites = now.rows["sites"].T * now.rows["diverted"].sum(axis=0)[:, None]
     return Block(
         states=now.rows["state"].T.copy(),
-        times=durations - now["to_go"],
+        times=now["time"].copy(),
         costs=now["cost"].copy(),
         endings=now["ending"].astype(np.int64),
-        sites=now.rows["site"].T.copy(),
+        sites=sites,
         refused=diverts.refused,
         path=recorder.path,
         commands=recorder.commands,
-        monitors=_monitors(vehicle, states, now, recorder) if monitor else None,
+        monitors=_monitors(vehicle, states, sites, now, recorder) if monitor else None,
     )

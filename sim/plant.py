@@ -1,128 +1,93 @@
-"""One guidance period of a block of flights, as a single compiled call.
+"""One step of a block of flights, as a single compiled call: the model's guidance period, and what a judge adds.
 
-Everything that the flight loop would otherwise do with arrays is folded into that call: the model's hold, the end of
-each flight, navigation's biases, the measures and the monitors. Its arguments are the rows of one array, with one
-flight a column.
+Its arguments are the rows of one array, with one flight a column. A period of several steps calls it for each.
 """
 
 from functools import lru_cache
 
 import heyoka as hy
-import numpy as np
 
-from gcnet.core.model.hold import hold
-from gcnet.core.model.symbols import Expression, substituted, symbols
-from gcnet.sim.endings import Ending as Ending
-from gcnet.sim.vehicles import ENGINE_OFF as ENGINE_OFF
-from gcnet.sim.vehicles import Symbols, Vehicle, between, choose
+from gcnet.core.model.period import NEVER, Ending, Period, Rows, flat, named, places
+from gcnet.core.model.symbols import Expression, between, choose, is_number
+from gcnet.onboard.image import Status
+from gcnet.sim.vehicles import HUGE, Vehicle
 
-LAST_STEP_SLACK = 1e-6  # of a period, so that rounding in the time to go never adds a step
 LANES = 8  # blocks are padded to a multiple of this: a scalar remainder would round differently from the vector code
-MOST_UNROLLED = 4  # substeps; more take too long to compile as straight code
+RECORDS = ("worst", "shares")
+WARNINGS = (Status.OUTSIDE_ENVELOPE, Status.MISSED)  # about the flight itself, and not about one sample
 
 
-def _failure(vehicle: Vehicle, given: Symbols, state: list[Expression], step: Expression) -> Expression:
-    """The `Ending` of a period that went wrong, or 0."""
-    waiting = hy.eq(given["arrived"][0], 0.0)
-    valid = [hy.logical_or([waiting, hy.logical_and(vehicle.valid(given["command"]))])]
-    valid.append(between(0.0, given["burn"][0], 1.0))
-    failure = hy.expression(0.0)
-    for conditions, ending in [*vehicle.hazards(state, step), (valid, Ending.INVALID_COMMAND)]:
-        failure = choose(hy.logical_and(conditions), failure, float(ending))
-    return failure
-
-
-def _flown(vehicle: Vehicle, given: Symbols, substeps: int) -> Symbols:
-    """The rows that a period changes. A flight that has ended, or that fails now, keeps those it had."""
-    (to_go,), (ending,), (period,), (burn,) = given["to_go"], given["ending"], given["period"], given["burn"]
-    left, held = to_go + given["overrun"][0], period * burn
-    cut_off = hy.logical_and([hy.lt(burn, 1.0), hy.lte(held, left + LAST_STEP_SLACK * period)])
-    last = hy.lte(left, held + LAST_STEP_SLACK * period)
-    step, command = choose(last, left, held), vehicle.acting(given["command"])
-    after = hold(vehicle.model, given["state"], given["effort"], command, given["availability"][0], step, substeps)
-
-    moved = {"state": after.state, "to_go": [to_go - after.time], "cost": [given["cost"][0] + after.cost]}
-    moved["effort"] = after.effort[: len(given["effort"])]
-    acted: Symbols = {}  # a command that is cut off at once never acts
-    if "alarms" in given:
-        (status,), (alarm,) = given["status"], given["alarm"]
-        moved["alarms"] = [given["alarms"][0] + hy.neq(status, 0.0)]
-        moved["alarm"] = [choose(hy.neq(alarm, 0.0), alarm, status)]
-        acted = {"acting": command, "previous": given["acting"], **vehicle.watch(given, command, after.state)}
-
-    failure = _failure(vehicle, given, after.state, step * (1.0 / substeps))
-    frozen = hy.gt(ending + failure, 0.0)
-    kept = {
-        name: [choose(stays, old, new) for old, new in zip(given[name], values, strict=True)]
-        for rows, stays in ((moved, frozen), (acted, hy.logical_or([frozen, hy.lte(step, 0.0)])))
-        for name, values in rows.items()
+def _either(test: Expression, chosen: Rows, otherwise: Rows) -> Rows:
+    """The rows of `otherwise`, with no choice made where the two are the same."""
+    return {
+        name: [new if new is old else choose(test, new, old) for new, old in zip(chosen[name], rows, strict=False)]
+        for name, rows in otherwise.items()
     }
-    regular = choose(cut_off, float(Ending.CUT_OFF), float(Ending.TIME_UP) * last)
-    regular = choose(after.touched, float(Ending.EVENT), regular)
-    return kept | {"ending": [choose(ending, ending, choose(failure, failure, regular))]}
 
 
-def _observed(vehicle: Vehicle, given: Symbols, now: Symbols) -> Symbols:
-    """The rows that follow from the others, so that a call on an ended flight only brings them up to date."""
-    model = vehicle.model
-    names = [*model.x, *model.u, *model.previous]
-    values = [*now["state"], *now.get("acting", model.u), *now.get("previous", model.previous)]
-    seen = {
-        "sensed": substituted(model.sensed, names, values),
-        "clearance": substituted([model.clearance] * model.diverts, names, values),
+def _watched(given: Rows, heard: Expression) -> Rows:
+    (status,), (first,) = given["status"], given["alarm"]
+    warned = hy.logical_or([hy.eq(status, float(each)) for each in WARNINGS])
+    return {
+        "alarms": [given["alarms"][0] + heard * hy.neq(status, 0.0)],
+        "warnings": [given["warnings"][0] + heard * warned],
+        "alarm": [choose(first, first, heard * status)],
     }
-    if "worst" not in given:
-        return seen
-    measures = model.measures
-    seen["measures"] = substituted([measure.value for measure in measures], names, values)
-    signed = [-value if measure.at_least else value for measure, value in zip(measures, seen["measures"], strict=True)]
-    for row, news in (("worst", signed), ("shares", substituted([each.share for each in measures], names, values))):
-        # A value that is not a number stays, since it meets no limit.
-        seen[row] = [
-            choose(hy.logical_or([hy.gt(new, old), 1.0 - hy.gte(new, -np.inf)]), new, old) if measure.along else new
-            for measure, old, new in zip(measures, given[row], news, strict=True)
-        ]
-    return seen
+
+
+def _flown(vehicle: Vehicle, period: Period, given: Rows) -> Rows:
+    """A flight that has ended, or that fails now, keeps the rows that it had."""
+    (ending,), (burn,), (length,), (step,), (steps,) = (
+        given[name] for name in ("ending", "burn", "period", "step", "steps")
+    )
+    one, flying, (time,) = hy.expression(1.0), hy.eq(ending, 0.0), given["time"]
+    issuing, before = flying * hy.eq(step, 0.0), {name: given[name] for name in (*period.carried, *period.flags)}
+    issued = _either(issuing, period.issue(before, vehicle.acting(given["command"]), burn, length, one), before)
+    after, regular = period.advance(issued, length / steps, flying, one)
+
+    # What guidance answers after it has cut off never acts.
+    heard, failure = issuing * hy.gte(given["cut_off"][0], NEVER), hy.expression(0.0)
+    valid = hy.logical_and([*vehicle.valid(given["command"]), between(0.0, burn, 1.0)])
+    numbers = [
+        *(is_number(value) for value in after["state"]),
+        between(-HUGE, after["cost"][0] + after["time"][0], HUGE),
+    ]
+    hazards = [*vehicle.hazards(after["state"], length / steps), (numbers, Ending.NOT_A_NUMBER)]
+    for conditions, cause in [*hazards, ([hy.logical_or([valid, 1.0 - heard])], Ending.INVALID_COMMAND)]:
+        failure = choose(hy.logical_and(conditions), failure, float(cause))
+
+    moved = hy.logical_and(
+        [flying, hy.eq(failure, 0.0), hy.logical_or([hy.gt(after["time"][0], time), hy.eq(time, 0.0)])]
+    )
+    now, ending = _either(moved, after, before), choose(ending, ending, choose(failure, failure, regular))
+    sampled = hy.logical_or([hy.eq(ending, 0.0) * hy.eq(step + 1.0, steps), hy.eq(now["time"][0], 0.0)])
+    now = _either(sampled, period.diverted(now), now)
+    now |= _watched(given, heard) | {"measures": period.values(now)} if "alarms" in given else {}
+    return now | {"inputs": period.observe(now, [0.0] * len(now["state"])), "ending": [ending]}
 
 
 class Plant:
-    """`advance(arguments, outputs)` writes the first `carried` rows of the next period's arguments.
+    """`advance(arguments, outputs)` writes the first `carried` rows of the next step's arguments.
 
-    The first rows are guidance's inputs. `worst` holds each measure's largest value, or minus its least.
+    Its records are of the model's measures, then of its gauges. On a flight that has ended, a call only brings
+    guidance's `inputs` and the `measures` up to date.
     """
 
-    def __init__(self, vehicle: Vehicle, substeps: int, monitor: bool) -> None:
+    def __init__(self, vehicle: Vehicle, delay: int, monitor: bool) -> None:
         model = vehicle.model
-        states, controls = len(model.states), len(model.controls)
-        carried = {"sensed": states, "to_go": 1, "state": states, "effort": len(model.w) * bool(model.lag)}
-        carried |= {"cost": 1, "ending": 1, "clearance": int(model.diverts)}
-        if monitor:
-            carried |= dict.fromkeys(("acting", "previous"), controls)
-            carried |= dict.fromkeys(("measures", "worst", "shares"), len(model.measures))
-            carried |= dict.fromkeys(("alarms", "alarm", *vehicle.monitors), 1)
-        commanded = {"command": controls, "burn": 1, "status": 1, "arrived": 1, "availability": 1}
-        sizes = carried | commanded | {"period": 1, "overrun": 1, "parameters": len(model.p), "site": 3}
-        ends = np.cumsum(list(sizes.values())).tolist()
-        self.rows = {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
-        self.carried, self.height = sum(carried.values()), ends[-1]
-
-        commands = {str(symbol) for symbol in (*model.u, *model.previous)}
-        self.of_commands = [bool(commands & set(hy.get_variables(measure.share))) for measure in model.measures]
-
-        given = {name: symbols(f"row_{name}", size) for name, size in sizes.items()}
-        given |= {"parameters": model.p, "site": model.site}
-        after = _flown(vehicle, given, substeps)
-        after |= _observed(vehicle, given, after)
+        period = Period(model, (*model.measures, *model.gauges) * monitor, RECORDS * monitor, delay, delay + 2)
+        carried = named(inputs=len(model.inputs), ending=1) | period.carried | period.flags
+        carried |= named(measures=len(period.measures), alarms=1, warnings=1, alarm=1) if monitor else {}
+        given = carried | named(command=len(model.u), burn=1, status=1, period=1, step=1, steps=1) | period.constants
+        self.rows = places({name: len(rows) for name, rows in given.items()})
+        self.carried, self.height = len(flat(carried)), len(flat(given))
+        after = _flown(vehicle, period, given)
         self.advance = hy.cfunc(
-            [value for name in carried for value in after[name]],
-            [value for values in given.values() for value in values],
-            batch_size=LANES,
-            force_avx512=True,
-            compact_mode=substeps > MOST_UNROLLED,
+            flat({name: after[name] for name in carried}), flat(given), batch_size=LANES, force_avx512=True
         )
 
 
 @lru_cache(maxsize=16)
-def plant_of(vehicle: Vehicle, substeps: int, monitor: bool) -> Plant:
+def plant_of(vehicle: Vehicle, delay: int, monitor: bool) -> Plant:
     """Compiled once a process."""
-    return Plant(vehicle, substeps, monitor)
+    return Plant(vehicle, delay, monitor)

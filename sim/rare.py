@@ -130,8 +130,7 @@ class Search:
         """The fraction that each flight uses of each thing that is limited."""
         vehicle = self.campaign.vehicle
         free = [measure.judged and not measure.kept for measure in self.model.measures]
-        others = [getattr(flown, name) / max(limit, 1e-300) for name, (limit, _) in vehicle.limits().items()]
-        return np.column_stack([flown.shares[:, free], flown.times / vehicle.longest(flown.durations), *others])
+        return np.column_stack([flown.shares[:, free], flown.times / vehicle.longest(flown.durations)])
 
     def nearness(self, normal: Array, seeds: Integers) -> Array:
         """Rises with the most that a flight has covered of the way from any share's usual value to its limit.

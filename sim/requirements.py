@@ -13,7 +13,7 @@ from gcnet.core.mission.schema import Mission
 from gcnet.sim.results import Arrivals
 from gcnet.sim.vehicles import vehicle_of
 
-PASSED, NOT_PROVEN, FAILED = "passed", "not proven", "failed"
+PASSED, NOT_PROVEN, FAILED, NO_VERDICT = "passed", "not proven", "failed", "no verdict"
 STAGES = ((1, 0.6), (4, 0.2), (12, 0.2))  # flights in all, as a multiple of the first stage's; fraction of the risk
 
 
@@ -96,8 +96,7 @@ def judge(flown: Arrivals) -> tuple[Requirement, ...]:
     for measure, values in zip(model.measures, flown.values.T, strict=True):
         if measure.judged:
             judged.append(_limited(measure.name, values, measure.limit, measure.unit, measure.at_least, measure.along))
-    judged += [_limited(name, getattr(flown, name), *limit) for name, limit in vehicle.limits().items()]
-    return tuple(judged)
+    return (*judged, Requirement("envelope", flown.warnings == 0))
 
 
 def all_met(requirements: tuple[Requirement, ...]) -> Flags:

@@ -1,7 +1,7 @@
 """How flights ended, as arrays, as statistics and as JSON."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +10,19 @@ import numpy as np
 from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.errors import InputError
 from gcnet.core.model.building import AnyMission, model_of
-from gcnet.core.model.definition import Variable
-from gcnet.sim.endings import Ending, ending_text, failed
+from gcnet.core.model.definition import Finish, Variable
+from gcnet.core.model.period import Ending
+from gcnet.sim.endings import ending_text, failed
 from gcnet.sim.loop import Block
 from gcnet.sim.vehicles import vehicle_of
 
-FORMAT_VERSION = 1
-INTEGRATOR_SHARE = 0.1  # of the miss, which the integrator's own error must stay under
+FORMAT_VERSION = 2  # version 1 was not audited
+PUNCTUAL = 0.01  # of a period, by which a flight of fixed time may end early or late
 
 
 def check_version(stored: Mapping[str, Any], path: Path) -> None:
     """Refuse stored results that this version cannot read."""
-    if (found := stored.get("format_version")) != FORMAT_VERSION:
+    if (found := stored.get("format_version")) not in (1, FORMAT_VERSION):
         raise InputError(
             f"{path}: has format version {found}, and this gcnet reads {FORMAT_VERSION}. Upgrade gcnet, or fly again."
         )
@@ -66,6 +67,7 @@ class Arrivals:
     sites: Array
     refused: Flags
     alarms: Integers
+    warnings: Integers
     first_alarm: Integers
     figures: dict[str, Array]
 
@@ -89,6 +91,7 @@ class Arrivals:
             sites=block.sites,
             refused=block.refused,
             alarms=watched.alarms,
+            warnings=watched.warnings,
             first_alarm=watched.first_alarm,
             figures=watched.figures,
         )
@@ -133,7 +136,8 @@ class Arrivals:
 
     @property
     def ignitions(self) -> Array:
-        return self._figure("ignitions")
+        counts = self._figure("ignitions")
+        return counts.astype(np.int64) if np.isfinite(counts).all() else counts
 
     @property
     def slew_rate(self) -> Array:
@@ -168,7 +172,9 @@ class Arrivals:
     @property
     def ended(self) -> Flags:
         """Which flights ended in time, and in the way that the mission asks for."""
-        return np.isin(self.endings, vehicle_of(self.mission).arrivals)
+        model, ended = model_of(self.mission), np.isin(self.endings, vehicle_of(self.mission).arrivals)
+        punctual = np.abs(self.times - self.durations) <= PUNCTUAL * model.period
+        return ended & punctual if model.finish is Finish.TIME else ended
 
     @property
     def misses(self) -> Array:
@@ -256,35 +262,3 @@ class Arrivals:
         texts = {ending: ending_text(ending) for ending in Ending}
         endings = [texts[ending] for ending in self.endings.tolist()]
         return {"ending": endings} | {name: listed(values) for name, values in arrays.items()}
-
-
-@dataclass(frozen=True)
-class IntegratorCheck:
-    """How far a few arrivals move, on average, when the plant's step is halved.
-
-    `fraction` is that of the miss. The distances are None where the model is no point mass.
-    """
-
-    substeps: int
-    flights: int
-    position_error_m: float | None
-    velocity_error_m_s: float | None
-    sufficient: bool
-    fraction: float = 0.0
-
-    @classmethod
-    def of(cls, flown: Arrivals, halved: Arrivals, substeps: int) -> "IntegratorCheck":
-        """`halved` holds the first flights of `flown` again."""
-        count = len(halved)
-        moves = [getattr(flown, name)[:count] - getattr(halved, name) for name in ("position_miss", "velocity_miss")]
-        moved = np.linalg.norm(moves, axis=2).mean(axis=1)
-        if halved.figures:
-            changes, misses = moved, np.array([halved.position_error.mean(), halved.velocity_error.mean()])
-        else:
-            changes, misses = np.abs(flown.misses[:count] - halved.misses).mean(axis=0), np.ones(1)
-        fraction = float(np.nanmax(changes / np.maximum(misses, 1e-300), initial=0.0))
-        position, velocity = listed(moved)
-        return cls(substeps, count, position, velocity, fraction <= INTEGRATOR_SHARE, fraction)
-
-    def summary(self) -> dict[str, Any]:
-        return asdict(self)

@@ -1,26 +1,30 @@
 """Closed-loop flights in the world that guidance was designed for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gcnet.core.arguments import checked
+from gcnet.core.arrays import Integers
 from gcnet.core.errors import InputError
 from gcnet.core.mission.schema import Mission
 from gcnet.core.model.building import AnyMission, model_of
 from gcnet.core.model.definition import Finish
 from gcnet.core.progress import Progress, silent
 from gcnet.core.starts.definition import Starts
-from gcnet.sim.batches import STORED_SAMPLES, Batch, check_substeps, fly_batches
+from gcnet.sim.audit import Audit, audit_order, audited
+from gcnet.sim.batches import STORED_SAMPLES, Batch, fly_batches, substeps_for
 from gcnet.sim.code import Code, guidance_of, has_guidance, network_of
 from gcnet.sim.controller import Controller
 from gcnet.sim.dispersions import no_errors
 from gcnet.sim.loop import check_starts
 from gcnet.sim.requirements import judge
-from gcnet.sim.results import FORMAT_VERSION, Arrivals, IntegratorCheck
+from gcnet.sim.results import FORMAT_VERSION, Arrivals
 from gcnet.sim.telemetry import Telemetry
 from gcnet.sim.vehicles import vehicle_of
+
+AUDITED_FLIGHTS = 8
 
 
 @checked
@@ -35,12 +39,12 @@ class Flights:
     mission: AnyMission
     arrivals: Arrivals
     at_cut_off: Arrivals | None
-    integrator: IntegratorCheck
+    integrator: Audit
     telemetry: Telemetry
 
     @property
     def failed(self) -> bool:
-        """Whether any flight diverged, hit the centre, ran out of mass or got an invalid command."""
+        """Whether any flight diverged, hit the centre, ran out of mass, got an invalid command or met a NaN."""
         return any(flown.failed.any() for flown in (self.arrivals, self.at_cut_off) if flown is not None)
 
     def summary(self) -> dict[str, Any]:
@@ -72,7 +76,6 @@ class Flights:
 
 def nominal_batch(mission: AnyMission, controller: Controller, starts: Starts, substeps: int, to_end: bool) -> Batch:
     """Flights without errors, from starts that know their time of flight. `to_end`, they may last longer than that."""
-    check_substeps(substeps)
     vehicle, unknown = vehicle_of(mission), np.full(len(starts), np.nan)
     model, optimal = vehicle.model, unknown if starts.time_of_flight is None else starts.time_of_flight
     if starts.time_of_flight is None and not model.duration:
@@ -81,7 +84,9 @@ def nominal_batch(mission: AnyMission, controller: Controller, starts: Starts, s
     check_starts(model, starts.states, durations)
     overrun = (vehicle.longest(durations) - durations) * (to_end or model.finish is Finish.EVENT)
     optima, errors = np.column_stack([optimal, vehicle.optimal_spent(starts)]), no_errors(mission, len(starts))
-    return Batch(mission, controller, starts.states, durations, overrun, optima, errors, substeps)
+    return Batch(
+        mission, controller, starts.states, durations, overrun, optima, errors, substeps_for(mission, substeps)
+    )
 
 
 def _cuts_off(mission: AnyMission) -> bool:
@@ -107,17 +112,22 @@ def fly(
 ) -> Flights:
     """Fly `code` from each start: an exported ``.h`` or ``.onnx`` file on all cores, or a controller in this process.
 
-    The plant takes `substeps` RK4 steps a guidance period. With `cut_off`, a header's full guidance is flown as well.
+    The plant takes at least `substeps` RK4 steps a guidance period, and more if the audit asks for them. With
+    `cut_off`, a header's full guidance is flown as well.
     """
     batches = [_first_batch(mission, code, starts, substeps)]
     if cut_off and has_guidance(code) and _cuts_off(mission):
         batches.append(nominal_batch(mission, guidance_of(code, mission), starts, substeps, to_end=True))
     # A dispersed mission is judged at cut-off. Kept on until t*, its engine chatters, and no step is short enough.
     judged = -1 if len(batches) > 1 and mission.dispersed else 0
-    *flown, halved = fly_batches(
-        [*batches, batches[judged].halved()], progress=progress, in_process=isinstance(code, Controller)
-    )
-    check, at_cut_off = IntegratorCheck.of(flown[judged], halved, substeps), flown[1] if len(flown) > 1 else None
+    flown: list[Arrivals] = []
+
+    def fly_with(steps: int) -> tuple[Batch, Arrivals, Integers]:
+        batches[:] = [replace(batch, substeps=steps) for batch in batches]
+        flown[:] = fly_batches(batches, progress=progress, in_process=isinstance(code, Controller))
+        return batches[judged], flown[judged], audit_order(flown[judged])[:AUDITED_FLIGHTS]
+
+    check, at_cut_off = audited(fly_with, batches[0].substeps, progress), flown[1] if len(flown) > 1 else None
     (telemetry,) = batches[0][:1].paths(flown[0].times[:1], [STORED_SAMPLES])
     return Flights(mission, flown[0], at_cut_off, check, telemetry)
 

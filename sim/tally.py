@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -33,19 +34,22 @@ def _excesses(flown: Arrivals) -> list[Array]:
     return [
         flown.times / vehicle.longest(flown.durations) - 1.0,
         *(each.limit - values if each.at_least else values - each.limit for each, values in measured if each.judged),
-        *(getattr(flown, name) - limit for name, (limit, _) in vehicle.limits().items()),
     ]
 
 
 def telling_flights(flown: Arrivals) -> Integers:
-    """The rows of the worst flight and, for each limit, of its own worst and of the nearest on either side."""
-    rows = [np.array([worst_flight(flown, all_met(judge(flown)))])]
+    """The rows of the worst flight, then for each limit of the nearest on either side and of its own worst.
+
+    The more telling come first, and the nearest within a limit before all others of that limit.
+    """
+    ranked = [[worst_flight(flown, all_met(judge(flown)))]]
     for excess in _excesses(flown):
         order = np.argsort(excess, kind="stable")
-        order = order[np.isfinite(excess[order])]
+        order = order[np.isfinite(excess[order])].tolist()
         within = int((excess[order] <= 0.0).sum())
-        rows += [order[max(within - NEAREST, 0) : within + NEAREST], order[-1:]]
-    return np.unique(np.concatenate(rows))
+        ranked += [order[:within][::-1][:NEAREST], order[within:][:NEAREST] + order[-1:]]
+    rows = [row for same_rank in zip_longest(*ranked) for row in same_rank if row is not None]
+    return np.array(list(dict.fromkeys(rows)))
 
 
 def _worth_keeping(flown: Arrivals) -> Integers:

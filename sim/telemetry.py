@@ -11,9 +11,9 @@ from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array, Integers
 from gcnet.core.mission.orbits import frame_velocity
 from gcnet.core.model.building import AnyMission
+from gcnet.core.model.period import LAST_STEP_SLACK
 from gcnet.sim.dispersions import Errors, no_errors
 from gcnet.sim.loop import Block
-from gcnet.sim.plant import LAST_STEP_SLACK
 from gcnet.sim.results import listed
 from gcnet.sim.vehicles import vehicle_of
 

@@ -1,4 +1,4 @@
-"""What the simulator adds to a model: which commands are valid, which states cannot be flown on, and monitors.
+"""What the simulator adds to a model: which commands are valid, and which states cannot be flown on.
 
 `Vehicle` serves any model. `Thruster` holds all that the simulator knows about the point mass of a mission file.
 """
@@ -13,30 +13,18 @@ import numpy as np
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.model.building import AnyMission, model_of
 from gcnet.core.model.definition import Finish, SymbolicModel
+from gcnet.core.model.period import Ending
 from gcnet.core.model.point_mass import PointMass
 from gcnet.core.model.reference import Reference
-from gcnet.core.model.symbols import Expression, larger, smaller
+from gcnet.core.model.symbols import Expression, between, choose
 from gcnet.core.starts.definition import Starts
-from gcnet.sim.endings import Ending
 
 ROUNDING = 1e-6  # of a command in single precision
 HUGE = 1e30
 SATURATED = 0.02  # of a control's range, from its bound
 NEAREST, FARTHEST, LIGHTEST = 1e-3, 1e3, 1e-3  # of the mission's own radii and mass
-THRUSTING = 0.05  # under this throttle, the direction means nothing and its turns do not count
-ENGINE_OFF, ENGINE_ON = 0.25, 0.75  # an ignition takes the throttle from under the first to over the second
 
-Symbols = dict[str, list[Expression]]
 Hazards = list[tuple[list[Expression], Ending]]
-
-
-def choose(condition: Expression, chosen: Expression, otherwise: Expression) -> Expression:
-    return hy.select(condition, hy.expression(chosen), hy.expression(otherwise))
-
-
-def between(low: float, value: Expression, high: float) -> Expression:
-    """False for NaN too."""
-    return hy.logical_and([hy.gte(value, low), hy.lte(value, high)])
 
 
 def _squared(vector: Sequence[Expression]) -> Expression:
@@ -46,7 +34,6 @@ def _squared(vector: Sequence[Expression]) -> Expression:
 class Vehicle:
     """Get one from `vehicle_of`."""
 
-    monitors: tuple[str, ...] = ()  # values that the plant carries from period to period, starting at zero
     deadline = "ending"  # the name of the requirement that a flight ends in time
     solves_every_start = False  # whether a campaign needs the optimum of each start, or can afford it
 
@@ -68,16 +55,8 @@ class Vehicle:
         """Conditions that must all hold, each set with its ending. A later set overrules an earlier one."""
         return [([between(-HUGE, value, HUGE) for value in state], Ending.DIVERGED)]
 
-    def watch(self, given: Symbols, command: Sequence[Expression], state: Sequence[Expression]) -> Symbols:
-        """The monitors after a period in which `command` acted."""
-        return {}
-
-    def figures(self, starts: Array, ends: Array, sites: Array, watched: Mapping[str, Array]) -> dict[str, Array]:
+    def figures(self, starts: Array, ends: Array, sites: Array) -> dict[str, Array]:
         """What is reported of each flight beside the model's cost and measures."""
-        return {}
-
-    def limits(self) -> dict[str, tuple[float, str]]:
-        """The most that is allowed of figures that are no measure of the model, with their units."""
         return {}
 
     def saturated(self, commands: Array) -> Flags:
@@ -109,7 +88,6 @@ class Vehicle:
 class Thruster(Vehicle):
     """The command is a direction of any length and, with a mass, a throttle."""
 
-    monitors = ("nearness", "burning", "ignitions", "thrusting", "turn_squared")
     deadline = "latest_cutoff"
 
     def __init__(self, model: PointMass) -> None:
@@ -117,7 +95,7 @@ class Thruster(Vehicle):
         self.mission, self.problem = model.mission, model.problem
         self.command_names = tuple(control.name.replace(" ", "_") for control in model.controls)
         self.arrivals = self.arrivals[:1]  # with a fixed time too, it is guidance that must stop the engine
-        self.solves_every_start = self.problem.suits_shooting or "extra_propellant" in self.limits()
+        self.solves_every_start = self.problem.suits_shooting or model.needs_optimum
         self.mass = next((row for row, state in enumerate(model.states) if state.unit == "kg"), None)
         self.round = not self.mission.dynamics.gravity
 
@@ -141,31 +119,9 @@ class Thruster(Vehicle):
             found.append(([hy.gt(state[self.mass], LIGHTEST * self.problem.mass)], Ending.RAN_OUT_OF_MASS))
         return found
 
-    def watch(self, given: Symbols, command: Sequence[Expression], state: Sequence[Expression]) -> Symbols:
-        nearness, was_burning, ignitions, was_thrusting, turn = (given[name][0] for name in self.monitors)
-        throttle = command[3] if command[3:] else given["arrived"][0]
-        burning = hy.gt(throttle, choose(was_burning, ENGINE_OFF, ENGINE_ON))
-        thrusting = hy.gt(throttle, THRUSTING)
-        chord = _squared([new - old for new, old in zip(command[:3], given["acting"][:3], strict=True)])
-        radius = smaller(_squared(given["state"][:3]), _squared(state[:3]))
-        return {
-            "nearness": [larger(1.0 / radius, nearness)],
-            "burning": [burning],
-            "ignitions": [ignitions + hy.gt(burning, was_burning)],
-            "thrusting": [thrusting],
-            "turn_squared": [larger(was_thrusting * thrusting * chord, turn)],
-        }
-
-    def figures(self, starts: Array, ends: Array, sites: Array, watched: Mapping[str, Array]) -> dict[str, Array]:
-        turn = 2.0 * np.arcsin(np.minimum(np.sqrt(watched["turn_squared"]) / 2.0, 1.0))
-        found: dict[str, Any] = {
-            "position_miss": ends[:, :3] - self.mission.target.position - sites,
-            "velocity_miss": ends[:, 3:6] - self.mission.target.velocity,
-            "ignitions": watched["ignitions"].astype(np.int64),
-            "slew_rate": turn / self.model.period,
-        }
-        if self.round:
-            found["lowest_radius"] = np.maximum(watched["nearness"], 1.0 / (starts[:, :3] ** 2).sum(axis=1)) ** -0.5
+    def figures(self, starts: Array, ends: Array, sites: Array) -> dict[str, Array]:
+        found = {"position_miss": ends[:, :3] - self.mission.target.position - sites}
+        found["velocity_miss"] = ends[:, 3:6] - self.mission.target.velocity
         if self.mass is not None:
             found["propellant"] = starts[:, self.mass] - ends[:, self.mass]
         return found
@@ -181,11 +137,6 @@ class Thruster(Vehicle):
 
         bias = [*axes("position_bias"), *axes("velocity_bias"), parameters["mass_bias"]][: len(self.model.states)]
         return {"thrust_factor": parameters["thrust"], "pointing_rad": axes("pointing"), "navigation_bias": bias}
-
-    def limits(self) -> dict[str, tuple[float, str]]:
-        units = {"extra_propellant": "", "ignitions": "", "slew_rate": "rad/s"}
-        stated = {name: getattr(self.mission.requirements, name) for name in units}
-        return {name: (limit, units[name]) for name, limit in stated.items() if limit is not None}
 
     def saturated(self, commands: Array) -> Flags:
         return np.asarray((commands[:, 3:] >= 1.0 - SATURATED).all(axis=1))

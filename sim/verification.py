@@ -15,6 +15,7 @@ from gcnet.core.model.reference import Reference
 from gcnet.core.progress import Progress, silent
 from gcnet.onboard.image import read_header
 from gcnet.onboard.processor import Processor
+from gcnet.sim.audit import Audit, audit_order, audited
 from gcnet.sim.batches import STORED_SAMPLES, Batch, named
 from gcnet.sim.campaign import MOST_FLIGHTS, Campaign, Optimum, drawn_columns, drawn_for, flight_of
 from gcnet.sim.code import Code, guidance_of
@@ -25,6 +26,7 @@ from gcnet.sim.hil import BoardInTheLoop
 from gcnet.sim.ranking import Effect, rank, ranking_batches
 from gcnet.sim.rare import Search, read_name
 from gcnet.sim.requirements import (
+    NO_VERDICT,
     NOT_PROVEN,
     PASSED,
     Requirement,
@@ -35,7 +37,7 @@ from gcnet.sim.requirements import (
     probability_bound,
     stages_of,
 )
-from gcnet.sim.results import FORMAT_VERSION, Arrivals, IntegratorCheck, listed
+from gcnet.sim.results import FORMAT_VERSION, Arrivals, listed
 from gcnet.sim.tally import Tally, worst_flight
 from gcnet.sim.telemetry import Telemetry
 
@@ -69,7 +71,7 @@ class Verdict:
     arrivals: Arrivals
     requirements: tuple[Requirement, ...]
     ranking: tuple[Effect, ...]
-    integrator: IntegratorCheck
+    integrator: Audit
     worst_seed: int
     telemetry: Telemetry
     paths: tuple[Telemetry, ...] = ()
@@ -102,7 +104,12 @@ class Verdict:
 
     @property
     def outcome(self) -> str:
-        """``"passed"``, ``"failed"``, or ``"not proven"`` where the flights are too few to show either."""
+        """``"passed"``, ``"failed"``, or ``"not proven"`` where the flights are too few to show either.
+
+        It is ``"no verdict"`` where the audit found no step of the plant short enough to give the true flights.
+        """
+        if not self.integrator.sufficient:
+            return NO_VERDICT
         return outcome(self.successes, self.flights, model_of(self.mission).probability, self._confidence)
 
     @property
@@ -164,15 +171,20 @@ class Replay:
     requirements: tuple[Requirement, ...]
     drawn: dict[str, Any]
     telemetry: Telemetry
+    integrator: Audit
 
     @classmethod
     def of(cls, alone: Batch, seed: int | str) -> "Replay":
-        flown, telemetry = alone.record(0)
-        return cls(seed, flown, judge(flown), drawn_for(alone), telemetry)
+        def fly_with(steps: int) -> tuple[Batch, Arrivals, Integers]:
+            return (batch := replace(alone, substeps=steps)), batch.fly(), np.zeros(1, int)
+
+        found = audited(fly_with, alone.substeps, silent)
+        flown, telemetry = replace(alone, substeps=found.substeps).record(0)
+        return cls(seed, flown, judge(flown), drawn_for(alone), telemetry, found)
 
     @property
     def passed(self) -> bool:
-        return bool(all_met(self.requirements)[0])
+        return bool(all_met(self.requirements)[0]) and self.integrator.sufficient
 
     def columns(self) -> dict[str, list[Any]]:
         """The flight's figures, as a row of its campaign's."""
@@ -182,7 +194,7 @@ class Replay:
     def summary(self) -> dict[str, Any]:
         requirements = [requirement.summary() for requirement in self.requirements]
         figures = self.arrivals.summary() | {"requirements": requirements, "drawn": self.drawn}
-        return {"passed": self.passed, "flight_seed": self.seed, **figures}
+        return {"passed": self.passed, "flight_seed": self.seed, **figures, "integrator": self.integrator.summary()}
 
 
 def _columns(seeds: Integers, met: Flags, flown: Arrivals, drawn: dict[str, Array]) -> dict[str, list[Any]]:
@@ -261,11 +273,20 @@ def verify(
             raise InputError("A board flies an exported header. Give its path instead of a controller.")
         processor.require(read_header(code))
         board = BoardInTheLoop(processor, guidance_of(code, reference.mission), None, progress)
-    tally, stages = _fly_in_stages(campaign, plan, board, table)
+    attempts: list[tuple[Tally, tuple[Stage, ...]]] = []
+
+    def fly_with(steps: int) -> tuple[Batch, Arrivals, Integers]:
+        campaign.substeps = steps
+        attempts[:] = [_fly_in_stages(campaign, plan, board, table)]
+        batch, flown = attempts[0][0].kept()
+        return batch, flown, audit_order(flown)
+
+    found = audited(fly_with, campaign.substeps, progress)
+    ((tally, stages),) = attempts
     batch, flown = tally.kept()
 
     lacking = ranking_batches(batch, campaign.nominal())
-    halved, *others = campaign.fly([batch.halved(), *lacking.values()], named(progress, "Ranking the errors"))
+    others = campaign.fly(list(lacking.values()), named(progress, "Ranking the errors"))
     without, requirements = dict(zip(lacking, others, strict=True)), judge(flown)
     worst = worst_flight(flown, all_met(requirements))
     kept = np.array([worst, *range(min(KEPT_PATHS, len(flown)))])
@@ -278,7 +299,7 @@ def verify(
         arrivals=flown,
         requirements=requirements,
         ranking=rank(flown, without),
-        integrator=IntegratorCheck.of(flown, halved, substeps),
+        integrator=found,
         worst_seed=int(batch.errors.seeds[worst]),
         telemetry=telemetry,
         paths=tuple(paths),

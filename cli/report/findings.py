@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from gcnet.cli.flight_text import ground_note
+from gcnet.cli.flight_text import audit_text, ground_note
 from gcnet.cli.report.evidence import Evidence
 from gcnet.cli.report.scales import PERCENT
 from gcnet.core import Mission
@@ -17,6 +17,10 @@ def outcome(evidence: Evidence) -> str:
 def proven_probability(evidence: Evidence) -> str:
     """Rounded down, so that it never claims more than was shown."""
     return PERCENT(math.floor(evidence.verdict["probability_bound"] * 1e5) / 1e5, 6)
+
+
+def audit_holds(evidence: Evidence) -> bool:
+    return bool(evidence.verdict["integrator"]["sufficient"]) and "limit" in evidence.verdict["integrator"]
 
 
 def cautions(evidence: Evidence) -> Iterator[str]:
@@ -34,8 +38,8 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield f"Guidance raised an alarm, such as leaving its envelope, in {alarmed:,} of the flights."
     if unsolved := verdict["starts_without_optimum"]:
         yield f"{unsolved:,} of the starts have no known optimum. They were flown all the same, and count."
-    if not verdict["integrator"]["sufficient"]:
-        yield "Halving the simulator's step moves arrivals by over a tenth of the miss. Verify with more --substeps."
+    if not audit_holds(evidence):
+        yield audit_text(verdict["integrator"])
     if data := evidence.stages.get("generate"):
         yield from data.summary.get("coverage", {}).get("warnings", [])
     if evidence.network.provenance.get("refinement", {}).get("improved") is False:

@@ -17,7 +17,8 @@ from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.orbits import in_axes
 from gcnet.core.model.problem import Compiled, problem_of
 from gcnet.sim.requirements import minimum_radius
-from gcnet.sim.vehicles import ENGINE_OFF
+
+COASTING = 0.05  # of the throttle
 
 ARROWS = 24
 FLAT = 0.15  # a flatter view is stretched
@@ -25,7 +26,7 @@ FLAT = 0.15  # a flatter view is stretched
 
 def _burning(mission: Mission, flown: Flight) -> Flags:
     can_coast = mission.spacecraft.mass and not mission.spacecraft.minimum_thrust
-    return flown.commands[:, 3] > ENGINE_OFF if can_coast else np.ones(len(flown.times), dtype=bool)
+    return flown.commands[:, 3] > COASTING if can_coast else np.ones(len(flown.times), dtype=bool)
 
 
 def _flown_line(axes: Axes, x: Array, y: Array, burning: Flags) -> None:
@@ -141,7 +142,7 @@ def controls(mission: Mission, flights: Flights, scales: Scales) -> Figure:
             "color": GREY,
             "alpha": 0.09,
             "linewidth": 0,
-            "label": f"under {ENGINE_OFF:.0%} throttle",
+            "label": f"under {COASTING:.0%} throttle",
         }
         axes["A"].fill_between(times, 0, 1, where=~burning, transform=axes["A"].get_xaxis_transform(), **shade)
     axes["A"].set(title="Thrust direction, in the mission's frame", ylim=(-1.08, 1.08))

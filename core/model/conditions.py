@@ -26,6 +26,14 @@ class Conditions:
     noise: Array
 
 
+def outage_edges(fractions: Array, durations: Array | float, length: float) -> Array:
+    """When each window begins and ends, in turn, with one flight a column. Windows that overlap count once."""
+    begins = np.sort(fractions, axis=0) * durations
+    ends = begins + length
+    ends[:-1] = np.minimum(ends[:-1], begins[1:])
+    return np.stack([begins, ends], axis=1).reshape(-1, fractions.shape[1])
+
+
 def draw_layout(model: SymbolicModel) -> dict[str, slice]:
     """Which of a flight's normal values decide what."""
     sizes = {"start": model.start_draws, "parameters": len(model.parameters), "outages": model.outages, "divert": 3}

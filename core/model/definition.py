@@ -6,7 +6,9 @@ All values are in SI units, and all formulas are heyoka expressions of the model
 - `u`, the command that is acting, and `previous`, the one before it. Both are zero until a command arrives;
 - `w`, the effort that the actuators really give;
 - `p`, the parameters that errors move, constant through a flight;
-- `site`, how far a divert has moved the target.
+- `site`, how far a divert has moved the target;
+- the `tallies`, which remember something of the commands so far. Each command is `held` for that long;
+- `first`, the state at the start, and `optimum`, what the optimal flight from there spends.
 """
 
 from collections.abc import Sequence
@@ -18,7 +20,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.model.symbols import Expression, symbols
+from gcnet.core.model.symbols import Expression, symbols, uses
 from gcnet.core.network.blocks import HeadBlock, Interval, Trim
 
 
@@ -63,10 +65,11 @@ class Finish(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """A limit on `value`, at the end of the flight or all `along` it. The value is of x, u, previous, p and site.
+    """A limit on `value`, at the end of the flight or all `along` it. The value is of any of the symbols but w.
 
     `room` is how far inside the limit a flight is at ease, which for a miss is the limit itself. A limit that is
     `kept` holds by the construction of the network's head. One that is not `judged` only guides training.
+    A count has no slope, so its share is a `stand_in` that has one, and is above 1 just where the limit is broken.
     """
 
     name: str
@@ -78,6 +81,12 @@ class Measure:
     at_least: bool = False
     kept: bool = False
     judged: bool = True
+    stand_in: Expression = None
+
+    @property
+    def signed(self) -> Expression:
+        """The higher, the worse."""
+        return -self.value if self.at_least else self.value
 
     @property
     def excess(self) -> Expression:
@@ -87,7 +96,7 @@ class Measure:
     @property
     def share(self) -> Expression:
         """The fraction of the room that is used: 1 at the limit."""
-        return 1.0 + self.excess / self.room
+        return 1.0 + self.excess / self.room if self.stand_in is None else self.stand_in
 
 
 class SymbolicModel:
@@ -104,13 +113,14 @@ class SymbolicModel:
     cost: Variable
     cost_rate: Expression  # of x, w and p
     measures: tuple[Measure, ...]
+    gauges: tuple[Measure, ...] = ()  # are reported of every flight, whether or not they have a limit
 
     start: Array  # the nominal one
     start_draws: int  # the standard normal values that `starts` takes
     aim: Array  # the state that a flight must end at; NaN where that is free or not stated
 
     finish: Finish
-    clearance: Expression = None  # of x and p; it also times a divert
+    clearance: Expression = hy.expression(1.0)  # of x and p; it also times a divert
     duration: float | None = None  # of a flight that ends by time; otherwise the longest allowed, if that is fixed
     lateness: float = 1.0  # where it is not: the longest allowed, in optimal times of flight
 
@@ -129,10 +139,43 @@ class SymbolicModel:
         self.states, self.controls, self.parameters = tuple(states), tuple(controls), tuple(parameters)
         self.x, self.w, self.p = symbols("x", len(states)), symbols("w", efforts), symbols("p", len(parameters))
         self.u, self.previous = symbols("u", len(controls)), symbols("previous", len(controls))
-        self.site = symbols("site", 3)
+        self.site, self.first = symbols("site", 3), symbols("first", len(states))
+        self.held, self.optimum = hy.make_vars("held", "optimum")
+        self.tallies: dict[Expression, Expression] = {}  # each begins at zero, and takes this value with each command
         self.sensed: list[Expression] = list(self.x)  # navigation's state without its noise, of x, p and site
         self.noise: Array = np.zeros(len(states))  # 1σ, new in each period
         self.outlier_size: Array = np.zeros(len(states))  # 1σ
+
+    @property
+    def symbols(self) -> list[Expression]:
+        return [
+            *self.x,
+            *self.w,
+            *self.u,
+            *self.previous,
+            *self.p,
+            *self.site,
+            *self.tallies,
+            *self.first,
+            self.optimum,
+        ]
+
+    def tallies_for(self, formulas: Sequence[Expression]) -> dict[Expression, Expression]:
+        """Those that the formulas need."""
+        needed: dict[Expression, Expression] = {}
+        for _ in self.tallies:
+            needed = {name: then for name, then in self.tallies.items() if uses([*formulas, *needed.values()], [name])}
+        return needed
+
+    @property
+    def needs_optimum(self) -> bool:
+        """Whether a limit is relative to what the optimal flight from the same start spends."""
+        return uses([each.value for each in self.measures], [self.optimum])
+
+    @property
+    def constraints(self) -> tuple[Measure, ...]:
+        """The measures that an optimal flight can be held to, moment by moment."""
+        return tuple(each for each in self.measures if not uses([each.value], [*self.tallies, self.optimum]))
 
     def parameter(self, name: str) -> Expression:
         """Its symbol, or its number if no error moves it, which keeps compiled code small."""

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from gcnet.core.arrays import Array
 from gcnet.core.mission.schema import Mission
 from gcnet.core.model.definition import Control, Finish, Measure, Parameter, SymbolicModel, Variable
+from gcnet.core.model.engine_use import engine_use
 from gcnet.core.model.problem import PARAMETERS, STATE_NAMES, Problem, problem_of
 from gcnet.core.model.symbols import Expression, angle, cross, length, smaller, substituted
 from gcnet.core.model.terrain import ground_level
@@ -77,6 +78,7 @@ class PointMass(SymbolicModel):
         self._state_motion()
         self._state_navigation()
         self.measures = (*self._arrival_limits(), *self._path_limits(), *self._command_limits())
+        self._state_use()
 
     def _axes(self, source: str) -> list[Expression]:
         return [self.parameter(f"{source}_{axis}") for axis in "xyz"]
@@ -162,6 +164,23 @@ class PointMass(SymbolicModel):
         if limits.slew_rate:
             rate = once(self.previous, angle(direction, self.previous[:3]) / self.period)
             yield Measure("slew", "rad/s", rate, limits.slew_rate, limits.slew_rate, along=True, kept=True)
+
+    def _state_use(self) -> None:
+        """What is reported of every flight, and has a limit where the mission gives one."""
+        required, use = self.mission.requirements, engine_use(self)
+        ignitions, slew_rate, extra = required.ignitions, required.slew_rate, required.extra_propellant
+        over = hy.gt(use.ignitions, float(ignitions or 0)) * (1.0 + use.flicker / max(ignitions or 1, 1))
+        self.tallies = use.tallies
+        self.gauges = (
+            Measure("ignitions", "", use.ignitions, ignitions or 0, 1.0, stand_in=over),
+            Measure("slew_rate", "rad/s", use.slew_rate, slew_rate or 0.0, slew_rate or 1.0, along=True),
+        )
+        self.measures += tuple(each for each in self.gauges if getattr(required, each.name) is not None)
+        if extra is not None:
+            spent = (self.first[6] - self.x[6]) / self.optimum - 1.0
+            self.measures += (Measure("extra_propellant", "", spent, extra, max(extra, 0.01)),)
+        if not self.mission.dynamics.gravity:
+            self.gauges += (Measure("lowest_radius", "m", length(self.x[:3]), 0.0, 1.0, along=True, at_least=True),)
 
     @property
     def control_names(self) -> tuple[str, ...]:

@@ -22,6 +22,23 @@ def substituted(outputs: Sequence[Expression], names: Sequence[Expression], valu
     return list(hy.subs([hy.expression(output) for output in outputs], swaps)) if len(outputs) else []
 
 
+def uses(formulas: Sequence[Expression], names: Sequence[Expression]) -> bool:
+    return not set(map(str, names)).isdisjoint(hy.get_variables(list(map(hy.expression, formulas))))
+
+
+def choose(condition: Expression, chosen: Expression, otherwise: Expression) -> Expression:
+    return hy.select(*map(hy.expression, (condition, chosen, otherwise)))
+
+
+def between(low: float, value: Expression, high: float) -> Expression:
+    """False for NaN too."""
+    return hy.logical_and([hy.gte(value, low), hy.lte(value, high)])
+
+
+def is_number(value: Expression) -> Expression:
+    return hy.eq(value, value)
+
+
 def larger(a: Expression, b: Expression) -> Expression:
     return hy.select(hy.gt(a, b), a, b)
 

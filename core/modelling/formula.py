@@ -23,7 +23,9 @@ NEARLY_ONE = 1.0 - 1e-14  # keeps the slope of an inverse sine finite
 
 
 def _sine(x: Expression) -> Expression:
-    return larger(smaller(x, hy.expression(NEARLY_ONE)), hy.expression(-NEARLY_ONE))
+    """Within ±1, unless it is beyond by more than rounding and the drift of a quaternion's length explain."""
+    inside = larger(smaller(x, hy.expression(NEARLY_ONE)), hy.expression(-NEARLY_ONE))
+    return inside + (x - inside) * hy.gt(x * x, 1.002)
 
 
 def _power(base: Expression, exponent: Expression) -> Expression:

@@ -73,7 +73,10 @@ class DirectAggregation(Aggregation):
         normal, rows, seen = rng.standard_normal((TILE, draw_count(self.model))), self.tape.rows, list[Array]()
         conditions = conditions_of(self.model, normal, self.dataset.reference.states[0])
         conditions.sites[:] = 0.0
-        columns, weights = np.r_[rows["x"], rows["time"], rows["flying"]], flat_weights(self.network).astype(np.float32)
+        columns, weights = (
+            np.r_[rows["state"], rows["time"], rows["flying"]],
+            flat_weights(self.network).astype(np.float32),
+        )
         seed = int(rng.integers(2**62))
         self.tape.fly(weights, conditions, Stepping(), seed, watch=lambda slots: seen.append(slots[:, columns]))
         return np.concatenate(seen).transpose(2, 0, 1)

@@ -82,7 +82,8 @@ class _Training:
             outcome = self.fleet.fly(self.weights, Sortie(normal, 0.0, 0, Stepping(stride)))
             return float(np.median(penalties(outcome.shares)[0]))
 
-        stride, real = pace.usual_time / pace.model.period / STEPS_A_FLIGHT, usual_penalty(1.0)
+        stride = min(pace.usual_time / STEPS_A_FLIGHT, self.fleet.step.longest_span) / pace.model.period
+        real = usual_penalty(1.0)
         for _ in range(3):
             stride /= 1.0 if stride <= 1.0 or usual_penalty(stride) <= 1.5 * real + 5.0 else 2.0
         self.record.longest_stride = stride

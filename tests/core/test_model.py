@@ -8,7 +8,7 @@ from support.landers import lander
 
 from gcnet.core.model.building import model_of
 from gcnet.core.model.conditions import conditions_of, draw_count
-from gcnet.core.model.hold import hold
+from gcnet.core.model.hold import Hold
 
 
 def evaluate(model, outputs, x, u=(0, 0, 0, 0), previous=(0, 0, 0, 0), w=(0, 0, 0, 0), site=(0, 0, 0), **errors):
@@ -18,8 +18,13 @@ def evaluate(model, outputs, x, u=(0, 0, 0, 0), previous=(0, 0, 0, 0), w=(0, 0, 
 
 
 def held(model, span, substeps=1, **values):
-    after = hold(model, model.x, model.w, model.u, 1.0, hy.expression(span), substeps)
-    return evaluate(model, [*after.state, after.cost, after.time, after.touched], **values)
+    state, effort, cost, time, touched = model.x, model.w, 0.0, 0.0, 0.0
+    for _ in range(substeps):
+        step = hy.expression(span / substeps) * (1.0 - touched)
+        hold = Hold(model, state, effort, model.effort, step, {}, lambda found: found)
+        state, effort, cost = hold.state, hold.effort, cost + hold.moved[-1]
+        time, touched = time + hold.part * step, touched + hold.touched
+    return evaluate(model, [*state, cost, time, touched], **values)
 
 
 def test_a_burn_follows_the_rocket_equation_along_the_turned_direction():

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from gcnet import export, ground
+from gcnet.core.model.period import Ending
 from gcnet.core.model.problem import problem_of
 from gcnet.core.run.folder import open_run
 from gcnet.ground.policy.mlp import KernelController
 from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
 from gcnet.sim.dispersions import draw_starts
 from gcnet.sim.loop import fly_block
-from gcnet.sim.plant import Ending
 
 
 @pytest.fixture(scope="module")

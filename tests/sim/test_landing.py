@@ -9,9 +9,9 @@ from support.landers import lander
 
 from gcnet import sim
 from gcnet.core import InputError, Starts
+from gcnet.core.model.period import Ending
 from gcnet.sim.campaign import OPTIMUM_SAMPLE
 from gcnet.sim.dispersions import draw_errors
-from gcnet.sim.endings import Ending
 from gcnet.sim.loop import fly_block
 
 LANDER, GRAVITY, FLOW = lander(), 3.7, 8000 / 2000

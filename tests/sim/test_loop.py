@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 from support.hop import MU, RADIUS, Pilot, Scripted, Steady, hop, start_of, starts_of
 
 from gcnet.core import InputError
+from gcnet.core.model.period import Ending
 from gcnet.sim import Command
 from gcnet.sim.dispersions import draw_errors
-from gcnet.sim.endings import Ending
 from gcnet.sim.loop import fly_block, period_count
 
 HOP = hop()
@@ -121,8 +121,8 @@ def test_an_invalid_command_fails_its_own_flight_and_no_other(bad):
 
 
 def test_monitors():
-    throttles = [0, 0.5, 1, 0.5, 1, 0.01, 0.5, 0.8, 0.8, 0]
-    angles = [3, 0, 0, 0.1, 0.3, 2, 1, 1, 1.1, 3]  # the large turns are made with the engine off
+    throttles = [0, 0.5, 1, 0.01, 1, 1e-4, 0.02, 0.8, 0.8, 0]  # at 1 % an engine idles, and is still lit
+    angles = [3, 0, 0, 0.1, 0.3, 2, 0.8, 1, 1.1, 3]  # it has two periods for the turn across its coast
 
     def script(period, _):
         values = commands(1, (np.cos(angles[period]), np.sin(angles[period]), 0), throttles[period])
@@ -131,9 +131,9 @@ def test_monitors():
     block = fly_block(HOP, Scripted(script), [RADIUS, 0, 0, -1, 0, 0, 500], 10, record=range(11))
     watched = block.monitors
     assert (watched.figures["ignitions"][0], watched.alarms[0], watched.first_alarm[0]) == (2, 2, 3)
-    assert watched.figures["slew_rate"][0] == pytest.approx(0.2)
+    assert watched.figures["slew_rate"][0] == pytest.approx(0.25)
     (lowest,) = watched.figures["lowest_radius"]
-    assert lowest == pytest.approx(np.linalg.norm(block.path[:, :3, 0], axis=1).min(), abs=1e-9)
+    assert 0.0 < np.linalg.norm(block.path[:, :3, 0], axis=1).min() - lowest < 1.0 / 8  # a·h²/8, between two periods
     assert lowest < min(RADIUS, np.linalg.norm(block.states[0, :3])) - 0.1
 
 

@@ -73,19 +73,19 @@ def test_only_guidance_has_a_cut_off(files):
             sim.verify(reference_of(HOP), code)
 
 
-def test_the_halved_step_shows_a_plant_that_is_too_coarse():
-    """On a circular orbit back to the target, the whole miss is the integrator's."""
+def test_the_audit_shortens_a_step_that_is_too_coarse():
+    """On a circular orbit back to the target, the whole miss in its plane is the plant's error."""
     speed, orbit = (MU / RADIUS) ** 0.5, 2 * np.pi * (RADIUS**3 / MU) ** 0.5
     tables = {"guidance": {"period": orbit / 40}, "objective": {"time_of_flight": orbit}}
     mission = hop(target={"position": (RADIUS, 0.0, 1.0), "velocity": (0.0, speed, 1e-3)}, **tables)
-    coarse, fine = (
-        sim.fly(mission, Steady(throttle=0), Starts([RADIUS, 0, 0, 0, speed, 0, 500]), substeps=n) for n in (1, 8)
-    )
-    assert (coarse.integrator.sufficient, fine.integrator.sufficient) == (False, True)
-    assert coarse.integrator.position_error_m == pytest.approx(coarse.arrivals.position_error[0], rel=0.1)
+    flights = sim.fly(mission, Steady(throttle=0), Starts([RADIUS, 0, 0, 0, speed, 0, 500]))
+    audit, (miss,) = flights.integrator, flights.arrivals.position_miss
+    assert audit.sufficient and audit.first_substeps == 1 < audit.substeps
+    assert audit.position_error_m == pytest.approx(np.hypot(*miss[:2]), rel=1e-3)
+    assert audit.position_error_m < 0.5
 
 
-def test_a_dispersed_mission_has_its_step_halved_at_cutoff(tmp_path):
+def test_a_dispersed_mission_is_audited_at_cutoff(tmp_path):
     """It arrives minutes before t*, and its chatter from then on would move by centimetres a second."""
     run = open_run("landing-margin")
     header = export.to_c(run.network(), tmp_path / "lander.h", mission=run.mission)
@@ -117,8 +117,8 @@ def test_stored_results_are_strict_json_with_a_version():
     assert stored["each_flight"]["position_miss_m"] == (flights.arrivals.states[:, :3] - [RADIUS, 0, 0]).tolist()
     assert np.diff(stored["telemetry"]["time_s"]) == pytest.approx([0.2] * 475 + [0.1] * 50)
     assert stored["telemetry"]["states"][-1] == flights.arrivals.states[0].tolist()
-    with pytest.raises(InputError, match=r"a\.json: has format version 2.*Upgrade"):
-        check_version(stored | {"format_version": 2}, Path("a.json"))
+    with pytest.raises(InputError, match=r"a\.json: has format version 3.*Upgrade"):
+        check_version(stored | {"format_version": 3}, Path("a.json"))
 
 
 def test_the_wrong_code_or_starts_are_refused(files):

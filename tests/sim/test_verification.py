@@ -127,7 +127,7 @@ def test_any_flight_replays_bit_for_bit():
     mission = hop(dispersions=ERRORS | {"latency": 1.0, "missed_thrust_windows": 1, "missed_thrust_duration": 2.0})
     verdict = sim.verify(reference_of(mission), Pilot(), flights=70, seed=3)
     for row in (0, 69):
-        again = sim.replay(reference_of(mission), Pilot(), 3_000_000 + row)
+        again = sim.replay(reference_of(mission), Pilot(), 3_000_000 + row, substeps=verdict.integrator.substeps)
         assert np.array_equal(again.telemetry.states[-1], verdict.arrivals.states[row])
         assert np.array_equal(again.telemetry.times, np.arange(102))
         sensed = again.telemetry.sensed[:-1, :3] - again.telemetry.states[:-1, :3]
