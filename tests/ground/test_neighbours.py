@@ -10,6 +10,7 @@ from gcnet.ground.indirect import neighbours
 from gcnet.ground.indirect.extremals import propagator_of
 from gcnet.ground.indirect.neighbours import complete_starts, sample_starts, solve_from
 from gcnet.ground.indirect.pontryagin import canonical_of
+from gcnet.ground.indirect.solving import solve
 
 
 @pytest.mark.parametrize("name", ["transfer", "landing", "earth-mars"])
@@ -94,3 +95,9 @@ def test_starts_are_solved_where_a_short_coast_comes_and_goes():
     predicted = 0.5 * ((found.departure[:, 7:] + reference.departure[7:]) * moves).sum(1)
     *_, thrust, exhaust = problem.parameters()
     np.testing.assert_allclose(spent * exhaust / thrust, predicted, atol=0.02 * np.abs(predicted).max())
+
+
+@pytest.mark.slow
+def test_the_stored_flight_with_a_short_coast_is_the_one_that_the_solver_finds():
+    stored = grazing_reference()
+    assert solve(stored.mission).final_mass == pytest.approx(stored.final_mass, abs=1e-4)

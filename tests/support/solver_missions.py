@@ -1,6 +1,6 @@
 """Missions for the solver's tests: the shipped ones with changes, and published rendezvous."""
 
-from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 from gcnet.core.mission.file import SHIPPED, load_mission
 from gcnet.core.mission.schema import Mission
 from gcnet.core.model.reference_file import load_reference
-from gcnet.ground.indirect.solving import solve
 
 AU, DAY, YEAR, SUN = 149_597_870_700.0, 86_400.0, 365.25 * 86_400.0, 1.32712440018e20
 
@@ -27,9 +26,10 @@ def shipped_reference(name):
     return load_reference(SHIPPED / name / "reference.json", load_mission(name))
 
 
-@cache
 def grazing_reference():
-    return solve(changed("landing", spacecraft={"mass": 700.0, "thrust": 100.0}))
+    """What `solve` finds in most of a minute. The file is refused for any other mission."""
+    mission = changed("landing", spacecraft={"mass": 700.0, "thrust": 100.0})
+    return load_reference(Path(__file__).with_name("grazing.json"), mission)
 
 
 def _end(position, velocity):
