@@ -1,4 +1,4 @@
-"""Small data sets and quickly cloned networks, made once a process."""
+"""Small data sets and quickly cloned networks, made once a run."""
 
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,7 @@ from gcnet.core.model.reference_file import load_reference
 from gcnet.core.run.folder import open_run
 from gcnet.ground.indirect.families import Arrivals, paper_starts
 from gcnet.ground.refinement.neural_ode import Cases
+from support.sharing import new_folder, once_a_run
 
 MARGIN = Path(__file__).parents[1] / "released/v1/landing-margin"  # with errors, but before it had a constraint
 FEW = ground.GenerationSettings(bundle_trajectories=300, tube_trajectories=600, spread_trajectories=300, points=32)
@@ -23,12 +24,12 @@ def reference(mission):
     return open_run(mission).reference()
 
 
-@cache
+@once_a_run
 def dataset(mission):
-    return ground.generate(reference(mission), settings=FEW)
+    return ground.generate(reference(mission), settings=FEW, path=new_folder() / "dataset.h5")
 
 
-@cache
+@once_a_run
 def clone(mission, **options):
     settings = ground.TrainingSettings(**{"width": 32, "steps": 2500, "batch": 256} | options)
     return ground.train(dataset(mission), settings=settings)

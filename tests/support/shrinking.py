@@ -5,9 +5,29 @@ import os
 import runpy
 import sys
 
+from support.sharing import once_a_run
 from support.small import SMALL, SMALL_OPTIONS
 
 STAGES = {"generate": "generation", "train": "training", "refine": "refinement"}
+
+
+@once_a_run
+def _solved(mission, seed):
+    from gcnet.ground.teachers import solve
+
+    return solve(mission, seed=seed)
+
+
+def share_solutions(replace=setattr):
+    """Many pages solve the same mission file, and one solution serves them all."""
+    from gcnet import core, ground
+
+    def solve(mission, *, solve_anew=ground.solve, seed=0, **options):
+        return (
+            _solved(mission, seed) if isinstance(mission, core.Mission) else solve_anew(mission, seed=seed, **options)
+        )
+
+    replace(ground, "solve", solve)
 
 
 def shrink_ground(replace=setattr):
@@ -22,6 +42,7 @@ def shrink_ground(replace=setattr):
 
         return call
 
+    share_solutions(replace)
     for stage, table in STAGES.items():
         replace(ground, stage, shrunk(getattr(ground, stage), table))
 
@@ -30,6 +51,8 @@ def main(program, *arguments):
     if program == "gcnet":
         from gcnet.cli.main import app
 
+        if arguments[0] in ("run", "solve"):
+            share_solutions()
         has_settings = arguments[0] in ("run", *STAGES)
         app([*arguments, *SMALL_OPTIONS * has_settings], prog_name="gcnet")
     elif arguments[0].endswith(".py"):
