@@ -14,6 +14,7 @@ from gcnet import ground, sim
 from gcnet.core import FlightError, NoSolutionError
 from gcnet.core.run.folder import open_run
 from gcnet.core.system.compiler import load_library
+from gcnet.ground.indirect import strategies
 
 RUN = Path("run")
 AGAIN = ("run", "mission.toml", "--out", RUN)
@@ -25,6 +26,7 @@ YEAR = 365.25 * 86_400
 def finished(tmp_path, tmp_path_factory, monkeypatch):
     copy_finished_run(tmp_path_factory, tmp_path)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(strategies, "ROUNDS", {True: 1, False: 1})  # the finished run had the whole search
 
 
 def test_the_manifest_accounts_for_every_file():

@@ -262,7 +262,8 @@ def test_a_users_model_whose_names_are_guidances_own(version, tmp_path):
     assert instance.names("output")[:2] == ["burn", "burn_"] and instance.variables["burn"].unit == "m/s^2"
 
 
-def test_an_export_gives_the_same_bytes_and_replaces_an_earlier_fmu(delivery, version, tmp_path):
+def test_an_export_gives_the_same_bytes_and_replaces_an_earlier_fmu(delivery, version, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))  # so that the binary is really compiled again
     with zipfile.ZipFile(shutil.copy(delivery.header.with_suffix(".fmu"), tmp_path), "a") as earlier:
         earlier.writestr("other", "bytes")
     export.deliver(remembering_network(), LANDER, tmp_path, fmi_version=version)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.clones import Interrupted, cases, clone, dataset, interrupt_at, reference
+from support.clones import Interrupted, arriving_clone, cases, clone, dataset, interrupt_at, reference
 from support.random_networks import random_network
 
 from gcnet import ground
@@ -17,6 +17,7 @@ from gcnet.ground.refinement.neural_ode import fly_smooth
 SHORT = ground.DaggerSettings(
     iterations=2, flights=3, states=4, steps=100, batch=128, training_flights=8, validation_flights=8, starts="paper"
 )
+ADDING_ALL = SHORT.model_copy(update={"threshold": 0.0})
 MISSIONS = ["transfer", "landing", "earth-mars"]
 
 
@@ -115,7 +116,7 @@ def test_the_paper_loss_is_the_printed_one():
 
 @pytest.mark.parametrize("mission", MISSIONS)
 def test_dagger_gives_its_best_network_and_accounts_for_every_solve(mission):
-    network = ground.dagger(clone(mission), dataset(mission), settings=SHORT.model_copy(update={"threshold": 0.0}))
+    network = ground.dagger(arriving_clone(mission), dataset(mission), settings=ADDING_ALL)
     record = network.provenance["dagger"]
     assert record["solves"] == 2 * 3 * 4 == record["failed"] + record["rejected"] + record["added"]
     assert record["added"] >= 6
@@ -124,18 +125,20 @@ def test_dagger_gives_its_best_network_and_accounts_for_every_solve(mission):
 
 
 def test_nothing_is_added_or_learned_under_the_threshold():
-    network = ground.dagger(clone("transfer"), dataset("transfer"), settings=SHORT.model_copy(update={"threshold": 9}))
-    assert (network.provenance["dagger"]["added"], network.digest) == (0, clone("transfer").digest)
+    first = arriving_clone("transfer")
+    network = ground.dagger(first, dataset("transfer"), settings=SHORT.model_copy(update={"threshold": 9}))
+    assert (network.provenance["dagger"]["added"], network.digest) == (0, first.digest)
 
 
 def test_an_interrupted_dagger_ends_with_the_same_bits(tmp_path):
-    arguments, options = (clone("transfer"), dataset("transfer")), {"settings": SHORT, "checkpoint": tmp_path / "c"}
+    arguments = arriving_clone("transfer"), dataset("transfer")
+    options = {"settings": ADDING_ALL, "checkpoint": tmp_path / "c"}
     with pytest.raises(Interrupted):
         ground.dagger(*arguments, **options, progress=interrupt_at(1))
     seen = []
     resumed = ground.dagger(*arguments, **options, progress=lambda *call: seen.append(call[1]))
-    whole = ground.dagger(*arguments, settings=SHORT)
-    assert seen == [0, 2]
+    whole = ground.dagger(*arguments, settings=ADDING_ALL)
+    assert seen == [0, 2] and all(entry["expert"]["added"] for entry in whole.provenance["dagger"]["history"][1:])
     assert (resumed.digest, resumed.provenance) == (whole.digest, whole.provenance)
 
 
