@@ -14,6 +14,8 @@ TESTS ?= --numprocesses auto --dist worksteal -m "not slow"
 BIN := .venv/bin
 UV := .venv-uv/bin/uv
 SEGMENTS := cli core export ground onboard sim
+# Tests start many Pythons, and under PYTHONDONTWRITEBYTECODE each would compile gcnet anew.
+PRECOMPILE := $(BIN)/python -m compileall -q -x /shipped/ $(SEGMENTS)
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 DEBIAN_PACKAGES := gcc g++ libc6-dev clang libclang-rt-dev cppcheck \
 	gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm qemu-system-data \
@@ -28,9 +30,11 @@ run: .venv/installed-train
 setup: .venv/installed-dev build/view
 
 test: .venv/installed-dev
+	$(PRECOMPILE)
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow"
 
 test-slow: .venv/installed-dev
+	$(PRECOMPILE)
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow
 
 # Every lower bound in pyproject.toml becomes a pin, so a bound that cannot be installed is an error.

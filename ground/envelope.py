@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.stats import chi
+from scipy.special import gammainccinv
 
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array
@@ -43,7 +43,8 @@ def _draws(model: SymbolicModel, random: np.random.Generator) -> Array:
     nudged = [model.starts(starts[:1] + nudge) for nudge in np.eye(model.start_draws)]
     starts *= (used := np.array([(start != model.starts(starts[:1])).any() for start in nudged]))
     rim = starts[TILE // 4 :]
-    rim *= chi.isf(BEYOND_RIM, max(used.sum(), 1)) / np.maximum(np.linalg.norm(rim, axis=1, keepdims=True), 1e-300)
+    radius = np.sqrt(2 * gammainccinv(max(used.sum(), 1) / 2, BEYOND_RIM))  # of a normal in so many dimensions
+    rim *= radius / np.maximum(np.linalg.norm(rim, axis=1, keepdims=True), 1e-300)
     rim[1::2] = -rim[::2]
     normal[:, layout["divert"].start] *= 3.0  # to the edge of the circle, or hardly at all
     return normal
