@@ -1,6 +1,7 @@
 """Any model, with its own controls and with each of its measures as an inequality."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -144,11 +145,13 @@ class AnyModel(Formulation):
             arguments, near = ca.vertcat(self.x, self.u, previous), samples[slice(None) if measure.along else ENDS]
             rooms = evaluate(self._translation([measure.room], [])(self.x), [self.x], near[:, : self.x.numel()])
             least, usual = float(np.nanmin(rooms)), float(np.nanmedian(rooms))
-            excess = rounded(self._translation([measure.excess / least], commands), arguments, near) * (least / usual)
+            exact = self._translation([measure.excess / least], commands)
+            excess = rounded(exact, arguments, near) * (least / usual)
             if measure.along:
                 flat = FLATNESS / self._steepness(excess, states, controls)
                 room = (least + (usual - least) * self.left**2) / usual  # smoother than its own formula
-                self.path.append(Limit(measure.name, -flat * (excess + self.path_margin * room)))
+                stated = -flat * exact(ca.vertcat(self.x, self.u, self.u)) * (least / usual)
+                self.path.append(Limit(measure.name, -flat * (excess + self.path_margin * room), stated=stated))
             else:
                 self.end.append(Limit(measure.name, -excess - END_RESERVE * self.margin))
                 misses.append(ca.fmax(1.0 + excess, 0.0))
@@ -184,6 +187,9 @@ class AnyModel(Formulation):
         controls = np.array(self._tight(states[1:].T, commands.T)).T
         controls[:, self.u.numel() :] += 0.02 * self.reach[self.u.numel() :]
         return Flight(times, states, controls)
+
+    def centred(self, guess: Flight) -> Flight:
+        return replace(guess, states=np.vstack([guess.states[:-1], self._end_from(guess.states[-1])]))
 
     def commands(self, states: Array, steering: Array, time_to_go: Array | None = None) -> Array:
         return np.asarray(steering.clip(*self.bounds))

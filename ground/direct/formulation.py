@@ -1,7 +1,7 @@
 """A model as the direct solver states it: smooth CasADi expressions in SI units, with scales and first guesses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ class Limit(NamedTuple):
     slack: Symbolic
     exact: bool = False
     at_end: bool = True  # whether a limit on the path also holds at its last point
+    stated: Symbolic = None  # of x and v: the slack with no margin or rounding, where it must hold between nodes too
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,17 @@ class Flight:
     cost: float = np.nan
     margin: float = 0.0
     tightening: float = 0.0  # the price on loose slacks that it was found with
+    substeps: int = 1  # of RK4, in each interval
+    slacks: Array = field(default_factory=lambda: np.empty(0))  # of each limit of `path`, at the end of each interval
 
     @property
     def duration(self) -> float:
         return float(self.times[-1])
+
+    @property
+    def shares(self) -> Array:
+        """The nodes, as fractions of the flight."""
+        return self.times / self.duration
 
 
 def evaluate(outputs: Symbolic, symbols: Sequence[Symbolic], *rows: Array) -> Array:
@@ -115,7 +123,18 @@ class Formulation:
     def _clear_of_the_end(self, clearance: Symbolic, scale: float) -> Limit:
         """No flight may meet its event early, and one with a margin stays well away until the end is near."""
         height = ca.substitute(clearance, self.x, self.first)
-        return Limit("", (clearance - 0.15 * self.margin * height * self.left**2) / scale, at_end=False)
+        slack = (clearance - 0.15 * self.margin * height * self.left**2) / scale
+        return Limit("", slack, at_end=False, stated=clearance / scale)
+
+    def _throughout(self, name: str, slack: Symbolic, at_end: bool = True) -> Limit:
+        """A limit that the state could break between two nodes."""
+        stated = ca.substitute(slack, ca.vertcat(self.margin, self.left), ca.SX.zeros(2))
+        return Limit(name, slack, at_end=at_end, stated=stated)
+
+    @property
+    def stated(self) -> list[Symbolic]:
+        """That of each limit of `path`, and 1 for those that the controls keep all through an interval."""
+        return [ca.SX(1.0) if limit.stated is None else limit.stated for limit in self.path]
 
     @cached_property
     def spent(self) -> Flags:
@@ -133,6 +152,10 @@ class Formulation:
     def following(self, times: Array, states: Array, commands: Array) -> Flight:
         """A guess from states at the nodes and the model's commands between them."""
         raise NotImplementedError
+
+    def centred(self, guess: Flight) -> Flight | None:
+        """The guess with its end in the middle of the tolerances, if any. IPOPT can stall on a tiny one's edge."""
+        return None
 
     def widened(self, factor: float) -> tuple[Array, Array]:
         """`low` and `high` for actuators that are this many times as strong."""

@@ -17,26 +17,25 @@ from gcnet.ground.direct.search import (
     formulation_of,
     guesses_near,
     mesh,
-    retraced,
-    substeps_for,
+    steps_for,
 )
 from gcnet.ground.direct.transcription import Terms, Transcription
 
 CHUNK = 8  # starts a task
+DRIFT = 1e-4
 
 
 @lru_cache(maxsize=4)
-def _transcription(mission: AnyMission, intervals: int, substeps: int) -> Transcription:
-    form = formulation_of(mission)
-    return Transcription(form, mesh(intervals, form.grading), substeps=substeps, iterations=150)
+def _transcription(mission: AnyMission, shares: tuple[float, ...], substeps: int) -> Transcription:
+    return Transcription(formulation_of(mission), np.array(shares), substeps=substeps, iterations=150, drift=DRIFT)
 
 
 def transcription_near(reference: Reference) -> Transcription:
     form = formulation_of(reference.mission)
-    intervals = INTERVALS * form.laps(reference.states)
-    return _transcription(
-        reference.mission, intervals, substeps_for(form, retraced(form, reference, mesh(intervals, form.grading)))
+    shares, substeps = steps_for(
+        form, reference, mesh(INTERVALS * form.laps(reference.states), form.grading), 0.3 * DRIFT
     )
+    return _transcription(reference.mission, tuple(shares), substeps)
 
 
 def optimal_flight(transcription: Transcription, reference: Reference, start: Array, duration: float) -> Flight | None:

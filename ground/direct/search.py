@@ -16,13 +16,12 @@ from gcnet.core.model.point_mass import PointMass
 from gcnet.core.model.reference import Reference
 from gcnet.ground.direct.any_model import AnyModel
 from gcnet.ground.direct.formulation import Flight, Formulation, evaluate
+from gcnet.ground.direct.meshing import MOST_SUBSTEPS, mended, resolved
 from gcnet.ground.direct.thrust_vector import ThrustVector
 from gcnet.ground.direct.transcription import Terms, Transcription
 
 INTERVALS = 60
-MOST_LAPS, MOST_SUBSTEPS = 25, 16
-TIGHT = 1e-3  # the mean looseness of slacks up to which a solution is a flight
-TIGHTENINGS = (0.3, 3.0, 30.0)
+MOST_LAPS = 25
 SMOOTHINGS = (1e-1, 1e-3)
 
 
@@ -57,6 +56,13 @@ def retraced(form: Formulation, reference: Reference, shares: Array, start: Arra
     return form.following(times, states, reference.commands[middles])
 
 
+def steps_for(form: Formulation, reference: Reference, shares: Array, drift: float) -> tuple[Array, int]:
+    """Nodes, `shares` among them, and RK4 steps between them, with which flights like the reference keep `drift`."""
+    guess = retraced(form, reference, shares)
+    guess = resolved(form, replace(guess, substeps=substeps_for(form, guess, reach=1.0)), drift)
+    return guess.shares, guess.substeps
+
+
 def guesses_near(
     form: Formulation, reference: Reference, shares: Array, start: Array, duration: float
 ) -> Iterator[Flight]:
@@ -69,17 +75,13 @@ def guesses_near(
 
 
 def attempt(transcription: Transcription, guess: Flight, terms: Terms) -> Flight | None:
-    """A solution whose slacks are tight. Where they are not, a growing price on their looseness makes them so."""
-    flight = transcription.solve(guess, terms)
-    for weight in (weight for weight in TIGHTENINGS if weight > terms.tightening):
-        if flight is None or transcription.looseness(flight) < TIGHT:
-            return flight
-        flight = transcription.solve(transcription.form.tightened(flight), replace(terms, tightening=weight)) or flight
-    return flight if flight and transcription.looseness(flight) < TIGHT else None
+    """A flight, which holds between its nodes too. It may have more of them than the transcription."""
+    solution = transcription.solve_tightly(guess, terms)
+    return solution and mended(transcription, solution, terms)
 
 
 def by_stages(transcription: Transcription, guess: Flight, terms: Terms) -> Flight | None:
-    """Begin with smooth controls and no limits on the path, which converges from further away."""
+    """A solution, begun with smooth controls and no limits on the path, which converges from further away."""
     waived = [*terms.waived, *(limit.name for limit in transcription.form.path if limit.name)]
     stages = [
         replace(terms, smoothing=SMOOTHINGS[0], centring=0.1, waived=waived),
@@ -89,7 +91,7 @@ def by_stages(transcription: Transcription, guess: Flight, terms: Terms) -> Flig
         if not (eased := transcription.solve(guess, stage)):
             return None
         guess = eased
-    return attempt(transcription, guess, terms)
+    return transcription.solve_tightly(guess, terms)
 
 
 def first_flight(transcription: Transcription, guesses: Iterable[Flight], terms: Terms) -> Flight | None:
@@ -97,4 +99,7 @@ def first_flight(transcription: Transcription, guesses: Iterable[Flight], terms:
     others = iter(guesses)
     likeliest = next(others)
     flights = (attempt(transcription, guess, terms) for guess in chain([likeliest], others))
-    return next(filter(None, flights), None) or by_stages(transcription, likeliest, terms)
+    if flight := next(filter(None, flights), None):
+        return flight
+    solution = by_stages(transcription, likeliest, terms)
+    return solution and mended(transcription, solution, terms)

@@ -16,13 +16,14 @@ from gcnet.core.arrays import Array
 from gcnet.core.model.definition import Finish
 from gcnet.core.model.reference import Reference
 from gcnet.ground.direct.formulation import Flight
-from gcnet.ground.direct.search import attempt, formulation_of, guesses_near, mesh, retraced, substeps_for
+from gcnet.ground.direct.search import attempt, formulation_of, guesses_near, mesh, retraced, steps_for
 from gcnet.ground.direct.sizes import sizes_of
 from gcnet.ground.direct.transcription import Ease, Terms, Transcription
 from gcnet.ground.direct.tube import Tube
 
 INTERVALS = 30
 GUESSES, ITERATIONS = 2, 100
+DRIFT = 3e-3
 
 # Weights, in costs of the reference.
 EFFORT = 0.05  # on the square of the controls over their usual size
@@ -50,10 +51,11 @@ class Teacher:
             grading = max(grading, math.log(4.0 * duration / settling, intervals))
         ease = Ease(rate * (form.time_unit / duration), CENTRING * (ca.sumsqr(form.misses) + form.unease))
 
-        shares = mesh(intervals, grading)
-        substeps = substeps_for(form, retraced(form, reference, shares), reach=1.0)
-        self.transcription = Transcription(form, shares, substeps=substeps, iterations=ITERATIONS, ease=ease)
-        self.tube = Tube(self.transcription, sizes, duration)
+        shares, substeps = steps_for(form, reference, mesh(intervals, grading), 0.1 * DRIFT)
+        self.transcription = Transcription(
+            form, shares, substeps=substeps, iterations=ITERATIONS, ease=ease, drift=DRIFT
+        )
+        self.tube = Tube(form, sizes, duration)
 
     def flight_from(self, start: Array, left: float = 1.0) -> Flight | None:
         """`left` is the fraction of a whole flight that is still to go: exactly so, if its time is fixed."""

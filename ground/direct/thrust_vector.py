@@ -70,7 +70,7 @@ class ThrustVector(Formulation):
         yield Limit("", 2.0 * self.looseness)
         if limits.tilt:
             vertical = ca.vertcat(*self.problem.vertical(ca.vertsplit(self.x[:3])))
-            yield Limit("tilt", self._lean(vertical, limits.tilt * (0.5 + 0.5 * eased)))
+            yield self._throughout("tilt", self._lean(vertical, limits.tilt * (0.5 + 0.5 * eased)))
         if limits.slew_rate:
             turn = limits.slew_rate * self.gap * eased**2
             chord = 2.0 * ca.sin(0.5 * ca.fmin(turn, math.pi)) + ca.fmax(turn - math.pi, 0.0) ** 2
@@ -86,7 +86,7 @@ class ThrustVector(Formulation):
         elif (level := ground_level(self.problem)) is not None:
             yield self._above_the_ground(level)
         if lowest := max(mission.objective.minimum_radius, mission.requirements.minimum_radius or 0.0):
-            yield Limit("minimum_radius", (ca.norm_2(self.x[:3]) - lowest) / length, at_end=False)
+            yield self._throughout("minimum_radius", (ca.norm_2(self.x[:3]) - lowest) / length, at_end=False)
         if limits.glide_slope is not None:
             offset, apex = self.x[:3] - self.origin[:3], APEX * min(self.problem.tolerance[0], 0.002 * length)
             height = ca.dot(offset, self.up)
@@ -96,10 +96,10 @@ class ThrustVector(Formulation):
             if limits.glide_slope_range:  # past its range, the cone falls away smoothly
                 beyond = ca.fmax(aside / (limits.glide_slope_range * (1.0 + 0.1 * self.margin)) - 1.0, 0.0) ** 2
                 above += (2.0 + ca.tan(slope)) * ca.sqrt(ca.sumsqr(offset) + apex**2) * beyond / (0.01 + beyond)
-            yield Limit("glide_slope", above / length, at_end=False)
+            yield self._throughout("glide_slope", above / length, at_end=False)
         if limits.speed:
             most = limits.speed * (1.0 - 0.2 * PATH_RESERVE * self.path_margin)
-            yield Limit("speed", (most**2 - ca.sumsqr(self.x[3:6])) / limits.speed**2)
+            yield self._throughout("speed", (most**2 - ca.sumsqr(self.x[3:6])) / limits.speed**2)
 
     def _above_the_ground(self, level: float) -> Limit:
         """A flight with a margin keeps well clear, and comes to its site from above."""

@@ -6,7 +6,8 @@ that setting up takes no longer for a finer mesh.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -15,11 +16,14 @@ from scipy import sparse
 
 from gcnet.core.arrays import Array
 from gcnet.ground.direct.formulation import Flight, Formulation, Limit
+from gcnet.ground.direct.replay import rk4_step
 from gcnet.ground.direct.translation import Symbolic
 
 OBJECTIVE_SCALE = 30.0  # of a usual cost, beside IPOPT's first barrier parameter
 MARGIN_WORTH = 1.0  # the whole margin is kept unless it costs more than this many usual costs
 SHORTEST, LONGEST = 0.01, 6.0  # times the guess's time of flight
+TIGHT = 1e-3  # the mean looseness of slacks up to which a solution is a flight
+TIGHTENINGS = (0.3, 3.0, 30.0)
 ROW_WORK = 400  # the operations that take as long as IPOPT's linear algebra for one row in one iteration
 IPOPT = {
     "print_level": 0,
@@ -57,18 +61,6 @@ class Terms:
     waived: Collection[str] = field(default_factory=tuple)
 
 
-def rk4_step(form: Formulation, substeps: int) -> ca.Function:
-    """(x, v, span) → the state and the cost after `span`."""
-    slope = ca.Function("slope", [form.x, form.v], [ca.vertcat(form.rates, form.cost_rate)])
-    span, moved = ca.SX.sym("span"), ca.vertcat(form.x, 0.0)
-    for _ in range(substeps):
-        slopes = [slope(moved[:-1], form.v)]
-        for reach in (0.5, 0.5, 1.0):
-            slopes.append(slope((moved + reach * span / substeps * slopes[-1])[:-1], form.v))
-        moved = moved + span / (6.0 * substeps) * (slopes[0] + 2.0 * (slopes[1] + slopes[2]) + slopes[3])
-    return ca.Function("step", [form.x, form.v, span], [moved[:-1], moved[-1]], {"cse": True})
-
-
 class _Part(NamedTuple):
     """A term of the objective and some constraints, repeated for each row of `places` and of `constants`."""
 
@@ -83,7 +75,8 @@ class _Part(NamedTuple):
 class Transcription:
     """With an `ease`, the flight keeps as much of its margin as it can. Without one, it is the optimum.
 
-    A `warm` one expects guesses that are almost solutions, and stays close to them.
+    A `warm` one expects guesses that are almost solutions, and stays close to them. `drift` is the error that
+    integration should gather over a flight at most, as a fraction of each state's scale.
     """
 
     def __init__(
@@ -95,8 +88,11 @@ class Transcription:
         iterations: int = 300,
         warm: bool = False,
         ease: Ease | None = None,
+        drift: float = 1e-4,
     ) -> None:
         self.form, self.shares, self.substeps, self.eased = form, shares, substeps, ease is not None
+        self.drift, self._ease, self._iterations, self._original = drift, ease, iterations, self
+        self._remade = lru_cache(maxsize=4)(self._remake)
         self.step = rk4_step(form, substeps)
         n, m, count = form.x.numel(), form.v.numel(), len(shares) - 1
         self._states = 2 + np.arange((count + 1) * n).reshape(-1, n)
@@ -111,11 +107,23 @@ class Transcription:
         self._names = np.repeat([limit.name for limit, _ in rows], sizes)
         self._lower = np.repeat([-np.inf if last and not limit.at_end else 0.0 for limit, last in rows], sizes)
         self._upper = np.repeat([0.0 if limit.exact else np.inf for limit, _ in rows], sizes)
+        firsts = np.cumsum([0, *sizes])[: count * len(path)]
+        self._path_rows = firsts.reshape(count, -1)[:, 1 : 1 + len(form.path)]
         self.work = 0  # so far, in arithmetic operations: a measure of time that is the same on every machine
         ease = ease or Ease(0.0, 0.0)
         options = IPOPT | (WARM if warm else {}) | {"max_iter": iterations}
         parts = [self._intervals(ease.rate), self._ends(ease.end)]
         self._solver, self.operations = _solver(parts, self._weights, int(self._controls.max()) + 1, options)
+
+    def like(self, shares: Array, *, substeps: int, warm: bool) -> "Transcription":
+        """The same program with other nodes and steps. Its work counts as this one's."""
+        return self._original._remade(tuple(shares.round(12)), substeps, warm)
+
+    def _remake(self, shares: tuple[float, ...], substeps: int, warm: bool) -> "Transcription":
+        kept: dict[str, Any] = {"iterations": self._iterations, "ease": self._ease, "drift": self.drift}
+        other = Transcription(self.form, np.array(shares), substeps=substeps, warm=warm, **kept)
+        other._original = self
+        return other
 
     def _in_si(self, expressions: Symbolic, **values: Symbolic) -> Symbolic:
         """With the formulation's symbols of these names replaced."""
@@ -173,8 +181,11 @@ class Transcription:
             np.zeros((1, 1)),
         )
 
-    def solve(self, guess: Flight, terms: Terms) -> Flight | None:
-        """The flight from the guess's first state, or None if IPOPT does not converge."""
+    def solve(self, guess: Flight, terms: Terms, floors: Array | float = 0.0) -> Flight | None:
+        """A solution at the nodes, from the guess's first state, or None if IPOPT does not converge.
+
+        `floors` are the least `slacks` that it may have.
+        """
         form, states, controls = self.form, self._states, self._controls
         values, low, high = np.zeros((3, controls.max() + 1))
         values[:2] = guess.duration / form.time_unit, 0.5 * self.eased
@@ -190,8 +201,10 @@ class Transcription:
         waived = np.isin(self._names, [*terms.waived, *["launch"] * (not terms.launch)])
         weights = [1.0 / terms.usual_cost, terms.tightening, terms.smoothing, terms.centring]
         lower = np.where(waived, -np.inf, self._lower)
+        lower[self._path_rows] += floors
         found = self._solver(x0=values, p=weights, lbx=low, ubx=high, lbg=lower, ubg=self._upper)
-        self.work += self._solver.stats()["iter_count"] * (self.operations + ROW_WORK * (len(values) + len(lower)))
+        each = self.operations + ROW_WORK * (len(values) + len(lower))
+        self._original.work += self._solver.stats()["iter_count"] * each
         if not self._solver.stats()["success"]:
             return None
         values = np.array(found["x"]).ravel()
@@ -199,18 +212,22 @@ class Transcription:
         path[0, fixed - states[0, 0]] = guess.states[0, fixed - states[0, 0]]
         held = form.reach * values[controls]
         cost = float(self.step(path[:-1].T, held.T, np.diff(times)[None])[1].full().sum())
-        return Flight(times, path, held, cost, float(values[1]), terms.tightening)
+        slacks = found["g"].full().ravel()[self._path_rows]
+        return Flight(times, path, held, cost, float(values[1]), terms.tightening, self.substeps, slacks)
+
+    def solve_tightly(self, guess: Flight, terms: Terms, floors: Array | float = 0.0) -> Flight | None:
+        """One whose slack controls are tight. Where they are not, a growing price on their looseness makes them so."""
+        flight = self.solve(guess, terms, floors)
+        for weight in (weight for weight in TIGHTENINGS if weight > terms.tightening):
+            if flight is None or self.looseness(flight) < TIGHT:
+                return flight
+            flight = self.solve(self.form.tightened(flight), replace(terms, tightening=weight), floors) or flight
+        return flight if flight and self.looseness(flight) < TIGHT else None
 
     def looseness(self, flight: Flight) -> float:
         """The mean over time of the formulation's."""
         loose = np.array(self._looseness(flight.states[1:].T, flight.controls.T)).ravel()
         return float(loose @ np.diff(self.shares))
-
-    def sample(self, flight: Flight, times: Array) -> tuple[Array, Array]:
-        """The states and the controls at any times of the flight, one a row."""
-        node = (np.searchsorted(flight.times, times, "right") - 1).clip(0, len(flight.controls) - 1)
-        states = self.step(flight.states[node].T, flight.controls[node].T, (times - flight.times[node])[None])[0]
-        return np.array(states).T, flight.controls[node]
 
 
 def _solver(parts: Sequence[_Part], weights: Symbolic, size: int, ipopt: dict[str, Any]) -> tuple[ca.Function, int]:
@@ -242,7 +259,7 @@ def _solver(parts: Sequence[_Part], weights: Symbolic, size: int, ipopt: dict[st
         gradient += _summed(slopes, places.ravel(), 0 * places.ravel(), (size, 1))
 
         value, entries = repeated(given, limits, jacobian.nz[:])
-        row, column = map(np.array, jacobian.sparsity().get_triplet())
+        row, column = np.array(jacobian.sparsity().get_triplet(), int)
         row = (row + height * np.arange(repeats)[:, None]).ravel()
         values.append(value)
         jacobians.append(_summed(entries, row, places[:, column].ravel(), (height * repeats, size)))

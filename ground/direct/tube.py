@@ -13,9 +13,9 @@ from scipy.linalg import expm
 
 from gcnet.core.arrays import Array
 from gcnet.core.model.definition import Finish
-from gcnet.ground.direct.formulation import Flight
+from gcnet.ground.direct.formulation import Flight, Formulation
+from gcnet.ground.direct.replay import sample
 from gcnet.ground.direct.sizes import Sizes, same_unit
-from gcnet.ground.direct.transcription import Transcription
 
 HOLD = 3.0  # loop times for which the regulator holds a command, which keeps its gains below what the loop can bear
 STEPS = (12, 240)  # fewest and most, in a flight
@@ -28,8 +28,8 @@ AMPLITUDES = (0.1, 2.0)  # of the deviations, in radii; drawn evenly in the loga
 
 
 class Tube:
-    def __init__(self, transcription: Transcription, sizes: Sizes, duration: float) -> None:
-        self.transcription, self.form, self.sizes = transcription, (form := transcription.form), sizes
+    def __init__(self, form: Formulation, sizes: Sizes, duration: float) -> None:
+        self.form, self.sizes = form, sizes
         self.steps = int(np.clip(duration / (HOLD * sizes.loop), *STEPS))
         rates = ca.substitute(form.rates, form.v, form.tight)
         slopes = ca.horzcat(ca.jacobian(rates, form.x), rates, ca.jacobian(rates, form.steering))
@@ -53,7 +53,7 @@ class Tube:
     def _smoothly(self, flight: Flight, times: Array) -> tuple[Array, Array]:
         """States and controls, the latter without their steps from one interval to the next."""
         middles, nodes = 0.5 * (flight.times[1:] + flight.times[:-1]), np.linspace(0.0, flight.duration, 2 * self.steps)
-        states = self.transcription.sample(flight, nodes)[0]
+        states = sample(self.form, flight, nodes)[0]
         return CubicSpline(nodes, states)(times), np.column_stack(
             [np.interp(times, middles, c) for c in flight.controls.T]
         )
