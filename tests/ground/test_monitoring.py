@@ -44,8 +44,9 @@ def test_displaced_starts_are_outside_although_a_box_would_pass_them(transfer):
     assert (distance(network, halfway) > 1).mean() > 0.9
 
 
-def test_the_same_seed_gives_the_same_envelope_and_leaves_the_weights(transfer):
-    run, network = transfer
+def test_the_same_seed_gives_the_same_envelope_and_leaves_the_weights():
+    run = open_run("mars-descent")  # with noise and diverts to draw, and short flights
+    network = ground.with_envelope(replace(run.network(), envelope=None), run.reference())
     again = ground.with_envelope(run.network(), run.reference())
     assert again.digest == run.network().digest
     assert np.array_equal(again.envelope.factors, network.envelope.factors)

@@ -1,14 +1,15 @@
-"""A small run through every stage, made once a process, and the means to compare run folders."""
+"""A small run through every stage, made once for all workers, and the means to compare run folders."""
 
 import json
+import os
 import re
 import shutil
-from functools import cache
 
 from typer.testing import CliRunner
 
 from gcnet.cli.main import app
 from gcnet.core.mission.file import SHIPPED
+from support.sharing import once_a_run
 from support.small import SMALL_OPTIONS
 
 # The transfer with commands held for ten days, so that a flight has under 200 steps.
@@ -21,7 +22,7 @@ def gcnet(*arguments, status=0):
     return result
 
 
-@cache
+@once_a_run
 def _finished(base):
     folder = base / "finished-run"
     folder.mkdir()
@@ -32,7 +33,10 @@ def _finished(base):
 
 def copy_finished_run(tmp_path_factory, destination):
     """Put `mission.toml` and its finished `run` folder, of seed 1, in `destination`."""
-    shutil.copytree(_finished(tmp_path_factory.getbasetemp()), destination, dirs_exist_ok=True)
+    own = tmp_path_factory.getbasetemp()
+    shutil.copytree(
+        _finished(own.parent if "PYTEST_XDIST_WORKER" in os.environ else own), destination, dirs_exist_ok=True
+    )
 
 
 def contents(folder):
