@@ -14,17 +14,12 @@ from gcnet.core.arrays import Array, Integers
 from gcnet.core.model.building import AnyMission, model_of
 from gcnet.core.model.conditions import conditions_of, draw_count, draw_layout
 from gcnet.core.model.definition import SymbolicModel
+from gcnet.sim.streams import CONSTANT_STREAM, FAULT_STREAM, NOISE_STREAM, START_STREAM, streams
 
-CONSTANT_STREAM, NOISE_STREAM, START_STREAM, FAULT_STREAM, RARE_STREAM = range(5)
 # Seeds have been published with their results, so the values that a stream gives first never change their meaning.
 FIRST_PARAMETERS, FIRST_NOISES = 11, 6
 PERIODS_AT_ONCE = 128  # drawn ahead, which bounds memory and does not change the values
 EACH_FLIGHT = ("seeds", "parameters", "outages", "sites", "divert_below", "dropouts", "outliers", "wild", "drift")
-
-
-def stream(seed: int, *purpose: int) -> np.random.Generator:
-    """One of a flight's independent random streams."""
-    return np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=purpose))
 
 
 def noise_width(model: SymbolicModel) -> int:
@@ -80,19 +75,14 @@ class Errors:
         """The parameters that belong to these errors."""
         return self.parameters[[parameter.source in sources for parameter in model_of(self.mission).parameters]]
 
-    def steady(self) -> "Errors":
-        """The same without noise, faults and latency, which have a meaning only at the mission's own period."""
-        faults = {name: getattr(self, name)[:0] for name in ("dropouts", "outliers", "wild")}
-        return replace(self, noise=0.0 * self.noise, latency=0.0, **faults)
-
     def _noise(self, periods: int) -> Iterator[Array]:
         """Standard normal values, as (flights, periods, noisy states)."""
         width = noise_width(model_of(self.mission)) * bool(self.noise.any())
-        streams = [stream(seed, NOISE_STREAM) for seed in self.seeds] if width else []
+        generators = list(streams(self.seeds, NOISE_STREAM)) if width else []
         draws = np.empty((len(self), periods, width))
         stretches = draws.reshape(len(self), periods // self.stretch, self.stretch, width)
         for first in count(0, periods // self.stretch):
-            for generator, own in zip(streams, draws, strict=False):
+            for generator, own in zip(generators, draws, strict=False):
                 generator.standard_normal(out=own)
             sums = self.drift[first : first + periods // self.stretch, :width].transpose(2, 0, 1)
             if sums.size:
@@ -139,12 +129,11 @@ def draw_normals(mission: AnyMission, seeds: Integers) -> Array:
     first, others = np.split(places["parameters"], [FIRST_PARAMETERS])
     later, outages = np.concatenate([places["start"], places["divert"], others]), places["outages"]
     normal, faults = np.empty((len(seeds), normal_count(model))), np.arange(draw_count(model), normal_count(model))
-    for row, seed in zip(normal, seeds, strict=True):
-        generator = stream(seed, CONSTANT_STREAM)
+    for row, generator in zip(normal, streams(seeds, CONSTANT_STREAM), strict=True):
         row[first], row[outages] = generator.standard_normal(len(first)), generator.random(len(outages))
-        row[later] = stream(seed, START_STREAM).standard_normal(len(later))
-        if len(faults):
-            row[faults] = stream(seed, FAULT_STREAM).standard_normal(len(faults))
+    for columns, purpose in ((later, START_STREAM), (faults, FAULT_STREAM)):
+        if len(columns) and len(seeds):
+            normal[:, columns] = [generator.standard_normal(len(columns)) for generator in streams(seeds, purpose)]
     normal[:, outages] = ndtri(normal[:, outages])
     return normal
 
@@ -174,10 +163,11 @@ def decided_by(
 
 
 def no_errors(mission: AnyMission, flights: int) -> Errors:
-    """The world as guidance was designed for it, with no divert."""
+    """The world as guidance was designed for it: with its latency, which is no error, and with no divert."""
     normal, seeds = np.zeros((flights, normal_count(model_of(mission)))), np.zeros(flights, dtype=np.int64)
     errors = decided_by(mission, normal, seeds, scale=0.0)[1]
-    return replace(errors.steady(), sites=0.0 * errors.sites, divert_below=np.full(flights, -np.inf))
+    faults = {name: getattr(errors, name)[:0] for name in ("dropouts", "outliers", "wild")}
+    return replace(errors, sites=0.0 * errors.sites, divert_below=np.full(flights, -np.inf), **faults)
 
 
 def draw_starts(mission: AnyMission, seeds: Integers) -> Array:

@@ -20,8 +20,8 @@ import numpy as np
 from scipy import stats
 
 from gcnet.core.arrays import Array, Integers
-from gcnet.sim.dispersions import RARE_STREAM, stream
 from gcnet.sim.requirements import probability_bound
+from gcnet.sim.streams import RARE_STREAM, stream
 
 CHAIN = 10  # samples in a chain, so that each level is a tenth as probable as the last
 STEPS, FIRST_STEP, ACCEPTED = 255, 0.6, 0.44  # σ is a whole number of 1/STEPS, so that it can be written down

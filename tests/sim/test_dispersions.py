@@ -85,10 +85,9 @@ def test_starts_fill_the_spread_independently_of_the_errors():
     assert abs(np.corrcoef(offsets[:, 0], draw_errors(mission, range(1000)).of("thrust"))[0, 1]) < 0.1
 
 
-def test_a_longer_period_needs_steady_errors():
-    mission = hop(dispersions={"latency": 1.0, "position_noise": 1.0})
-    errors, controller = draw_errors(mission, [0]), Steady()
+def test_a_flight_without_errors_keeps_the_latency():
+    mission, controller = hop(dispersions={"latency": 3.0, "position_noise": 1.0, "thrust": 0.1}), Steady()
+    mass = fly_block(mission, controller, AT_REST, 10).states[0, 6]
+    assert mass == pytest.approx(500 - 7 * 500 / EXHAUST_SPEED) and np.array_equal(controller.seen[0][:7, 0], AT_REST)
     with pytest.raises(InputError, match="whole number of periods"):
-        fly_block(mission, controller, AT_REST, 10, period=4, errors=errors)
-    fly_block(mission, controller, AT_REST, 10, period=4, errors=errors.steady())
-    assert np.array_equal(controller.seen[0][:7, 0], AT_REST)
+        fly_block(mission, controller, AT_REST, 10, period=4)

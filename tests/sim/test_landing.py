@@ -45,7 +45,9 @@ def test_a_free_fall_ends_at_the_moment_of_contact(height, climb):
 
 
 def test_the_thrust_follows_its_command_with_the_lag():
-    block = fly_block(lander(spacecraft={"thrust_lag": 0.7}), Steady(UP), [0, 0, 400, 0, 0, 0, 1000], 3)
+    block = fly_block(
+        lander(spacecraft={"thrust_lag": 0.7}, dispersions={"latency": 0}), Steady(UP), [0, 0, 400, 0, 0, 0, 1000], 3
+    )
     assert block.costs[0] == pytest.approx(1000 - block.states[0, 6])
     assert block.costs[0] == pytest.approx(FLOW * (3 - 0.7 * (1 - np.exp(-3 / 0.7))), rel=1e-7)
 
@@ -57,7 +59,7 @@ def test_a_limit_along_the_flight_keeps_its_worst_value_and_one_at_the_end_its_l
         throttle = 0.2 if period == 3 else 0.3
         return sim.Command(np.array([[np.sin(angles[period])], [0], [np.cos(angles[period])], [throttle]]))
 
-    flights = sim.fly(LANDER, Scripted(script), Starts([-100, 0, 10, 0, 0, -5, 1000], [10]))
+    flights = sim.fly(lander(dispersions={"latency": 0}), Scripted(script), Starts([-100, 0, 10, 0, 0, -5, 1000], [10]))
     found = {name: values[0] for name, values in flights.arrivals.measured().items()}
     assert np.degrees([found["tilt"], found["arrival_tilt"], found["slew"]]) == pytest.approx([55, 3, 49 / 0.25])
     assert found["minimum_thrust"] == pytest.approx(1600)
