@@ -40,7 +40,7 @@ def view_of(mission: Mission) -> tuple[Array, Array, tuple[str, ...], tuple[str,
     """The origin and the axes (one a row) to draw in, their names, and the titles of the views along z and y."""
     if problem_of(mission).lands:
         site = Site(mission)
-        names = (*site.names, "z" if mission.dynamics.gravity else "up")
+        names = (*site.names, "z" if mission.dynamics.gravity else "altitude")
         return np.array(mission.target.position), site.axes, names, ("From above", "From the side")
     if (mission.frame.centre or "").upper() == "SUN" and (mission.frame.name or "").upper() == "ICRF":
         axes = np.column_stack([in_axes(np.tile(axis, 2), "ICRF", "ECLIPJ2000")[:3] for axis in np.eye(3)])
@@ -56,9 +56,15 @@ def view_of(mission: Mission) -> tuple[Array, Array, tuple[str, ...], tuple[str,
 def _projection(axes: Axes, mission: Mission, flights: Flights, up: int, scale: Scale) -> None:
     (origin, turn, names, titles), flown = view_of(mission), flights.nominal
     plane = turn[[0, up]].T
-    optimal, path = (
-        (states[:, :3] - origin) @ plane / scale.size for states in (flights.reference.states, flown.states)
-    )
+    drawn = (flights.reference.states[:, :3], flown.states[:, :3])
+    optimal, path = ((positions - origin) @ plane / scale.size for positions in drawn)
+    directions, problem = np.nan_to_num(flown.commands[:, :3]), problem_of(mission)
+    thrust = directions @ plane
+    if problem.lands and up == 2:  # far from the site, the ground curves away under its horizon
+        optimal[:, 1], path[:, 1] = (problem.altitude(positions.T) / scale.size for positions in drawn)
+        vertical = Site(mission).vertical(flown)
+        thrust[:, 1] = (directions * vertical).sum(axis=1)
+        thrust[:, 0] = (directions * np.cross(turn[1], vertical)).sum(axis=1)
     orbits = {} if problem_of(mission).lands else problem_of(mission).orbits()
     for (name, orbit), dashes in zip(orbits.items(), (":", "-."), strict=False):
         label = f"orbit of the {name}" if name in ("start", "target") else f"orbit of {name.capitalize()}"
@@ -68,7 +74,7 @@ def _projection(axes: Axes, mission: Mission, flights: Flights, up: int, scale: 
     _flown_line(axes, path[:, 0], path[:, 1], burning)
     moments = np.searchsorted(flown.times, np.linspace(0.0, flown.times[-1], ARROWS, endpoint=False))
     marked = moments[burning[moments]]
-    thrust = np.nan_to_num(flown.commands[marked, :3]) @ plane
+    thrust = thrust[marked]
     axes.quiver(
         *path[marked].T, *thrust.T, color=ORANGE, angles="xy", units="inches", width=0.011, scale=3.6, zorder=1.9
     )

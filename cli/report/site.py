@@ -30,7 +30,7 @@ class Site:
         east = np.array([-math.sin(math.atan2(y, x)), math.cos(math.atan2(y, x)), 0.0])
         return np.array([east, np.cross(up, east), up])
 
-    def _vertical(self, flight: Flight) -> Array:
+    def vertical(self, flight: Flight) -> Array:
         return np.column_stack(problem_of(self.mission).vertical(flight.states[:, :3].T))
 
     def track(self, flight: Flight) -> Array:
@@ -44,13 +44,13 @@ class Site:
         return np.asarray(problem_of(self.mission).altitude(flight.states[:, :3].T))
 
     def sink(self, flight: Flight) -> Array:
-        return np.asarray(-(flight.states[:, 3:6] * self._vertical(flight)).sum(axis=1))
+        return np.asarray(-(flight.states[:, 3:6] * self.vertical(flight)).sum(axis=1))
 
     def drift(self, flight: Flight) -> Array:
-        return np.asarray(np.linalg.norm(np.cross(flight.states[:, 3:6], self._vertical(flight)), axis=1))
+        return np.asarray(np.linalg.norm(np.cross(flight.states[:, 3:6], self.vertical(flight)), axis=1))
 
     def tilt(self, flight: Flight) -> Array:
-        return _angles(flight.commands[:, :3], self._vertical(flight))
+        return _angles(flight.commands[:, :3], self.vertical(flight))
 
     def slew(self, flight: Flight) -> Array:
         """As judged where the mission limits it, and otherwise the mean between samples."""

@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+
+from gcnet.cli.report.flight_figures import trajectory
+from gcnet.cli.report.flights import Flight, Flights
+from gcnet.cli.report.scales import Scales
+from gcnet.core import open_run
+
+
+def test_the_side_view_of_a_landing_shows_the_altitude_over_the_round_body():
+    reference = open_run("moon-descent").reference()
+    mission, flown = reference.mission, Flight(reference.times, reference.states, reference.commands, {}, np.zeros(3))
+    figure = trajectory(mission, Flights(reference, {}, flown, {}), Scales.of(mission, reference.time_of_flight))
+    (side,) = (axes for axes in figure.axes if axes.get_title("left") + axes.get_title() == "From the side")
+    altitudes = np.linalg.norm(reference.states[:, :3], axis=1) - np.linalg.norm(mission.target.position)
+    assert side.get_ylabel() == "altitude [km]"
+    assert side.lines[0].get_ydata() == pytest.approx(altitudes / 1e3, abs=1e-6)
