@@ -64,12 +64,28 @@ def shown_figures(summary: Summary) -> dict[str, tuple[str, Summary]]:
     return shown | {name: (own["unit"], own) for name, own in summary.get("measures", {}).items() if name not in known}
 
 
+def optimum_text(figure: Summary) -> str:
+    """From a summary's `over_optimum`."""
+    starts = f"{figure['starts']:,} start{'s' * (figure['starts'] > 1)}"
+    if figure["mean"] is None:
+        return f"No figure over the optimum is given. {figure['remark']}"
+    low, high = (amount(end, "%") for end in figure["interval"] or (None, None))
+    interval = f"; {100 * figure['confidence']:g}% interval {low} to {high}" if figure["interval"] else ""
+    return f"{amount(figure['mean'], '%')} over the optimum ({starts}{interval}). {figure['remark'] or ''}".strip()
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent="  ")
+
+
 def figures(title: str, summary: Summary) -> list[str]:
     rows = [[title, "mean", "95%", "worst"]]
     for label, (unit, own) in shown_figures(summary).items():
         values = own["mean"], own["p95"], own.get("max", own.get("worst"))
         rows.append([f"  {label}", *(amount(value, unit) for value in values)])
     lines = table(rows)
+    if figure := summary.get("over_optimum"):
+        lines.append(wrapped(optimum_text(figure)))
     if failures := summary["failures"]:
         each = [f"flight {one['flight']}: {one['cause']} at {one['time_s']:,.1f} s" for one in failures]
         failed = summary["failed"]
@@ -180,6 +196,8 @@ def verdict_text(summary: Summary) -> str:
     ]
     if summary["flights"] < summary["fewest_flights"]:
         lines.append(f"Fewer than {summary['fewest_flights']:,} flights cannot prove that, even if none misses.")
+    elif outcome_of(summary) == NOT_PROVEN and summary["probability_bound"] >= summary["probability"]:
+        lines.append("But extra_propellant was judged against an optimum that is shown to be wrong.")
     elif outcome_of(summary) == NOT_PROVEN:
         lines.append("The flights are too few to show either. Plan a larger campaign, with --flights and a new --seed.")
     shares = [["Share of the miss", "share", "position", "velocity"]] + [
@@ -209,20 +227,17 @@ def verdict_text(summary: Summary) -> str:
 def rare_text(summary: Summary) -> str:
     """From `RareEstimate.summary()`."""
     (low, high), flights = summary["interval"], f"{summary['flights']:,} flights (seed {summary['seed']})"
-    caution = (
-        "This is an estimate, not the bound that a plain campaign gives: it can miss a kind of failure altogether."
-    )
     if not summary["failing_flights"]:
-        return f"No failure was found in {flights}. Its probability is estimated to be under {high:.0e}.\n{caution}"
+        return f"The search found no failing flight in {flights}. That proves nothing: it can miss a kind of failure."
     causes = [["Without this error", "failures that succeed", "its size in them"]] + [
         [f"  {each['source']}", f"{each['saved']:.0%}", "" if each["size"] is None else f"{each['size']:.1f}σ"]
         for each in summary["causes"]
     ]
     lines = [
-        f"Estimated probability of failure: {summary['failure_probability']:.1e}, from {flights}.",
-        f"Its {100 * summary['confidence']:g}% interval is {low:.1e} to {high:.1e}. "
-        f"Allowed: {1 - summary['probability']:.2g}.",
-        caution,
+        f"The search found failing flights, in {flights}.",
+        f"Failures of their kind have an estimated probability of {summary['failure_probability']:.1e} "
+        f"({100 * summary['confidence']:g}% interval {low:.1e} to {high:.1e}).",
+        wrapped(summary["caution"]),
         "",
         f"The failures miss {', '.join(f'{name} ({share:.0%})' for name, share in summary['missed'].items())}.",
         "",

@@ -1,8 +1,20 @@
 """The results of a run as text for a terminal, from their summaries."""
 
 import math
+from collections import defaultdict
 
-from gcnet.cli.flight_text import FIGURES, Summary, amount, audit_text, cuts_off, diagnosis_lines, shown_figures, table
+from gcnet.cli.flight_text import (
+    FIGURES,
+    Summary,
+    amount,
+    audit_text,
+    cuts_off,
+    diagnosis_lines,
+    optimum_text,
+    shown_figures,
+    table,
+    wrapped,
+)
 from gcnet.core.mission.schema import Frame
 from gcnet.sim.requirements import NOT_PROVEN, outcome_of
 
@@ -93,6 +105,11 @@ def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
     if any(column["failed"] for column in columns.values()):
         rows.append(["  Failed flights", *(f"{column['failed']:,}" for column in columns.values())])
     lines = table(rows)
+    titles = defaultdict[str, list[str]](list)
+    for title, column in columns.items():
+        if figure := column.get("over_optimum"):
+            titles[optimum_text(figure)].append(title)
+    lines += [wrapped(f"{' and '.join(same).capitalize()}: {text}") for text, same in titles.items()]
     failures = refined["failures"] or (refined["at_cut_off"] or refined)["failures"]
     lines += [f"FAILED: flight {one['flight']}: {one['cause']} at {one['time_s']:,.1f} s." for one in failures[:3]]
     if not refined["above_minimum_radius"]:
@@ -110,6 +127,8 @@ def _verdict(verdict: Summary) -> list[str]:
     missed = [f"{each['name']} in {each['missed']:,}" for each in verdict["requirements"] if each["missed"]]
     details = [f"  Missed: {', '.join(missed)}."] * (bool(missed) and not verdict["passed"])
     audit = f"  {audit_text(verdict['integrator'])}"
+    if figure := verdict.get("over_optimum"):
+        details.append(wrapped(f"  Cost: {optimum_text(figure)}"))
     return [f"Verification {found.upper()}: {count}.", *details, audit, *diagnosis_lines(verdict)]
 
 

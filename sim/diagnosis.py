@@ -11,12 +11,11 @@ from gcnet.core.model.definition import Measure, SymbolicModel, Variable
 from gcnet.core.model.symbols import substituted
 from gcnet.sim.batches import Batch, named
 from gcnet.sim.campaign import Campaign
-from gcnet.sim.ranking import OUTAGES, UNDISPERSED, each_without
+from gcnet.sim.ranking import OUTAGES, UNDISPERSED, each_without, undispersed
 from gcnet.sim.requirements import judge
 from gcnet.sim.results import Arrivals
 from gcnet.sim.tally import MISSES_OF_EACH, Tally
 
-ENOUGH = 4  # of the ranking's flights, to study a missed requirement on them
 LAST_PART, SATURATED = 0.25, 0.9  # an actuator is out of margin if it is at its bound for this much of the last part
 START_WEIGHT = 0.7
 RETRAIN = "Try a longer training, with --preset standard or best, or another --seed."
@@ -144,20 +143,17 @@ def _finding(
     return Finding(name, count, driver, cured, studied, bool(limit), f"{opening} {cause} {advice}")
 
 
-def diagnose(campaign: Campaign, tally: Tally, ranked: Mapping[str, Arrivals]) -> tuple[Finding, ...]:
-    """A finding for each requirement that was missed, the most often missed first.
-
-    `ranked` are the ranking's flights, which serve again if enough of them missed.
-    """
+def diagnose(campaign: Campaign, tally: Tally) -> tuple[Finding, ...]:
+    """A finding for each requirement that was missed, the most often missed first."""
     batch, flown = tally.kept()
     requirements = judge(flown)
     missing = {index: np.flatnonzero(~each.met) for index, each in enumerate(requirements) if not each.met.all()}
-    flown_again, without = np.arange(max(map(len, ranked.values()))), dict(ranked)
-    if any(np.isin(rows, flown_again).sum() < min(len(rows), ENOUGH) for rows in missing.values()):
-        flown_again = np.unique(np.concatenate([rows[:MISSES_OF_EACH] for rows in missing.values()]))
-        lacking = each_without(batch[flown_again], campaign.centre)
-        again = campaign.fly(list(lacking.values()), named(campaign.progress, "Studying the misses"))
-        without = dict(zip(lacking, again, strict=True)) | {UNDISPERSED: ranked[UNDISPERSED]}
+    if not missing:
+        return ()
+    flown_again = np.unique(np.concatenate([rows[:MISSES_OF_EACH] for rows in missing.values()]))
+    lacking = each_without(batch[flown_again], campaign.centre) | {UNDISPERSED: undispersed(campaign)}
+    again = campaign.fly(list(lacking.values()), named(campaign.progress, "Studying the misses"))
+    without = dict(zip(lacking, again, strict=True))
 
     judged, findings = {source: judge(each) for source, each in without.items()}, []
     for index, rows in missing.items():

@@ -26,6 +26,7 @@ from gcnet.sim.code import guidance_of
 from gcnet.sim.controller import Command, Controller, Diverting
 from gcnet.sim.dispersions import draw_errors
 from gcnet.sim.loop import period_count
+from gcnet.sim.optimality import over_optimum, with_over_optimum
 from gcnet.sim.results import Arrivals
 from gcnet.sim.simulation import nominal_batch
 from gcnet.sim.telemetry import Telemetry
@@ -89,7 +90,7 @@ class BoardFlights:
     def summary(self) -> dict[str, Any]:
         """The statistics, as plain values in SI units. Against the clock, an instruction counts as one cycle."""
         costs, allowed = self.tally.costs, self.clock * model_of(self.mission).period
-        return self.arrivals.summary() | {
+        return with_over_optimum(self.arrivals.summary(), over_optimum(self.arrivals, None)) | {
             **self.tally.summary(self.identity),
             "clock_hz": self.clock,
             "worst_share_of_period": max(costs) / allowed,

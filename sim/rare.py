@@ -1,4 +1,4 @@
-"""Failure probabilities too small to count: subset simulation over a flight's start, its errors and its noise."""
+"""A fast search for failing flights: subset simulation over a flight's start, its errors and its noise."""
 
 import base64
 import math
@@ -37,6 +37,10 @@ IN_COMMON = 1.0  # σ, of the mean of an error over the failures
 STRETCHES = 256  # of a flight, whose sums of noise the search steers
 STUDIED, NAMED = 24, 8  # failures that are flown again without each error, and that are named
 NAME_PREFIX, NAME_SEED, NAME_MOVE = "rare1-", struct.Struct(">I"), struct.Struct(">BHB")
+CAUTION = (
+    "The estimate may be too low, and its interval is no bound: the search follows flights that come near a limit, "
+    "so it can miss a kind of failure that gives no such warning. Only counting proves."
+)
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,10 @@ class Cause:
 @checked
 @dataclass(frozen=True, eq=False)
 class RareEstimate:
-    """An estimate, not a bound. `missed` is the fraction of the failures that miss each requirement.
+    """Failing flights, with an estimate that may be too low: it and its interval leave out what the search never met.
 
-    Each of `failing_flights` has a name that `replay` takes in place of a seed.
+    `missed` is the fraction of the failures that miss each requirement. Each of `failing_flights` has a name that
+    `replay` takes in place of a seed.
     """
 
     mission: AnyMission
@@ -71,6 +76,7 @@ class RareEstimate:
         return {
             "failure_probability": self.failure_probability,
             "interval": list(self.interval),
+            "caution": CAUTION,
             "confidence": model.confidence,
             "probability": model.probability,
             "flights": self.flights,
@@ -209,9 +215,9 @@ def estimate_rare(
     progress: Progress = silent,
     scheduler: str | None = None,
 ) -> RareEstimate:
-    """Estimate the probability that a flight of `code` misses a requirement, down to 10⁻⁷, in at most `flights`.
+    """Search in at most `flights` for flights of `code` that miss a requirement, as rarely as once in 10⁷.
 
-    The interval has the mission's confidence. The other arguments are those of `verify`.
+    The estimate of their probability may be too low, and proves nothing: `verify` does. The other arguments are its.
     """
     if not FEWEST_FLIGHTS <= flights <= MOST_FLIGHTS:
         raise InputError(f"An estimate takes {FEWEST_FLIGHTS:,} to {MOST_FLIGHTS:,} flights, not {flights:,}.")
@@ -232,7 +238,8 @@ def estimate_rare(
     search.focus(pilot)
     left = (1.0 - STUDY) * flights - flown
     found = searched(min(left / _cost(pilot.levels), LARGEST_LEVEL * flights), left, AFTER_THE_PILOT)
-    found = pilot if pilot.failures and not found.failures else found
+    if pilot.failures and (not found.failures or pilot.interval[0] > found.interval[1]):
+        found = pilot  # it met failures that the second search did not
     failures = _varied(found.failures, seed)
     missed, causes, studied = search.causes(failures, flights - flown) if failures else ({}, (), 0)
     progress("Searching for failures", flights, flights)

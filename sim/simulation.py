@@ -19,6 +19,7 @@ from gcnet.sim.code import Code, guidance_of, has_guidance, network_of
 from gcnet.sim.controller import Controller
 from gcnet.sim.dispersions import no_errors
 from gcnet.sim.loop import check_starts
+from gcnet.sim.optimality import over_optimum, with_over_optimum
 from gcnet.sim.requirements import judge
 from gcnet.sim.results import FORMAT_VERSION, Arrivals
 from gcnet.sim.telemetry import Telemetry
@@ -47,14 +48,17 @@ class Flights:
         """Whether any flight diverged, hit the centre, ran out of mass, got an invalid command or met a NaN."""
         return any(flown.failed.any() for flown in (self.arrivals, self.at_cut_off) if flown is not None)
 
+    def _compared(self, flown: Arrivals) -> dict[str, Any]:
+        return with_over_optimum(flown.summary(), over_optimum(flown, self.at_cut_off or self.arrivals))
+
     def summary(self) -> dict[str, Any]:
         """The statistics, as plain values in SI units."""
         lowest = self.mission.objective.minimum_radius if isinstance(self.mission, Mission) else 0.0
         paths = [requirement for requirement in judge(self.arrivals) if requirement.along]
-        return self.arrivals.summary() | {
+        return self._compared(self.arrivals) | {
             "above_minimum_radius": not (self.arrivals.lowest_radius < lowest).any(),
             "broken_limits": {each.name: int((~each.met).sum()) for each in paths if not each.met.all()},
-            "at_cut_off": None if self.at_cut_off is None else self.at_cut_off.summary(),
+            "at_cut_off": None if self.at_cut_off is None else self._compared(self.at_cut_off),
             "integrator": self.integrator.summary(),
         }
 

@@ -16,14 +16,15 @@ from gcnet.core.progress import Progress, silent
 from gcnet.onboard.image import read_header
 from gcnet.onboard.processor import Processor
 from gcnet.sim.audit import Audit, audit_order, audited
-from gcnet.sim.batches import STORED_SAMPLES, Batch, named
+from gcnet.sim.batches import STORED_SAMPLES, Batch
 from gcnet.sim.campaign import MOST_FLIGHTS, Campaign, Optimum, drawn_columns, drawn_for, flight_of
 from gcnet.sim.code import Code, guidance_of
 from gcnet.sim.controller import Controller
 from gcnet.sim.diagnosis import Finding, diagnose
 from gcnet.sim.flight_files import growing_table
 from gcnet.sim.hil import BoardInTheLoop
-from gcnet.sim.ranking import Effect, rank, ranking_batches
+from gcnet.sim.optimality import OverOptimum, cheapest_without_errors, over_optimum, with_over_optimum
+from gcnet.sim.ranking import Effect, rank
 from gcnet.sim.rare import Search, read_name
 from gcnet.sim.requirements import (
     NO_VERDICT,
@@ -80,6 +81,7 @@ class Verdict:
     stages: tuple[Stage, ...] = ()
     diagnosis: tuple[Finding, ...] = ()
     board: dict[str, Any] | None = None
+    over_optimum: OverOptimum | None = None
 
     @property
     def _confidence(self) -> float:
@@ -110,7 +112,10 @@ class Verdict:
         """
         if not self.integrator.sufficient:
             return NO_VERDICT
-        return outcome(self.successes, self.flights, model_of(self.mission).probability, self._confidence)
+        found = outcome(self.successes, self.flights, model_of(self.mission).probability, self._confidence)
+        relies = any(each.name == "extra_propellant" for each in self.requirements)
+        unsound = relies and self.over_optimum and self.over_optimum.refuted  # which makes that limit too wide
+        return NOT_PROVEN if unsound and found == PASSED else found
 
     @property
     def passed(self) -> bool:
@@ -129,7 +134,7 @@ class Verdict:
             "probability": model.probability,
             "confidence": model.confidence,
             "fewest_flights": fewest_flights(model.probability, model.confidence),
-            **self.tally.statistics(),
+            **with_over_optimum(self.tally.statistics(), self.over_optimum),
             "failures": [each | {"flight": flight_of(seed)[1] + 1} for each, seed in failures],
             "solved_starts": solved,
             "starts_without_optimum": solved - self.tally.with_optimum,
@@ -285,9 +290,8 @@ def verify(
     ((tally, stages),) = attempts
     batch, flown = tally.kept()
 
-    lacking = ranking_batches(batch, campaign.nominal())
-    others = campaign.fly(list(lacking.values()), named(progress, "Ranking the errors"))
-    without, requirements = dict(zip(lacking, others, strict=True)), judge(flown)
+    (calm,) = campaign.fly([cheapest_without_errors(batch, flown)], silent)
+    requirements = judge(flown)
     worst = worst_flight(flown, all_met(requirements))
     kept = np.array([worst, *range(min(KEPT_PATHS, len(flown)))])
     telemetry, *paths = batch[kept].paths(flown.times[kept], [STORED_SAMPLES, *[PATH_SAMPLES] * (len(kept) - 1)])
@@ -298,7 +302,7 @@ def verify(
         seeds=batch.errors.seeds,
         arrivals=flown,
         requirements=requirements,
-        ranking=rank(flown, without),
+        ranking=rank(campaign, tally.flights),
         integrator=found,
         worst_seed=int(batch.errors.seeds[worst]),
         telemetry=telemetry,
@@ -306,9 +310,10 @@ def verify(
         drawn=drawn_columns(batch.errors, batch.durations),
         solved=campaign.solved_of(tally.flights),
         stages=stages,
+        over_optimum=over_optimum(tally.first()[1], calm),
         board=board.summary() if board else None,
     )
-    return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, tally, without))
+    return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, tally))
 
 
 @checked

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from gcnet.cli.flight_text import audit_text, ground_note
+from gcnet.cli.flight_text import audit_text, ground_note, optimum_text
 from gcnet.cli.report.evidence import Evidence
 from gcnet.cli.report.scales import PERCENT
 from gcnet.core import Mission
@@ -36,6 +36,9 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield dip.strip().removeprefix("WARNING: ")
     if alarmed := verdict["alarmed_flights"]:
         yield f"Guidance raised an alarm, such as leaving its envelope, in {alarmed:,} of the flights."
+    summaries = [verdict, *(summary for _, summary, _ in evidence.comparisons())]
+    remarked = [figure for each in summaries if (figure := each.get("over_optimum")) and figure["remark"]]
+    yield from dict.fromkeys(map(optimum_text, remarked))
     if unsolved := verdict["starts_without_optimum"]:
         yield f"{unsolved:,} of the starts have no known optimum. They were flown all the same, and count."
     if not audit_holds(evidence):

@@ -59,6 +59,18 @@ def requirements(evidence: Evidence, scales: Scales) -> list[dict[str, Any]]:
     return rows
 
 
+def _over_optimum(summary: dict[str, Any]) -> str:
+    """With its starts and interval, which the results of earlier releases lack."""
+    figure = summary.get("over_optimum") or summary.get("extra_cost") or summary.get("extra_propellant") or {}
+    mean = PERCENT(figure.get("mean"), 2)
+    if figure.get("mean") is None or "starts" not in figure:
+        return mean
+    if not figure["interval"]:
+        return f"{mean} (1 start)"
+    low, high = (PERCENT(end, 2) for end in figure["interval"])
+    return f"{mean} ({figure['starts']:,} starts; {PERCENT(figure['confidence'], 6)} interval {low} to {high})"
+
+
 def headlines(evidence: Evidence, scales: Scales) -> list[Row]:
     """The figures under the verdict: what each is, its value, and a remark."""
     verdict, model, rows = evidence.verdict, evidence.flights.model, []
@@ -75,8 +87,7 @@ def headlines(evidence: Evidence, scales: Scales) -> list[Row]:
         side = "under" if figures["p95"] >= figures["mean"] else "over"
         rows.append((f"Mean {name}", scale(figures["mean"]), f"95 % {side} {scale(figures['p95'])}"))
     cost = verdict.get("cost") or verdict["propellant_kg" if model.cost.unit == "kg" else "time_s"]
-    extra = verdict.get("extra_cost") or (verdict.get("extra_propellant") if model.cost.unit == "kg" else None)
-    over = f"{PERCENT(extra['mean'], 2)} over the optimum" if extra else ""
+    over = f"{extra} over the optimum" if (extra := _over_optimum(verdict)) != UNKNOWN else ""
     rows.append((f"Mean {model.cost.name}", scale_for(model.cost.unit, cost["mean"])(cost["mean"], 4), over))
     flash = f"{math.ceil(evidence.budget.flash / 102.4) / 10}\u00a0KiB"
     return [*rows, ("Flash, at most", flash, f"{evidence.network.weight_count:,} weights")]
@@ -92,8 +103,7 @@ def arrival_statistics(evidence: Evidence, scales: Scales) -> tuple[list[Row], R
             known = [value for value in columns[key] if value is not None] or [math.nan]
             worst = min(known) if key.partition(" [")[0] in at_least else max(known)
             cells += [scale(math.fsum(known) / len(known)), scale(worst)]
-        extra = summary.get("extra_cost") or summary.get("extra_propellant") or {}
-        rows.append((label, *cells, PERCENT(extra.get("mean")), f"{summary['failed']:,}"))
+        rows.append((label, *cells, _over_optimum(summary), f"{summary['failed']:,}"))
     names = [heading for _, title, _, _ in figures for heading in (f"{title.partition(' [')[0]}, mean", "worst")]
     return rows, ("Network", *names, f"Extra {evidence.flights.model.cost.name}", "Crashed or diverged")
 

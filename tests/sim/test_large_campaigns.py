@@ -50,7 +50,7 @@ def test_counts_means_and_worst_values_are_those_of_all_flights(monkeypatch, tmp
     assert len(thinned.seeds) < 300 and thinned.flights == len(whole.seeds) == 1050
 
     def exact(verdict):
-        sampled = {"p95", "failures", "missed_seeds", "ranking", "diagnosis"}
+        sampled = {"p95", "over_optimum", "integrator", "failures", "missed_seeds", "ranking", "diagnosis"}
         return {path: value for path, value in leaves(verdict.summary()) if not sampled & set(path)}
 
     assert exact(thinned) == {

@@ -1,5 +1,7 @@
 """The estimate of rare failures, against probabilities that are known exactly."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,11 +9,13 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.hop import Pilot, Scripted, hop, reference_of
 from support.models import double_integrator
-from support.rare_cases import KNOWN, estimated, truth_of
+from support.rare_cases import IDLE, KNOWN, MODEL, estimated, truth_of
 
 from gcnet import sim
-from gcnet.cli.flight_text import rare_text
+from gcnet.cli.commands.verify import counted_text
+from gcnet.cli.flight_text import rare_text, with_failure_count
 from gcnet.core import InputError
+from gcnet.core.mission.file import load_model
 from gcnet.sim.rare import flight_name, read_name
 from gcnet.sim.subsets import Move, simulate_subsets
 
@@ -58,6 +62,22 @@ def test_a_failure_that_only_the_noise_causes_is_found(period):
     estimate = sim.estimate_rare(reference_of(double_integrator(changes)), follower, flights=4000)
     assert estimate.interval[0] < 2 * stats.norm.sf(4) < estimate.interval[1] < 30 * estimate.interval[0]
     assert [cause.source for cause in estimate.causes] == ["position noise"]
+
+
+def test_a_failure_that_gives_no_warning_escapes_the_search_and_is_counted():
+    """Flights near the limit lead to a failure once in 10⁷. Beyond 3.7σ of another error, x jumps over it."""
+    rate, truth = "where(p.b > 3.7, 9, p.a)", stats.norm.sf(3.7)
+    source = MODEL.format(rate, 5.2).replace("period=", "probability=0.99998, period=")
+    reference = reference_of(load_model(Path("cliff.py"), source))
+    searches = [sim.estimate_rare(reference, IDLE, seed=seed, flights=2000).summary() for seed in range(6)]
+    fooled = min(searches, key=lambda search: search["interval"][1])
+    assert fooled["interval"][1] < 2e-5 < truth
+    assert all("may be too low" in each["caution"] and "under" not in rare_text(each) for each in searches)
+
+    verdict = sim.verify(reference, IDLE, flights=80_000)
+    assert verdict.outcome == "failed" and stats.binomtest(80_000 - verdict.successes, 80_000, truth).pvalue > 1e-3
+    counted = with_failure_count(verdict.summary(), verdict.successes)
+    assert "estimate is too low" in counted_text(fooled | {"counted": counted})
 
 
 def test_no_failure_gives_an_upper_end_and_frequent_ones_are_counted():
