@@ -123,26 +123,6 @@ def own_time_note(mission: "AnyMission") -> str:
     return "\n\nA mission with dispersions is refined for its own cut-off, not for t*: judge it by the miss at cut-off."
 
 
-def ground_note(mission: "AnyMission", summary: Summary) -> str:
-    """What to add under a verdict whose flights passed through ground that no requirement speaks of."""
-    from gcnet.core import Mission
-    from gcnet.core.model.problem import problem_of
-    from gcnet.sim.requirements import minimum_radius
-
-    lowest = summary.get("lowest_radius_m")
-    if lowest is None or not isinstance(mission, Mission) or mission.target.touchdown or minimum_radius(mission):
-        return ""
-    problem = problem_of(mission)
-    descends = problem.lands and problem.altitude(mission.start.position) > 0.0
-    what, radius = ("target", problem.length) if descends else ("body", mission.dynamics.body_radius or 0.0)
-    if radius - lowest <= problem.tolerance[0] or (problem.lands and not descends):
-        return ""
-    return (
-        f"\n\nWARNING: A flight passed {amount(radius - lowest, 'm')} below the radius of the {what}, and no "
-        "requirement forbids that. If there is ground, state `touchdown = true` or a `minimum_radius`."
-    )
-
-
 def flights_text(summary: Summary) -> str:
     """From `Flights.summary()`."""
     to_end = not cuts_off(summary)

@@ -27,7 +27,7 @@ def run(
     It goes on where the folder stopped, with the options that the folder was last given, and does a stage again only
     if its inputs have changed.
     """
-    from gcnet.cli.flight_text import ground_note, own_time_note, with_failure_count
+    from gcnet.cli.flight_text import own_time_note, with_failure_count
     from gcnet.cli.pipeline import run_stages
     from gcnet.cli.run_summary import flights_failed, run_summary
     from gcnet.cli.run_text import run_text
@@ -38,7 +38,7 @@ def run(
     folder = out or Path("runs", loaded.name)
     request = Request(preset, seed, assignments, scale=scale, device=device, network=network, scheduler=scheduler)
     summary = run_summary(run_stages(loaded, folder, request))
-    notes = ground_note(loaded, summary["verify"]) + own_time_note(loaded)
+    notes = own_time_note(loaded)
     verdict = with_failure_count(summary["verify"], summary["verify"]["successes"])
     print_result({**summary, "verify": verdict}, lambda _: run_text(summary) + notes, as_json)
     if flights_failed(summary):

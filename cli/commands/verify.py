@@ -9,7 +9,7 @@ import typer
 
 from gcnet.cli.boards import Baud, Bench, BoardDir, BoardName, Port, Timeout, Upload, difference_lines
 from gcnet.cli.common import Json, RunArgument, Seed, exported, note, print_json, progress_bars
-from gcnet.cli.flight_text import Summary, ground_note, rare_text, replay_text, verdict_text, with_failure_count
+from gcnet.cli.flight_text import Summary, rare_text, replay_text, verdict_text, with_failure_count
 from gcnet.cli.flying import (
     Csv,
     Oem,
@@ -158,7 +158,7 @@ def verify(
         summary = {key: value for key, value in stored.items() if key not in DETAILS}
         printed, text = (
             with_failure_count(summary, summary["successes"]),
-            verdict_text(summary) + ground_note(mission, summary),
+            verdict_text(summary),
         )
         agrees = not (bench and summary["board"]["commands_differing_from_host"])
         text, good = f"{text}\n{_board_text(summary['board'])}" if bench else text, summary["passed"] and agrees

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from gcnet.cli.flight_text import audit_text, ground_note, optimum_text
+from gcnet.cli.flight_text import audit_text, optimum_text
 from gcnet.cli.report.evidence import Evidence
 from gcnet.cli.report.scales import PERCENT
 from gcnet.core import Mission
@@ -32,8 +32,6 @@ def cautions(evidence: Evidence) -> Iterator[str]:
         yield "Only the start varies: the mission declares no actuator, navigation or model errors."
     if isinstance(mission, Mission) and None in (mission.requirements.position, mission.requirements.velocity):
         yield "The mission does not state both tolerances of the miss, so a default stands in."
-    if dip := ground_note(mission, verdict):
-        yield dip.strip().removeprefix("WARNING: ")
     if alarmed := verdict["alarmed_flights"]:
         yield f"Guidance raised an alarm, such as leaving its envelope, in {alarmed:,} of the flights."
     summaries = [verdict, *(summary for _, summary, _ in evidence.comparisons())]

@@ -1,6 +1,5 @@
 import base64
 import json
-import math
 import os
 import subprocess
 from dataclasses import replace
@@ -155,13 +154,9 @@ def test_stages_a_board_and_a_diagnosis_are_reported(evidence):
     assert "Wind <did> it." in text
 
 
-def test_a_dip_under_the_ground_is_named_and_not_rounded_away(evidence):
-    mission = load_mission("landing")
-    unguarded = mission.model_copy(update={"objective": mission.objective.model_copy(update={"minimum_radius": 0.0})})
-    radius = math.hypot(*mission.target.position)
+def test_a_dip_under_the_ground_is_not_rounded_away(evidence):
     row = {"name": "minimum_radius", "unit": "m", "limit": 3389500.0, "worst": 3389320.0, "missed": 1}
-    dipped = with_verdict(with_mission(evidence, unguarded), lowest_radius_m=radius - 180, requirements=[row])
-    assert "passed 180 m below the radius of the target" in " ".join(findings.cautions(dipped))
+    dipped = with_verdict(with_mission(evidence, load_mission("landing")), requirements=[row])
     (shown,) = tables.requirements(dipped, Scales(*[Scale("km", 1e3)] * 3))
     assert (shown["limit"], shown["worst"]) == ("≥ 3,389.5\u00a0km", "3,389.32\u00a0km")
 
