@@ -2,7 +2,6 @@
 
 import os
 
-from gcnet.core import conversions
 from gcnet.core.errors import FlightError, GcnetError, InputError, MissingToolError, NoSolutionError
 from gcnet.core.mission.file import load_mission
 from gcnet.core.mission.model_mission import ModelMission
@@ -17,8 +16,6 @@ from gcnet.core.starts.file import load_starts, save_starts
 
 # Importing onnxruntime would store a device identifier and queue reports to its makers. gcnet sends nothing anywhere.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-
-conversions.register()
 
 __all__ = [
     "FlightError",

@@ -1,4 +1,4 @@
-"""The check at every entry to the public API: `checked` holds each argument to its annotation.
+"""The check at every entry to the public API: `checked` has pydantic hold each argument to its annotation.
 
 A value of another type is converted where it can mean only one thing, and refused otherwise. Whether values fit each
 other, as a network must fit its mission, is for the function itself to check.
@@ -6,30 +6,27 @@ other, as a network must fit its mission, is for the function itself to check.
 
 import functools
 import inspect
-import operator
-import os
-from collections.abc import Callable, Collection, Iterator, Mapping, Sized
-from contextlib import suppress
-from numbers import Integral, Real
+from collections.abc import Callable
+from numbers import Real
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, GetPydanticSchema, Strict, TypeAdapter, ValidationError
+from pydantic_core.core_schema import is_instance_schema
 
+from gcnet.core.conversions import converted
 from gcnet.core.errors import InputError
 from gcnet.core.parsing.text import nearest, quoted
-from gcnet.core.progress import Progress, silent
+from gcnet.core.progress import Progress
 
 Public = TypeVar("Public", bound=Callable[..., Any])
 Model = TypeVar("Model", bound=BaseModel)
-Convert = Callable[[Any], Any]
 
 # An argument's name means the same in every function. Narrower ranges are the function's own.
-NOT_NEGATIVE = {"seed", "first", "count"}
-POSITIVE = {"flights", "substeps"}
+LEAST = {"seed": 0, "first": 0, "count": 0, "flights": 1, "substeps": 1}
 
 # How a message asks for each type, by name, since most belong to segments that this one may not import.
 WANTED = {
@@ -60,20 +57,6 @@ class CallError(InputError, TypeError):
     """An argument is missing, unknown or of the wrong type."""
 
 
-class _Conversion(NamedTuple):
-    wanted: Any
-    applies: Callable[[Any], bool]
-    convert: Convert
-
-
-_conversions: list[_Conversion] = []
-
-
-def accept(wanted: Any, given: Any, convert: Convert) -> None:
-    """Let an instance of `given` stand for a `wanted` in every checked call."""
-    _conversions.append(_Conversion(wanted, lambda value: isinstance(value, given), convert))
-
-
 def checked(public: Public) -> Public:
     """Check each call of a function, or of a class and its public methods."""
     if not isinstance(public, type):
@@ -92,44 +75,39 @@ def validated(model: type[Model], values: dict[str, Any]) -> Model:
         raise _explained(error) from None
 
 
-def _explained(error: ValidationError) -> InputError:
+def _explained(error: ValidationError, title: str | None = None) -> InputError:
     """The first of pydantic's complaints, in one line."""
-    first = error.errors()[0]
-    place = ".".join([error.title, *map(str, first["loc"])])
+    first, title = error.errors()[0], title or error.title
+    place = ".".join([title, *(str(step) for step in first["loc"] if not str(step).endswith((title, "]")))])
     if first["type"] in ("missing", "extra_forbidden"):
         cause = "is missing" if first["type"] == "missing" else "is not known"
-        return InputError(f"{place}: {cause}. `help({error.title})` lists what it takes.")
+        return InputError(f"{place}: {cause}. `help({title})` lists what it takes.")
     message = first["msg"].removeprefix("Value error, ").rstrip(".")
     return InputError(f"{place}: {_described(first['input'])} cannot be used: {message[0].lower()}{message[1:]}.")
 
 
 def _checking(function: Callable[..., Any]) -> Callable[..., Any]:
     signature = inspect.signature(function)
-    forms = {
-        name: (Any,) if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD) else tuple(_forms(each.annotation))
-        for name, each in signature.parameters.items()
-    }
+    named = {name: each for name, each in signature.parameters.items() if name != "self"}
+    held = [name for name, each in named.items() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
 
     @functools.wraps(function)
     def checking(*arguments: Any, **options: Any) -> Any:
         title = function.__name__
-        if "self" in forms and arguments:
+        if "self" in signature.parameters and arguments:
             title = f"{type(arguments[0]).__name__}.{title}".removesuffix(".__init__").removesuffix(".__call__")
         try:
             call = signature.bind(*arguments, **options)
         except TypeError as error:
-            raise CallError(f"{title}: {_miscalled(error, forms, options)} {_usage(title, signature)}") from None
-        # All types first, so that swapped arguments are refused before a file is read in the wrong role.
-        plans = {name: plan for name, value in call.arguments.items() if (plan := _plan(value, forms[name]))}
-        for name, value in call.arguments.items():
-            if name not in plans:
-                remedy = f"Give {_wanted(forms[name])}. {_usage(title, signature)}"
-                raise CallError(f"{title}: `{name}` cannot be {_described(value)}. {remedy}")
-        for name, plan in plans.items():
+            raise CallError(f"{title}: {_miscalled(error, held, options)} {_usage(title, named)}") from None
+        faults: list[InputError] = []
+        for name in filter(call.arguments.__contains__, held):
             try:
-                call.arguments[name] = _in_range(name, plan(call.arguments[name]))
-            except InputError as error:
-                raise InputError(f"{title}: `{name}`: {error}") from None
+                call.arguments[name] = _adapter(named[name].annotation, LEAST.get(name))(call.arguments[name])
+            except ValidationError as error:
+                faults.append(_fault(error, call.arguments[name], name, title, named))
+        if faults:  # a wrong type comes first, since swapped arguments also name files that are not there
+            raise max(faults, key=lambda fault: isinstance(fault, CallError))
         try:
             return function(*call.args, **call.kwargs)
         except ValidationError as error:
@@ -138,88 +116,51 @@ def _checking(function: Callable[..., Any]) -> Callable[..., Any]:
     return checking
 
 
-def _forms(annotation: Any) -> Iterator[Any]:
+def _forms(annotation: Any) -> list[Any]:
     """The alternatives that an annotation allows."""
     origin, parts = get_origin(annotation), get_args(annotation)
-    if annotation == ArrayLike or origin is NDArray:
-        yield np.ndarray
-    elif annotation == ArrayLike | None:
-        yield from (np.ndarray, NoneType)
-    elif origin in (Union, UnionType, Annotated):
-        for part in parts[:1] if origin is Annotated else parts:
-            yield from _forms(part)
-    elif annotation is inspect.Parameter.empty or not isinstance(origin or annotation, type):
-        yield annotation if origin is Literal else Any
-    else:
-        yield annotation
+    if annotation in (ArrayLike, ArrayLike | None) or origin is NDArray:
+        return [np.ndarray, NoneType][: 1 + (NoneType in parts)]
+    if origin in (Union, UnionType, Annotated):
+        return [form for part in parts[: 1 if origin is Annotated else None] for form in _forms(part)]
+    return [Any if annotation is inspect.Parameter.empty else annotation]
 
 
-def _fits(value: Any, form: Any) -> bool:
-    kind = get_origin(form) or form
-    if kind is Literal:
-        return isinstance(value, str) and value in get_args(form)
+def _rule(form: Any, least: int | None) -> Any:
+    """`form` as pydantic is to check it: text is no number, and only a dictionary of settings makes an object."""
+    kind, parts = get_origin(form) or form, get_args(form)
     if kind in (int, float):
-        return isinstance(value, (int, kind)) and not isinstance(value, bool)
-    if kind is np.ndarray:
-        return isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
-    if kind is Callable and callable(value) and isinstance(takes := (get_args(form) or [...])[0], list):
-        return _takes(value, len(takes))
-    try:
-        return isinstance(value, kind) and not isinstance(value, type)  # a class has its instances' methods
-    except TypeError:  # a protocol that only static tools check, of which an object may need just a part
-        return kind is Any or any(hasattr(value, name) for name in vars(kind) if not name.startswith("_"))
+        return Annotated[kind, Strict(), Field(ge=least)]
+    if kind is tuple and parts[-1:] == (...,):
+        return Annotated[tuple[_held(parts[0], None), ...], Strict()]  # type: ignore[misc]
+    if kind in (Any, Literal, NoneType) or (inspect.isclass(kind) and issubclass(kind, BaseModel)):
+        return form
+    return Annotated[Any, GetPydanticSchema(lambda *_: is_instance_schema(kind))] if inspect.isclass(kind) else Any
 
 
-def _takes(function: Callable[..., Any], count: int) -> bool:
-    try:
-        with suppress(ValueError):  # some built-in functions have no signature
-            inspect.signature(function).bind(*range(count))
-    except TypeError:
-        return False
-    return True
+def _held(annotation: Any, least: int | None) -> Any:
+    forms = _forms(annotation)
+    rules = tuple(_rule(form, least) for form in forms)
+    return Annotated[Union[rules], BeforeValidator(lambda value: converted(value, forms))]  # noqa: UP007
 
 
-def _each_converted(plans: list[Callable[[Any], Any]], items: Collection[Any]) -> tuple[Any, ...]:
-    return tuple(map(operator.call, plans, items))
+@functools.cache
+def _adapter(annotation: Any, least: int | None) -> Callable[[Any], Any]:
+    return TypeAdapter(_held(annotation, least)).validate_python
 
 
-def _plan(value: Any, forms: tuple[Any, ...]) -> Convert | None:
-    """What makes one of `forms` from `value`, if anything does."""
-    for form in forms:
-        if get_origin(form) is tuple and get_args(form)[-1] is ... and isinstance(value, tuple | list):
-            plans = [plan for item in value if (plan := _plan(item, tuple(_forms(get_args(form)[0]))))]
-            whole = len(plans) == len(value)
-            return functools.partial(_each_converted, plans) if whole else None
-        if _fits(value, form):
-            return _unchanged
-    for form in forms:
-        kind = get_origin(form) or form
-        for conversion in _conversions:
-            if conversion.wanted in (form, kind) and conversion.applies(value):
-                return conversion.convert
-        if isinstance(value, dict) and inspect.isclass(kind) and issubclass(kind, BaseModel):
-            return functools.partial(validated, kind)
-    return None
-
-
-def _unchanged(value: Any) -> Any:
-    return value
-
-
-def _numbers(values: Any) -> NDArray[np.float64]:
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"is not an array of numbers ({error}). Give plain numbers in SI units.") from error
-
-
-def _in_range(name: str, value: Any) -> Any:
-    if isinstance(value, int | float):
-        if name in POSITIVE and not value > 0:
-            raise InputError(f"is {value}. Give a positive number.")
-        if name in NOT_NEGATIVE and value < 0:
-            raise InputError(f"is {value}. Give zero or more.")
-    return value
+def _fault(error: ValidationError, value: Any, name: str, title: str, named: dict[str, Any]) -> InputError:
+    first, forms = error.errors()[0], _forms(named[name].annotation)
+    if first["type"] == "greater_than_equal" and not isinstance(value, dict):
+        cause = f"is {value}. Give {'a positive number' if LEAST[name] else 'zero or more'}."
+    elif first["type"] == "value_error" and not first["loc"]:
+        cause = str(first["ctx"]["error"])
+    elif isinstance(value, dict) and inspect.isclass(forms[0]) and issubclass(forms[0], BaseModel):
+        cause = str(_explained(error, forms[0].__name__))
+    else:
+        remedy = f"Give {_wanted(forms)}. {_usage(title, named)}"
+        return CallError(f"{title}: `{name}` cannot be {_described(value)}. {remedy}")
+    return InputError(f"{title}: `{name}`: {cause}")
 
 
 def _described(value: Any) -> str:
@@ -229,7 +170,7 @@ def _described(value: Any) -> str:
     return f"the class {value.__name__}" if isinstance(value, type) else f"a{'n' * (name[0] in 'aeiouAEIOU')} {name}"
 
 
-def _wanted(forms: tuple[Any, ...]) -> str:
+def _wanted(forms: list[Any]) -> str:
     names: list[str] = []
     for form in forms:
         kind = get_origin(form) or form
@@ -238,13 +179,13 @@ def _wanted(forms: tuple[Any, ...]) -> str:
         elif form == Progress:
             names.append("a function that takes (task, done, total)")
         elif kind is tuple:
-            names.append(f"a tuple, each item {_wanted(tuple(_forms(get_args(form)[0])))}")
+            names.append(f"a tuple, each item {_wanted(_forms(get_args(form)[0]))}")
         elif kind is not NoneType and not (kind is str and Path in forms):
             names.append(WANTED.get(kind.__name__, f"a {kind.__name__}"))
     return ", or ".join(dict.fromkeys(names))
 
 
-def _miscalled(error: TypeError, names: Collection[str], options: Collection[str]) -> str:
+def _miscalled(error: TypeError, names: list[str], options: dict[str, Any]) -> str:
     for option in options:
         if option not in names and "positional" not in str(error):
             guess = nearest(option, names)
@@ -252,28 +193,7 @@ def _miscalled(error: TypeError, names: Collection[str], options: Collection[str
     return f"{error}."
 
 
-def _usage(title: str, signature: inspect.Signature) -> str:
-    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "self"]
+def _usage(title: str, named: dict[str, Any]) -> str:
     shown: dict[int, str] = {inspect.Parameter.KEYWORD_ONLY: "{}=…", inspect.Parameter.VAR_KEYWORD: "keyword=…"}
-    words = [shown.get(each.kind, "{}").format(each.name) for each in parameters]
+    words = [shown.get(each.kind, "{}").format(each.name) for each in named.values()]
     return f"The call is {title}({', '.join(words)})."
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def _may_be_numbers(value: Any) -> bool:
-    return isinstance(value, Sized | Real) and not isinstance(value, str | bytes | Mapping)
-
-
-_conversions += [
-    _Conversion(bool, lambda value: isinstance(value, np.bool_ | Integral) and value in (0, 1), bool),
-    _Conversion(int, lambda value: _is_number(value) and float(value).is_integer(), int),
-    _Conversion(float, _is_number, float),
-    _Conversion(np.ndarray, _may_be_numbers, _numbers),
-    _Conversion(Mapping, lambda value: hasattr(value, "keys"), dict),
-]
-accept(Path, str | os.PathLike, Path)
-accept(bytes, bytearray | memoryview, bytes)
-accept(Progress, NoneType, lambda _: silent)

@@ -1,9 +1,5 @@
 """Solve the optimal-control problem, generate examples, clone them and refine the network."""
 
-from operator import attrgetter
-
-from gcnet.core import Mission, Reference
-from gcnet.core.arguments import accept
 from gcnet.ground.aggregation.loop import dagger
 from gcnet.ground.cloning.training import train
 from gcnet.ground.data.dataset import Dataset, load_dataset
@@ -12,12 +8,6 @@ from gcnet.ground.presets import PRESETS, estimate_seconds, preset
 from gcnet.ground.refining import refine
 from gcnet.ground.settings import DaggerSettings, GenerationSettings, Preset, RefinementSettings, TrainingSettings
 from gcnet.ground.teachers import complete_starts, generate, optimum_of, sample_starts, solve
-
-accept(Reference, Dataset, attrgetter("reference"))
-accept(Mission, Dataset, attrgetter("reference.mission"))
-accept(GenerationSettings, Preset, attrgetter("generation"))
-accept(TrainingSettings, Preset, attrgetter("training"))
-accept(RefinementSettings, Preset, attrgetter("refinement"))
 
 __all__ = [
     "PRESETS",

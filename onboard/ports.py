@@ -1,7 +1,7 @@
 """The serial line to a board."""
 
 import os
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import serial
 
@@ -15,6 +15,7 @@ class BoardError(FlightError):
     """The board fell silent, was reset, or is not the one expected."""
 
 
+@runtime_checkable
 class Port(Protocol):
     """A stream of bytes. Once its other end is gone, `read` and `write` raise `BoardError`."""
 
@@ -25,8 +26,6 @@ class Port(Protocol):
         """What has arrived. Waits for about `timeout` seconds at most, and may return nothing."""
 
     def write(self, content: bytes) -> None: ...
-
-    def close(self) -> None: ...
 
 
 class SerialPort:

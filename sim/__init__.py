@@ -1,9 +1,5 @@
 """Fly exported code in closed loop, and verify it against a mission's requirements."""
 
-from collections.abc import Mapping
-from operator import methodcaller
-
-from gcnet.core.arguments import accept
 from gcnet.sim.controller import Command, Controller
 from gcnet.sim.flight_files import write_csv, write_table
 from gcnet.sim.hil import BoardFlights, InterruptedFlightError, fly_on_board
@@ -12,8 +8,6 @@ from gcnet.sim.rare import RareEstimate, estimate_rare
 from gcnet.sim.simulation import Flights, fly, record
 from gcnet.sim.telemetry import Telemetry
 from gcnet.sim.verification import Replay, Verdict, replay, verify
-
-accept(Mapping, Flights | Verdict | Replay, methodcaller("columns"))
 
 __all__ = [
     "BoardFlights",
