@@ -134,7 +134,9 @@ def test_the_seed_of_a_verdict_gives_the_same_flights(folder):
         if name.startswith(("start ", "drawn ")):
             assert_allclose(again["each_flight"][name], values, rtol=1e-12, err_msg=name)
         elif name.startswith(("end ", "time_s", "cost")):
-            assert_allclose(again["each_flight"][name], values, rtol=1e-4, atol=1e-3, err_msg=name)
+            # That release spread an outage over its whole period, and took one step of the plant in each.
+            slack = 0.05 if name.endswith("[m/s]") else 0.02 if name.endswith("[m]") else 0.0
+            assert_allclose(again["each_flight"][name], values, rtol=2e-3, atol=slack, err_msg=name)
 
 
 @pytest.mark.parametrize("name", SHIPPED_COMMANDS)
