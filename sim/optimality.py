@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its large `stats` only when that is used
 
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.schema import Mission
@@ -99,7 +99,7 @@ def over_optimum(flown: Arrivals, without_errors: Arrivals | None) -> OverOptimu
     if mean < 0.0 and (cheap & ~_sound(flown)).any():
         return replace(found, remark="These flights cost less than the optimum, but miss requirements that it meets.")
     if found.starts > 1:
-        reach = float(stats.t.ppf(0.5 * (1.0 + confidence), found.starts - 1) * stats.sem(extra[known]))
+        reach = float(scipy.stats.t.ppf(0.5 * (1.0 + confidence), found.starts - 1) * scipy.stats.sem(extra[known]))
         found = replace(found, interval=(mean - reach, mean + reach))
     favoured = "A flight can cost less than the optimum by using its tolerances, its thrust margin or a helpful error."
     return replace(found, mean=mean, remark=favoured if mean < 0.0 else None)

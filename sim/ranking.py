@@ -10,8 +10,8 @@ from itertools import groupby
 
 import heyoka as hy
 import numpy as np
+import scipy  # which loads its large `stats` only when that is used
 from scipy.special import ndtri
-from scipy.stats.qmc import LatinHypercube
 
 from gcnet.core.arrays import Array
 from gcnet.core.model.building import model_of
@@ -110,7 +110,7 @@ def undispersed(campaign: Campaign) -> Batch:
 
 def _stratified(campaign: Campaign, count: int) -> Batch:
     """Flights in which every error takes evenly spaced quantiles, so that none is large or small by chance."""
-    cube = LatinHypercube(normal_count(campaign.vehicle.model), scramble=False, seed=campaign.seed)
+    cube = scipy.stats.qmc.LatinHypercube(normal_count(campaign.vehicle.model), scramble=False, seed=campaign.seed)
     seeds = flight_seeds(campaign.seed, np.arange(count))
     starts, errors = decided_by(campaign.mission, ndtri(cube.random(count)), seeds, campaign.centre)
     optimum = campaign.optimum if campaign.vehicle.solves_every_start else None

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its large `stats` only when that is used
 
 from gcnet.core.arrays import Array, Integers
 from gcnet.sim.requirements import probability_bound
@@ -101,7 +101,7 @@ def _interval(failures: list[Lineage], count: int, levels: int, confidence: floa
     weights = np.unique([lineage[0].place for lineage in failures], return_counts=True)[1] / len(failures)
     ancestors = 1.0 / float(weights @ weights)
     spread = max(1.0 / max(ancestors - 1.0, 1.0) - 1.0 / count, 0.0) ** 0.5
-    factor = float(np.exp(stats.t.ppf(tail, max(ancestors - 1.0, 1.0)) * spread))
+    factor = float(np.exp(scipy.stats.t.ppf(tail, max(ancestors - 1.0, 1.0)) * spread))
     probability = scale * len(failures) / count
     return probability / factor, min(probability * factor, 1.0)
 
