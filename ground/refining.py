@@ -33,9 +33,10 @@ def check_fits(network: Network, mission: AnyMission) -> None:
         )
 
 
-def _first_optimiser(network: Network, mission: AnyMission, asked: str) -> str:
+def _first_optimiser(network: Network, reference: Reference, asked: str) -> str:
     """The Neural ODE's optimisers need costates, and a network without memory or a moving origin."""
-    if not suits_neural_ode(mission) or network.features or network.head or network.track:
+    mission = reference.mission
+    if not (suits_neural_ode(mission) and reference.has_costates) or network.features or network.head or network.track:
         return "whole-flights"
     if asked == "auto":
         return "levenberg-marquardt" if is_ideal(mission) else "whole-flights"
@@ -87,7 +88,7 @@ def refine(
     """
     check_fits(network, reference.mission)
     settings = settings or preset("quick", reference.mission).refinement
-    first, arguments = _first_optimiser(network, reference.mission, settings.optimiser), (seed, progress, checkpoint)
+    first, arguments = _first_optimiser(network, reference, settings.optimiser), (seed, progress, checkpoint)
     may_chain = settings.optimiser == "auto" and first != "whole-flights" and settings.steps > 0
     refined, optimisers, facts = network, [first], dict[str, Any](missed=1)
     with threadpool_limits(1):  # the result must not depend on the number of cores

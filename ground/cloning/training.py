@@ -37,7 +37,7 @@ def train(
 ) -> Network:
     """Clone the optimal control of `dataset`. With a `checkpoint` file, an interrupted call goes on where it was."""
     settings = settings or preset("quick", dataset.reference.mission).training
-    if not _clones_costates(dataset.reference.mission, settings):
+    if not (dataset.reference.has_costates and _clones_costates(dataset.reference.mission, settings)):
         return clone_commands(dataset, settings, seed, progress)
     need_torch()
     from gcnet.ground.cloning.loop import clone

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.small import SMALL
 from support.solver_missions import changed
 
 from gcnet import ground
@@ -40,7 +41,12 @@ def test_a_path_is_bent_over_a_round_body_where_every_extremal_passes_under_it()
         start={"position": (60e3, -60e3, 60e3), "velocity": (0.0, 30.0, -10.0)},
         objective={"minimum_radius": 0.0},
         requirements={"ground": None},
+        guidance={"period": 20.0},
     )
     reference = ground.solve(mission)
     assert not reference.has_costates
     assert np.linalg.norm(reference.states[:, :3], axis=1).min() > np.linalg.norm(mission.target.position) - 0.5
+
+    # Its mission alone would call for a clone of costates, which it does not have.
+    dataset = ground.generate(reference, settings=ground.GenerationSettings(**SMALL["generation"]))
+    assert ground.train(dataset, settings=ground.TrainingSettings(**SMALL["training"])).head
