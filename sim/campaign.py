@@ -164,14 +164,9 @@ def drawn_columns(errors: Errors, durations: Array) -> dict[str, Array]:
 
 def drawn_for(alone: Batch) -> dict[str, Any]:
     """The start and the errors of a batch's first flight."""
-    vehicle, errors = vehicle_of(alone.mission), alone.errors[0]
-    names = [parameter.name for parameter in vehicle.model.parameters]
-    own = vehicle.drawn(dict(zip(names, errors.parameters[:, 0].tolist(), strict=True)))
-    each = drawn_columns(errors, alone.durations[:1])
+    each = drawn_columns(alone.errors[0], alone.durations[:1])
     return {
         "start": alone.starts[0].tolist(),
-        "state_names": [str(state) for state in vehicle.model.states],
-        **own,
-        "missed_thrust_from_s": sorted((errors.outages[:, 0] * alone.durations[0]).tolist()),
+        "state_names": [str(state) for state in model_of(alone.mission).states],
         "errors": {name: float(values[0]) for name, values in each.items()},
     }

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.errors import InputError
-from gcnet.core.mission.schema import MAX_STEPS
+from gcnet.core.mission.fields import MAX_STEPS
 from gcnet.core.model.building import AnyMission
 from gcnet.core.model.conditions import outage_edges
 from gcnet.core.model.definition import SymbolicModel

@@ -3,9 +3,8 @@
 `Vehicle` serves any model. `Thruster` holds all that the simulator knows about the point mass of a mission file.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import heyoka as hy
 import numpy as np
@@ -76,10 +75,6 @@ class Vehicle:
         """What the optimal flights of solved starts spend, or NaN."""
         return np.full(len(starts), np.nan) if starts.cost is None else starts.cost
 
-    def drawn(self, parameters: Mapping[str, float]) -> dict[str, Any]:
-        """A flight's errors in the terms of the mission's own file."""
-        return {}
-
     def rotation_rate(self, parameters: Array) -> float:
         """Of the frame, in the world with these parameters."""
         return 0.0
@@ -130,13 +125,6 @@ class Thruster(Vehicle):
         if self.mass is None or starts.final_mass is None:
             return np.full(len(starts), np.nan)
         return starts.states[:, self.mass] - starts.final_mass
-
-    def drawn(self, parameters: Mapping[str, float]) -> dict[str, Any]:
-        def axes(source: str) -> list[float]:
-            return [parameters[f"{source}_{axis}"] for axis in "xyz"]
-
-        bias = [*axes("position_bias"), *axes("velocity_bias"), parameters["mass_bias"]][: len(self.model.states)]
-        return {"thrust_factor": parameters["thrust"], "pointing_rad": axes("pointing"), "navigation_bias": bias}
 
     def saturated(self, commands: Array) -> Flags:
         return np.asarray((commands[:, 3:] >= 1.0 - SATURATED).all(axis=1))

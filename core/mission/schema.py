@@ -38,7 +38,6 @@ from gcnet.core.mission.fields import (
     Velocity,
     require,
 )
-from gcnet.core.mission.fields import MAX_STEPS as MAX_STEPS
 from gcnet.core.mission.orbits import Axes, Planet
 from gcnet.core.usercode.kept import KeptFile
 

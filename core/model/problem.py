@@ -17,7 +17,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.mission.ends import local_axes
 from gcnet.core.mission.orbits import frame_velocity, orbit_through
 from gcnet.core.mission.schema import Constraints, Mission
-from gcnet.core.model.symbols import Expression as Expression
+from gcnet.core.model.symbols import Expression
 from gcnet.core.model.user_acceleration import user_acceleration
 
 PARAMETERS = ("mu", "rotation_rate", "oblateness", "thrust", "exhaust_speed")

@@ -15,9 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from gcnet import export, sim
-from gcnet.core import GcnetError, Starts
-from gcnet.core.compiler import host_compiler
-from gcnet.core.run_folder import open_run
+from gcnet.core import GcnetError, Starts, open_run
+from gcnet.core.system.compiler import host_compiler
 
 AGREEMENT_M = 1.0
 NO_NETWORK = ["unshare", "--map-root-user", "--net"]  # importing Basilisk attempts a web request

@@ -9,8 +9,9 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission.orbits import AU
-from gcnet.core.model.problem import PARAMETERS, Compiled, Expression, Problem
+from gcnet.core.model.problem import PARAMETERS, Compiled, Problem
 from gcnet.core.model.reference import Root, objection
+from gcnet.core.model.symbols import Expression
 from gcnet.core.model.terrain import lowest_radius
 from gcnet.ground.indirect.guesses import Scales
 from gcnet.ground.indirect.multistart import MOST_TURNS

@@ -13,7 +13,8 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission.orbits import frame_velocity
-from gcnet.core.model.problem import PARAMETERS, ROTATION_RATE, Compiled, Expression, Problem
+from gcnet.core.model.problem import PARAMETERS, ROTATION_RATE, Compiled, Problem
+from gcnet.core.model.symbols import Expression
 from gcnet.ground.indirect.pontryagin import smoothed_throttle, thrust_term
 
 TURN = 2.0 * np.pi

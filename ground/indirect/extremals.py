@@ -7,7 +7,8 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array, Flags, Integers
-from gcnet.core.model.problem import Expression, Problem
+from gcnet.core.model.problem import Problem
+from gcnet.core.model.symbols import Expression
 
 MACHINE_PRECISION = float(np.finfo(float).eps)
 

@@ -19,7 +19,8 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.model.problem import EXHAUST_SPEED, PARAMETERS, THRUST, Compiled, Expression, Problem
+from gcnet.core.model.problem import EXHAUST_SPEED, PARAMETERS, THRUST, Compiled, Problem
+from gcnet.core.model.symbols import Expression
 
 SMOOTHING = hy.par[len(PARAMETERS)]
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import heyoka as hy
 
-from gcnet.core.model.problem import PARAMETERS, Expression, Problem
-from gcnet.core.model.symbols import HEYOKA, symbols
+from gcnet.core.model.problem import PARAMETERS, Problem
+from gcnet.core.model.symbols import HEYOKA, Expression, symbols
 from gcnet.core.network.blocks import Context, FeatureBlock, HeadBlock, command_of, features_of
 from gcnet.core.network.definition import Network
 from gcnet.ground.data.dataset import input_unit

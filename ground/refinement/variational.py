@@ -13,8 +13,8 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
-from gcnet.core.model.problem import Expression, Problem
-from gcnet.core.model.symbols import HEYOKA
+from gcnet.core.model.problem import Problem
+from gcnet.core.model.symbols import HEYOKA, Expression
 from gcnet.core.network.activations import GELU_CUBIC, GELU_GAIN, LEAK
 from gcnet.core.network.blocks import Context, command_of
 from gcnet.core.network.definition import Network

@@ -131,7 +131,8 @@ def test_any_flight_replays_bit_for_bit():
         assert np.array_equal(again.telemetry.states[-1], verdict.arrivals.states[row])
         assert np.array_equal(again.telemetry.times, np.arange(102))
         sensed = again.telemetry.sensed[:-1, :3] - again.telemetry.states[:-1, :3]
-        assert sensed.mean(axis=0) == pytest.approx(again.drawn["navigation_bias"][:3], abs=0.01)
+        bias = [again.drawn["errors"][f"position_bias_{axis}"] for axis in "xyz"]
+        assert sensed.mean(axis=0) == pytest.approx(bias, abs=0.01)
     assert np.array_equal(verdict.telemetry.states[-1], verdict.arrivals.states[verdict.worst_seed - 3_000_000])
 
 

@@ -1,4 +1,4 @@
-"""A user's program against the first release. It prints what it finds in the folder beside it, as JSON."""
+"""A user's program against the first release, with the changelog's steps. It prints what it finds, as JSON."""
 
 import json
 import sys
@@ -6,10 +6,8 @@ import tempfile
 from pathlib import Path
 
 from gcnet import export, ground, sim
-from gcnet.core import Layer, Network, load_mission, load_network, save_network
-from gcnet.core.compiler import host_compiler
-from gcnet.core.run_folder import open_run
-from gcnet.core.starts_file import load_starts, save_starts
+from gcnet.core import Layer, Network, load_mission, load_network, load_starts, open_run, save_network, save_starts
+from gcnet.core.system.compiler import host_compiler
 
 folder, scratch = Path(sys.argv[1]), Path(tempfile.mkdtemp())
 mission, run = load_mission(folder / "mission.toml"), open_run(folder / "run")
@@ -35,6 +33,7 @@ settings = ground.RefinementSettings(
 trained = ground.train(dataset, settings=ground.TrainingSettings(width=8, depth=1, steps=20, batch=32))
 refined = ground.refine(network, reference, settings=settings, seed=1)
 delivery = export.deliver(network, mission, scratch / "delivery", name="own")
+errors = ("thrust", "pointing_x", "pointing_y", "pointing_z")
 
 exact = {
     "mission": [mission.digest(), run.mission.digest(), mission.dispersed, mission.spacecraft.thrust],
@@ -51,7 +50,7 @@ close = {
     "starts": [*starts.states[0], *starts.time_of_flight, *starts.final_mass],
     "command": network(starts.states[:1])[0].tolist(),
     "flights": [*flights.arrivals.position_error, *flights.arrivals.velocity_miss[0], *flights.arrivals.propellant],
-    "drawn": [*again.drawn["start"], again.drawn["thrust_factor"], *again.drawn["pointing_rad"]],
+    "drawn": [*again.drawn["start"], *(again.drawn["errors"][name] for name in errors)],
     "telemetry": [*again.telemetry.sensed[1], *again.telemetry.inertial_states()[2]],
 }
 keys = {
