@@ -38,15 +38,6 @@ def _is_own_text(content: bytes) -> bool:
     return NOTICE.encode() in b"".join(opening.splitlines()[:3]) or _OPENINGS.match(opening) is not None
 
 
-def _is_unmarked_copy(path: Path) -> bool:
-    """The first release wrote its copy of a user's model just after the header. An original is older than that."""
-    header = path.with_suffix(".h")
-    if not header.is_file() or not 0 <= path.stat().st_mtime - header.stat().st_mtime < 2:
-        return False
-    text = header.read_bytes()
-    return _is_own_text(text) and b"_eval(const float input[" in text and b"#define GCNET_FORMAT 1u" in text
-
-
 def _is_own(path: Path) -> bool:
     content = path.read_bytes()
     match path.suffix:
@@ -54,8 +45,7 @@ def _is_own(path: Path) -> bool:
             return content.startswith(b"GCNI")
         case ".onnx":
             model = onnx.load_from_string(content)
-            marked = model.producer_name == "gcnet" or any(entry.key == COPY_KEY for entry in model.metadata_props)
-            return marked or _is_unmarked_copy(path)
+            return model.producer_name == "gcnet" or any(entry.key == COPY_KEY for entry in model.metadata_props)
         case ".json":
             document = json.loads(content)
             return isinstance(document, dict) and document.get("generator") == "gcnet"

@@ -1,7 +1,6 @@
 """A delivery replaces only gcnet's own files, and arrives whole or not at all."""
 
 import io
-import os
 import resource
 import subprocess
 import zipfile
@@ -79,14 +78,12 @@ def test_the_first_releases_files_are_known(line_end, tmp_path):
     assert len(install(tmp_path, {str(file.relative_to(tmp_path)): "new" for file in files})) == 7
 
 
-@pytest.mark.parametrize(("seconds_after_header", "is_copy"), [(0.01, True), (-1, False), (60, False)])
-def test_the_first_releases_copy_of_a_model_is_told_from_an_original(seconds_after_header, is_copy, tmp_path):
+def test_an_unmarked_model_beside_a_header_of_the_first_release_is_replaced_only_by_force(tmp_path):
     (tmp_path / "a.h").write_text(f"/* a: {NOTICE}\nint a_eval(const float input[1]\n#define GCNET_FORMAT 1u")
-    moment = (tmp_path / "a.h").stat().st_mtime + seconds_after_header
-    os.utime(by_hand(tmp_path / "a.onnx", [("Tanh", "x", "y")]), (moment, moment))
+    by_hand(tmp_path / "a.onnx", [("Tanh", "x", "y")])
     source = by_hand(tmp_path / "retrained.onnx", [("Relu", "x", "y")])
-    result = CliRunner().invoke(app, ["export", str(source), "--out", str(tmp_path), "--name", "a"])
-    assert result.exit_code == (0 if is_copy else 2), result.output
+    arguments = ["export", str(source), "--out", str(tmp_path), "--name", "a"]
+    assert [CliRunner().invoke(app, arguments + more).exit_code for more in ([], ["--force"])] == [2, 0]
 
 
 def test_a_retrained_model_replaces_its_copy_and_force_replaces_a_users_header(tmp_path):
