@@ -75,12 +75,21 @@ def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def has_todays_export(run: "Run") -> bool:
+    """Whether the run holds flight code that can be flown. The first release's images have format 1."""
+    return run.has("export") and (run.export_folder() / f"{run.mission.name}.image").read_bytes()[4] > 1
+
+
 @contextmanager
 def exported(run: "Run") -> Iterator[Path]:
     """The folder with ``<mission name>.h`` and the other exports; a temporary one where the run has none."""
-    if run.has("export"):
+    if has_todays_export(run):
         yield run.export_folder()
         return
+    if run.has("export"):
+        note(
+            f"{run.export_folder()} has the first release's flight code. A new export of its network is flown instead."
+        )
 
     from gcnet import export
 

@@ -56,9 +56,8 @@ class Delivery:
 
 def budget_of(layers: tuple[Layer, ...], image: bytes, code: int = CODE_BYTES) -> Budget:
     words = np.frombuffer(image, "<u4")
-    kinds, room = {layer.activation for layer in layers}, room_for(image) if words[1] > 1 else USUAL
-    if words[1] > 1:  # a head or a predictor may need more
-        kinds |= {kind for k, kind in enumerate(ACTIVATIONS) if words[constant("AT_NEEDS")] >> k & 1}
+    kinds, room = {layer.activation for layer in layers}, room_for(image)
+    kinds |= {kind for k, kind in enumerate(ACTIVATIONS) if words[constant("AT_NEEDS")] >> k & 1}  # as a head needs
     more = {size: room[size] - USUAL[size] for size in room}
     values = max(2 * work_width(layers), 256) + 128 * (more["STATES"] > 0)
     return Budget(

@@ -93,10 +93,9 @@ class Header:
         return int.from_bytes(self.image[-4:], "little")
 
     @property
-    def latency(self) -> int | None:
-        """The periods that guidance expects a command to take. None for an image of the first format."""
-        words = np.frombuffer(self.image, "<u4")
-        return None if words[constant("AT_FORMAT")] == 1 else round(words.view("<f4")[constant("AT_LATENCY")])
+    def latency(self) -> int:
+        """The periods that guidance expects a command to take."""
+        return round(float(np.frombuffer(self.image, "<f4")[constant("AT_LATENCY")]))
 
     @property
     def remembers(self) -> bool:
@@ -115,7 +114,13 @@ def parse_header(source: str, name: str) -> Header:
     words = np.array([int(word, 16) for word in re.findall(r"0x([0-9A-F]{8})u", table[2])], "<u4")
     if len(words) <= constant("AT_COPIES") or words[constant("AT_WORDS")] != len(words):
         raise InputError(f"{name}: its weights are incomplete. Export it again.")
-    if (version := words[constant("AT_FORMAT")]) not in range(1, constant("FORMAT") + 1):
+    if (version := words[constant("AT_FORMAT")]) == 1:
+        raise InputError(
+            f"{name}: has the first release's flight code. `gcnet export RUN --out DIR` writes today's for the same "
+            "network, and `gcnet export NAME.image --out DIR` does so from its image. If it is a run's own, move the "
+            "run's export/ away and give `gcnet run` its mission again."
+        )
+    if version != constant("FORMAT"):
         raise InputError(f"{name}: has image format {version}, which this gcnet cannot read. Upgrade gcnet.")
     states, commands = (int(words[constant(place)]) for place in ("AT_INPUTS", "AT_OUTPUTS"))
     return Header(Path(name).stem, table[1], source, words.tobytes(), states, commands, "int gcnet_step(" in source)

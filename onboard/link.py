@@ -9,7 +9,7 @@ from gcnet.core.errors import InputError
 from gcnet.onboard.framing import Frame, Parser, encode
 from gcnet.onboard.ports import BoardError, Port
 
-PROTOCOL_VERSION = 2  # it only adds requests to version 1, which is still spoken
+PROTOCOL_VERSION = 2
 DEFAULT_TIMEOUT = 5.0
 REPLY = 0x80
 REFUSED = 0xFF
@@ -61,13 +61,13 @@ class Link:
         self._sequence = secrets.randbits(32)  # so that nothing left over from another session is taken for a reply
 
     def greet(self, boot_time: float = 0.0) -> None:
-        """Open the session, and check that the board speaks a version of the protocol that is known."""
+        """Open the session, and check that the board speaks this version of the protocol."""
         reply = self._exchange(Kind.HELLO, bytes([PROTOCOL_VERSION]), self.timeout + boot_time)
         self.resent = 0  # a board that is still booting misses its first bytes
-        if not (reply and 1 <= reply[0] <= PROTOCOL_VERSION):
+        if reply[:1] != bytes([PROTOCOL_VERSION]):
             raise BoardError(
                 f"The board on {self.port.name} speaks version {reply[0] if reply else 'unknown'} of the protocol, and "
-                f"this gcnet speaks up to {PROTOCOL_VERSION}. Upgrade gcnet, or build the firmware again with it."
+                f"this gcnet speaks {PROTOCOL_VERSION}. Build the firmware again with this gcnet."
             )
 
     def request(self, kind: Kind, payload: bytes = b"") -> bytes:

@@ -110,8 +110,6 @@ class CompiledGuidance(_CompiledHeader):
         if places.shape != (len(which), 3) or not ((which >= 0) & (which < self._flights)).all():
             raise InputError(f"{self.header.name}: a divert takes flights of the started block, and a site for each.")
         library, statuses = self._library, np.zeros(len(which), np.int64)
-        if not hasattr(library, "divert_flights"):
-            raise InputError(f"{self.header.name}: was exported before guidance could divert. Export it again.")
         pointers = (ctypes.c_void_p(array.ctypes.data) for array in (which, places, self._memory, statuses))
         library.divert_flights(ctypes.c_size_t(len(which)), *pointers)
         return statuses

@@ -31,7 +31,6 @@ void command_block(size_t flights, const double *inputs, gcnet_guidance *guidanc
     }
 }
 
-#if GCNET_FORMAT > 1
 void divert_flights(size_t count, const int64_t *flights, const double *sites, gcnet_guidance *guidance,
                     int64_t *status)
 {
@@ -39,4 +38,3 @@ void divert_flights(size_t count, const int64_t *flights, const double *sites, g
         status[i] = gcnet_divert(&guidance[flights[i]], &sites[3 * i]);
     }
 }
-#endif

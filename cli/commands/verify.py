@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gcnet.cli.boards import Baud, Bench, BoardDir, BoardName, Port, Timeout, Upload, difference_lines
-from gcnet.cli.common import Json, RunArgument, Seed, exported, note, print_json, progress_bars
+from gcnet.cli.common import Json, RunArgument, Seed, exported, has_todays_export, note, print_json, progress_bars
 from gcnet.cli.flight_text import Summary, rare_text, replay_text, verdict_text, with_failure_count
 from gcnet.cli.flying import (
     Csv,
@@ -38,6 +38,10 @@ def _store(run: "Run", verdict: dict[str, Any]) -> None:
 
     settings = {"flights": verdict["flights"], "substeps": verdict["integrator"]["substeps"]}
     try:
+        if run.has("export") and not has_todays_export(run):
+            raise InputError(
+                f"It is not about {run.export_folder()}. Move that away, and `gcnet run` the mission again."
+            )
         with adding(run, "verify", settings=settings, seed=verdict["seed"]) as draft:
             write_verdict(verdict, draft.main_file)
     except (InputError, OSError) as error:

@@ -80,7 +80,8 @@ def gather(run: Run, flights: int | None, progress: Progress) -> Evidence:
         drawn = Flights.of(reference, verdict, code)
         header = read_header(code)
         names = [f"{mission.name}{suffix}" for suffix in (".h", ".onnx", ".image")]
-        hashes = {name: file_hash(folder / name) for name in names}
+        judged = run.export_folder() if stored_verdict and run.has("export") else folder
+        hashes = {name: file_hash(judged / name) for name in names}
 
     return Evidence(
         flights=drawn,

@@ -127,8 +127,7 @@ static gcnet_link_result greet(gcnet_client *client)
     frame_add_u8(&client->request, PROTOCOL_VERSION);
     const gcnet_link_result result = exchange(client, 1u);
     const uint8_t version = frame_payload(&client->parser.received)[0];
-    return ((result != GCNET_LINK_OK) || ((version >= 1u) && (version <= PROTOCOL_VERSION))) ? result
-                                                                                             : GCNET_LINK_OTHER_VERSION;
+    return ((result != GCNET_LINK_OK) || (version == PROTOCOL_VERSION)) ? result : GCNET_LINK_OTHER_VERSION;
 }
 
 static gcnet_link_result identify(gcnet_client *client)

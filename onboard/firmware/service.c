@@ -6,7 +6,6 @@
 
 /* Written for each build: the exported header, then the IMAGE, BOARD and COUNTER macros. */
 #include "configuration.h"
-#include "internals.h"
 
 /* Keeps a measured call whole, and between the two readings of the counter. */
 #define MEASURED static __attribute__((noinline))
@@ -22,6 +21,14 @@ void service_init(void)
     static uint32_t banks[2][BOARD_BANK_WORDS];
     gcnet_set_banks(&guidance, banks[0], banks[1], BOARD_BANK_WORDS);
 #endif
+}
+
+/* NULL if no image is sound. */
+static const uint32_t *running_image(void)
+{
+    gcnet_choice choice;
+    gcnet_choose_image(&guidance, &choice);
+    return choice.sound ? choice.image : NULL;
 }
 
 static void read_doubles(const uint8_t *payload, uint32_t count, double *values)
@@ -43,7 +50,7 @@ static void add_command(frame *reply, int status, const float *command)
 static void identify(frame *reply)
 {
     static const uint8_t name[] = BOARD_NAME;
-    const uint32_t *image = running_image(&guidance);
+    const uint32_t *image = running_image();
     frame_add_u8(reply, (uint8_t)start_status);
     frame_add_u8(reply, IMAGE_STATES);
     frame_add_u8(reply, IMAGE_COMMANDS);
@@ -65,7 +72,7 @@ MEASURED int run_step(const double *state, gcnet_output *output)
     return gcnet_step(&guidance, state, output);
 }
 
-MEASURED int run_kernel(const uint32_t *image, const kernel_input *input, float *command)
+MEASURED int run_kernel(const uint32_t *image, const gcnet_context *input, float *command)
 {
     float work[2 * GCNET_MAX_WIDTH];
     BARRIER();
@@ -86,18 +93,23 @@ static void step(const double *state, frame *reply)
 /* What NAME_eval does, on the running weights, with the float32 kernel timed alone. */
 static void evaluate(const double *state, frame *reply)
 {
-    const uint32_t *image = running_image(&guidance);
-    kernel_input input[KERNEL_INPUTS];
+    const uint32_t *image = running_image();
+    static const float first[GCNET_MAX_COMMANDS] = {0.0f};
+    gcnet_context input;
     float command[GCNET_MAX_COMMANDS];
     uint32_t ticks = 0u;
-    int status = (image == NULL) ? GCNET_CORRUPT : prepare_kernel(image, state, input);
+    input.previous = first;
+    int status = (image == NULL) ? GCNET_CORRUPT : gcnet_offsets(image, state, NULL, &input);
     if (status == GCNET_OK) {
         const uint32_t before = board_ticks();
-        status = run_kernel(image, input, command);
+        status = run_kernel(image, &input, command);
         ticks = board_ticks() - before;
     }
     if (status != GCNET_OK) {
-        idle_command(image, command);
+        gcnet_idle(command);
+        if (image != NULL) {
+            gcnet_load_command(image, image[GCNET_AT_IDLE], command);
+        }
     }
     add_command(reply, status, command);
     frame_add_u32(reply, ticks);
@@ -117,14 +129,12 @@ static uint8_t check_size(uint8_t kind, uint32_t size)
     case KIND_EVALUATE:
         fits = size == 8u * IMAGE_STATES;
         break;
-#if GCNET_FORMAT > 1
     case KIND_DIVERT:
         fits = size == 24u;
         break;
     case KIND_COUNTERS:
         fits = size == 0u;
         break;
-#endif
     case KIND_UPLOAD_BEGIN:
         fits = size == 4u;
         break;
@@ -168,7 +178,6 @@ uint8_t service_answer(const frame *request, frame *reply, uint32_t damaged_fram
         read_doubles(payload, IMAGE_STATES, state);
         evaluate(state, reply);
         break;
-#if GCNET_FORMAT > 1
     case KIND_DIVERT:
         read_doubles(payload, 3u, state);
         frame_add_u8(reply, (uint8_t)gcnet_divert(&guidance, state));
@@ -178,7 +187,6 @@ uint8_t service_answer(const frame *request, frame *reply, uint32_t damaged_fram
             frame_add_u32(reply, ((const gcnet_raw *)&guidance.counters)[i]);
         }
         break;
-#endif
     case KIND_HEALTH:
         frame_add_u32(reply, stack_high_water());
         frame_add_u32(reply, stack_size());

@@ -35,8 +35,7 @@ static void run(session *link, const frame *request)
     link->latest_sequence = frame_sequence(request);
     frame_begin(&link->reply, (uint8_t)(kind | KIND_REPLY), link->latest_sequence);
     if (kind == KIND_HELLO) {
-        const int older = (frame_payload_size(request) > 0u) && (frame_payload(request)[0] == 1u);
-        frame_add_u8(&link->reply, older ? 1u : PROTOCOL_VERSION); /* version 2 only adds requests */
+        frame_add_u8(&link->reply, PROTOCOL_VERSION);
     } else {
         const uint8_t outcome = service_answer(request, &link->reply, link->damaged_frames);
         if (outcome != ACCEPTED) {

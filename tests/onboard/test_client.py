@@ -133,7 +133,7 @@ def test_a_divert_and_a_new_flight(client, tmp_path):
         (lambda board: Tampered(board, 5, lambda: Processor(board)), "another session"),
         (lambda board: FaultyLine(board, "drop", rate=1.0), "was silent"),
         (lambda board: FaultyLine(board, "corrupt", rate=0.5), "no valid reply"),
-        (lambda board: Rewriting(board, Kind.HELLO, lambda _: b"\xc8"), "one version"),
+        (lambda board: Rewriting(board, Kind.HELLO, lambda _: b"\x01"), "one version"),
         (lambda board: Rewriting(board, Kind.STEP, lambda reply: reply[:-1]), "one version"),
         (lambda board: Rewriting(board, Kind.IDENTIFY, lambda reply: reply[:2] + b"\x09" + reply[3:]), "one version"),
         (lambda board: Rewriting(board, Kind.IDENTIFY, lambda reply: b"\x05" + reply[1:]), "start-up check"),

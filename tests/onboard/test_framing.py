@@ -14,7 +14,7 @@ from gcnet.onboard.link import PROTOCOL_VERSION, REFUSED, REPLY, Kind, Refusal
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
 DAMAGED = Frame(REFUSED, 0, bytes([Refusal.DAMAGED]))
-HELLO = Frame(Kind.HELLO, 7, b"\x01")
+HELLO = Frame(Kind.HELLO, 7, b"\x02")
 frames = st.builds(Frame, st.integers(0, 255), st.integers(0, 2**32 - 1), st.binary(max_size=MAX_PAYLOAD))
 
 
@@ -83,7 +83,7 @@ def test_an_endless_frame_takes_bounded_memory():
 
 def test_the_rules_of_a_session(host_board):
     assert answers(host_board, Frame(Kind.START, 8)) == [refusal(8, Refusal.NO_SESSION)]
-    assert answers(host_board, HELLO) == [Frame(Kind.HELLO | REPLY, 7, b"\x01")]  # as the host is of version 1
+    assert answers(host_board, HELLO) == [Frame(Kind.HELLO | REPLY, 7, b"\x02")]
     assert answers(host_board, Frame(Kind.START, 9)) == [refusal(9, Refusal.OUT_OF_ORDER)]
     assert answers(host_board, Frame(0x7E, 8)) == [refusal(8, Refusal.UNKNOWN_KIND)]
     assert answers(host_board, Frame(Kind.STEP, 9, b"short")) == [refusal(9, Refusal.WRONG_SIZE)]

@@ -106,6 +106,7 @@ def test_no_answer_is_an_error_at_the_time_out(monkeypatch, heard, message):
     ("kind", "change", "message"),
     [
         (Kind.HELLO, lambda _: b"\x03more", "speaks version 3"),
+        (Kind.HELLO, lambda _: b"\x01", "speaks version 1.*Build the firmware again"),
         (Kind.IDENTIFY, lambda payload: payload[:9], "answered IDENTIFY with 9 bytes"),
         (Kind.IDENTIFY, lambda payload: b"\x05" + payload[1:], r"start-up check \(SELF_TEST_FAILED"),
     ],

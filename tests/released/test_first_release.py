@@ -15,7 +15,7 @@ from support.c_programs import Guidance
 from support.runs import contents, gcnet, stages_done
 
 from gcnet import export
-from gcnet.core import open_run
+from gcnet.core import InputError, open_run
 from gcnet.onboard.image import Status
 from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
 from gcnet.sim.runtime import OnnxNetwork
@@ -52,10 +52,18 @@ def test_a_stored_run_is_still_up_to_date(folder):
 
 
 def test_a_stored_run_is_reported_and_flown(folder):
+    before = contents(folder / "run")
     gcnet("report", folder / "run", "--out", folder / "report.html")
     assert "0 of 2 flights" in (folder / "report.html").read_text()
     verdict = json.loads(gcnet("verify", folder / "run", "--flights", 2, "--seed", 1, "--json", status=1).stdout)
     assert verdict["flights"] == 2
+    assert contents(folder / "run") == before  # the stored flight code was not the one flown
+
+
+def test_a_stored_run_gets_todays_flight_code_and_keeps_its_network(folder):
+    (folder / "run/export").rename(folder / "old")
+    result = gcnet("run", folder / "mission.toml", "--out", folder / "run")
+    assert stages_done(result) == ["export", "simulate", "verify", "report"]
 
 
 def test_a_stored_network_gives_the_same_bits(folder):
@@ -63,8 +71,10 @@ def test_a_stored_network_gives_the_same_bits(folder):
     stored = run.export_folder()
     vectors = np.loadtxt(stored / "lander_example/vectors.csv", delimiter=",", skiprows=1)
     states, commands = vectors[:, :7], vectors[:, 7:].astype(np.float32)
-    for header in (stored / "lander.h", export.deliver(run.network(), run.mission, folder / "again").header):
-        assert CompiledNetwork(header)(states).tobytes() == commands.tobytes()
+    with pytest.raises(InputError, match="gcnet export RUN --out DIR"):
+        CompiledNetwork(stored / "lander.h")
+    gcnet("export", folder / "run", "--out", folder / "again")
+    assert CompiledNetwork(folder / "again/lander.h")(states).tobytes() == commands.tobytes()
     np.testing.assert_allclose(OnnxNetwork(stored / "lander.onnx")(states), commands, atol=1e-4)
 
 
@@ -79,11 +89,8 @@ def test_a_stored_image_is_converted_and_uploads_into_todays_guidance(with_missi
     assert (Guidance(image).started, guidance.upload(image), guidance.call("activate")) == (Status.OK,) * 3
 
     vectors = np.loadtxt(old.parent / "lander_example/vectors.csv", delimiter=",", skiprows=1)
-    before, after = (CompiledGuidance(place / "lander.h") for place in (old.parent, folder / "new"))
-    before.start(len(vectors)), after.start(len(vectors))
-    first, second = (guidance.command(vectors[:, :7].T) for guidance in (before, after))
-    assert second.values.tobytes() == first.values.tobytes() == vectors[:, 7:].T.astype(np.float32).tobytes()
-    assert second.status.tolist() == first.status.tolist()
+    (converted := CompiledGuidance(folder / "new/lander.h")).start(len(vectors))
+    assert converted.command(vectors[:, :7].T).values.tobytes() == vectors[:, 7:].T.astype(np.float32).tobytes()
 
 
 def test_a_damaged_image_or_another_mission_is_refused(folder):

@@ -23,10 +23,10 @@ copy = Network(
 save_network(copy, scratch / "copy.safetensors")
 
 shipped = open_run("landing-margin").reference()
-stored_header = run.export_folder() / f"{mission.name}.h"
+header = export.to_c(network, scratch / "guidance.h", mission=mission)
 flights = sim.fly(mission, export.to_c(network, scratch / "bare.h"), starts)
-verdict = sim.verify(reference, stored_header, flights=3, seed=2, optimum=ground.optimum_of(reference))
-again = sim.replay(reference, stored_header, verdict.worst_seed)
+verdict = sim.verify(reference, header, flights=3, seed=2, optimum=ground.optimum_of(reference))
+again = sim.replay(reference, header, verdict.worst_seed)
 settings = ground.RefinementSettings(
     optimiser="levenberg-marquardt", steps=1, flights=4, validation_flights=4, tolerance=1e-3, robust=False
 )
