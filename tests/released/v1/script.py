@@ -24,7 +24,9 @@ save_network(copy, scratch / "copy.safetensors")
 
 shipped = open_run("landing-margin").reference()
 header = export.to_c(network, scratch / "guidance.h", mission=mission)
-flights = sim.fly(mission, export.to_c(network, scratch / "bare.h"), starts)
+# The upgrade step of the changelog: these flights had no latency.
+prompt = mission.model_copy(update={"dispersions": mission.dispersions.model_copy(update={"latency": 0.0})})
+flights = sim.fly(prompt, export.to_c(network, scratch / "bare.h"), starts)
 verdict = sim.verify(reference, header, flights=3, seed=2, optimum=ground.optimum_of(reference))
 again = sim.replay(reference, header, verdict.worst_seed)
 settings = ground.RefinementSettings(
