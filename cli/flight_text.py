@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gcnet.core.model.building import AnyMission
+    from gcnet.core.mission.building import AnyMission
 
 Summary = Mapping[str, Any]
 
@@ -115,8 +115,8 @@ def audit_text(audit: Summary) -> str:
 
 def own_time_note(mission: "AnyMission") -> str:
     """What to add under a miss at t*, where refinement did not aim for it."""
-    from gcnet.core.model.building import model_of
-    from gcnet.core.model.definition import Finish
+    from gcnet.core.mission.building import model_of
+    from gcnet.core.symbolic.model import Finish
 
     if model_of(mission).finish is not Finish.CUT_OFF or not mission.dispersed:
         return ""
@@ -165,7 +165,7 @@ def diagnosis_lines(summary: Summary) -> list[str]:
 
 def verdict_text(summary: Summary) -> str:
     """From `Verdict.summary()` or `Verdict.to_json()`."""
-    from gcnet.sim.requirements import NOT_PROVEN, outcome_of
+    from gcnet.sim.campaigns.requirements import NOT_PROVEN, outcome_of
 
     proven = int(summary["probability_bound"] * 1e5) / 1e3  # rounded down, so that it never claims more
     lines = [

@@ -14,7 +14,7 @@ from gcnet.core.system.files import replacing
 
 if TYPE_CHECKING:
     from gcnet.core import Reference, Starts
-    from gcnet.core.model.building import AnyMission
+    from gcnet.core.mission.building import AnyMission
     from gcnet.core.run.folder import Run
     from gcnet.sim import Telemetry, Verdict
 
@@ -39,14 +39,14 @@ OemVersion = Annotated[str, typer.Option(metavar="3.0|1.0", help="The version th
 def verified(reference: "Reference", header: Path, *, progress: Progress, **options: Any) -> "Verdict":
     """As `gcnet verify` does. `options` go to `sim.verify`."""
     from gcnet import sim
-    from gcnet.ground.teachers import optimum_of
+    from gcnet.ground.teachers.choice import optimum_of
 
     return sim.verify(reference, header, optimum=optimum_of(reference, progress=progress), progress=progress, **options)
 
 
 def as_stored(verdict: "Verdict", reference: "Reference") -> dict[str, Any]:
     """What verification.json holds."""
-    from gcnet.ground.teachers import margin_propellant
+    from gcnet.ground.teachers.choice import margin_propellant
 
     return verdict.to_json() | {"margin_propellant_kg": margin_propellant(reference)}
 
@@ -98,7 +98,7 @@ def check_outputs(
     mission: "AnyMission", outputs: Mapping[str, Path | None], inputs: Sequence[Path | None], oem_version: str = "3.0"
 ) -> None:
     """Refuse before any flight what could not be written after it, or would replace an input or a run's file."""
-    from gcnet.sim.oem import check_oem
+    from gcnet.sim.files.oem import check_oem
 
     if oem := outputs.get("--oem"):
         check_oem(mission, oem, oem_version)

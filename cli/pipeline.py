@@ -12,12 +12,12 @@ from gcnet.cli.common import note, progress_bars
 from gcnet.cli.run_text import duration
 from gcnet.cli.settings import Options, Request
 from gcnet.core import InputError, Mission, Network, load_network
-from gcnet.core.model.building import AnyMission
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.run.folder import EXPORT, MAIN_FILES, open_run
 from gcnet.core.run.manifest import MANIFEST, StageRecord, digest_of
 from gcnet.core.run.writer import INPUTS, RunWriter, writing
 from gcnet.core.system.compiler import load_library
-from gcnet.ground.cloning.training import need_torch
+from gcnet.ground.cloning import need_torch
 from gcnet.ground.presets import is_ideal
 
 # Runs of the first format do not list these, nor the optimiser "auto", and stay up to date all the same.

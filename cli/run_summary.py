@@ -3,10 +3,10 @@
 from typing import Any
 
 from gcnet.core import Mission, Reference
-from gcnet.core.model.building import model_of
-from gcnet.core.model.reference import Root, objection
+from gcnet.core.mission.building import model_of
+from gcnet.core.reference.definition import Root, objection
 from gcnet.core.run.folder import EXPORT, Run
-from gcnet.sim.results import check_version
+from gcnet.sim.flight.results import check_version
 
 # Stored, but too long to print.
 DETAILS = ("format_version", "each_flight", "each_flight_at_cut_off", "telemetry", "paths")

@@ -16,7 +16,7 @@ from gcnet.cli.flight_text import (
     wrapped,
 )
 from gcnet.core.mission.schema import Frame
-from gcnet.sim.requirements import NOT_PROVEN, outcome_of
+from gcnet.sim.campaigns.requirements import NOT_PROVEN, outcome_of
 
 DAY = 86_400.0
 TIME_UNITS = (("y", 365.25 * DAY, 1000 * DAY), ("d", DAY, 3 * DAY), ("h", 3600.0, 7200.0), ("min", 60.0, 120.0))

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from gcnet import ground
 from gcnet.core import InputError
-from gcnet.core.model.building import AnyMission
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.parsing.text import nearest, quoted
 from gcnet.ground.presets import suits_neural_ode
 from gcnet.ground.settings import Preset, Settings

@@ -10,9 +10,9 @@ from gcnet.cli.common import note, to_json
 from gcnet.cli.flying import campaign, write_verdict
 from gcnet.cli.settings import RunSettings
 from gcnet.core import Network, load_network, save_network
-from gcnet.core.model.building import AnyMission
-from gcnet.core.model.reference_file import save_reference
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress
+from gcnet.core.reference.file import save_reference
 from gcnet.core.run.folder import EXPORT, MISSION, Run
 from gcnet.core.run.writer import Draft
 from gcnet.core.system.files import write_file

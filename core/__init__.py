@@ -6,10 +6,10 @@ from gcnet.core.errors import FlightError, GcnetError, InputError, MissingToolEr
 from gcnet.core.mission.file import load_mission
 from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.reference import Reference
-from gcnet.core.model.reference_file import load_reference, save_reference
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.network.file import load_network, save_network
+from gcnet.core.reference.definition import Reference
+from gcnet.core.reference.file import load_reference, save_reference
 from gcnet.core.run.folder import Run, open_run
 from gcnet.core.starts.definition import Starts
 from gcnet.core.starts.file import load_starts, save_starts

@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from gcnet.core.arguments import checked
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.mission.fields import check_name
-from gcnet.core.model.building import AnyMission
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.network.definition import Layer, Network
-from gcnet.export.c_writer import USUAL, header_text, library_header, render, room_for, symbol_of
+from gcnet.export.c.writer import USUAL, header_text, library_header, render, room_for, symbol_of
+from gcnet.export.checked_files import FIRST_COMMANDS, Forms
 from gcnet.export.fmu.archive import check_version, fmu_file
-from gcnet.export.forms import FIRST_COMMANDS, Forms
+from gcnet.export.image.packing import work_width
 from gcnet.export.installing import install
-from gcnet.export.packing import work_width
 from gcnet.export.sheet import sheet_of
 from gcnet.onboard.image import constant
 

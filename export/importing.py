@@ -11,22 +11,22 @@ import onnx
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import check_name
-from gcnet.core.model.building import AnyMission, model_of
-from gcnet.core.model.definition import Control
-from gcnet.core.model.point_mass import PointMass
+from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.network.activations import sigmoid
 from gcnet.core.network.blocks import Interval
 from gcnet.core.network.definition import Layer, Network, layers_fault
+from gcnet.core.symbolic.model import Control
 from gcnet.export.agreement import MARGIN, ROUNDING, check_agreement, probe_states, tolerance
-from gcnet.export.c_writer import header_text, symbol_of
+from gcnet.export.c.host import evaluate_perceptron
+from gcnet.export.c.writer import header_text, symbol_of
 from gcnet.export.delivery import PERCEPTRON_BYTES, Delivery, budget_of, write_delivery
-from gcnet.export.host import evaluate_perceptron
+from gcnet.export.image.packing import pack_perceptron
 from gcnet.export.installing import COPY_KEY
-from gcnet.export.onnx_reader import UserModel, read_onnx
-from gcnet.export.packing import pack_perceptron
+from gcnet.export.onnx.reader import UserModel, read_onnx
+from gcnet.export.onnx.tracing import Joined, Signal, Unit, UnsupportedError, stacked
 from gcnet.export.perceptron import Perceptron, size_fault
-from gcnet.export.tracing import Joined, Signal, Unit, UnsupportedError, stacked
 
 LARGEST_OFFSET = 100.0  # a start further from the origin than this, in scaled inputs, shows that they are not scaled
 COARSEST_INPUT = 1e-3  # the most that rounding a float64 input to float may change its scaled value

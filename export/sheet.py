@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gcnet.core.model.definition import SymbolicModel
-from gcnet.core.model.point_mass import PointMass
+from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.network.definition import Network
-from gcnet.export.briefing import Briefing
-from gcnet.export.forms import Forms
+from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.export.checked_files import Forms
+from gcnet.export.image.guidance_constants import Briefing
 from gcnet.export.perceptron import widths
 from gcnet.onboard.image import Counters, Status
 

@@ -1,13 +1,13 @@
 """Solve the optimal-control problem, generate examples, clone them and refine the network."""
 
-from gcnet.ground.aggregation.loop import dagger
-from gcnet.ground.cloning.training import train
-from gcnet.ground.data.dataset import Dataset, load_dataset
-from gcnet.ground.envelope import with_envelope
+from gcnet.ground.cloning import train
+from gcnet.ground.neural_ode.dagger.loop import dagger
 from gcnet.ground.presets import PRESETS, estimate_seconds, preset
 from gcnet.ground.refining import refine
 from gcnet.ground.settings import DaggerSettings, GenerationSettings, Preset, RefinementSettings, TrainingSettings
-from gcnet.ground.teachers import complete_starts, generate, optimum_of, sample_starts, solve
+from gcnet.ground.teachers.choice import complete_starts, generate, optimum_of, sample_starts, solve
+from gcnet.ground.teachers.dataset import Dataset, load_dataset
+from gcnet.ground.training.envelope import with_envelope
 
 __all__ = [
     "PRESETS",

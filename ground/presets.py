@@ -5,10 +5,10 @@ from typing import Any
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.building import AnyMission
-from gcnet.core.model.problem import problem_of
-from gcnet.core.model.reference import Reference
+from gcnet.core.mission.two_body import problem_of
+from gcnet.core.reference.definition import Reference
 from gcnet.ground.settings import Preset, RefinementSettings, TrainingSettings
 
 PRESETS = ("quick", "standard", "best", "paper")

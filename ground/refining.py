@@ -9,19 +9,19 @@ from threadpoolctl import threadpool_limits
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import FlightError, InputError
-from gcnet.core.model.building import AnyMission, model_of
-from gcnet.core.model.reference import Reference
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress, silent
-from gcnet.ground.cloning.commands import clone_commands
-from gcnet.ground.policy.weights import flat_weights
+from gcnet.core.reference.definition import Reference
+from gcnet.ground.neural_ode.refinement.loop import refine_arrival
 from gcnet.ground.presets import is_ideal, preset, suits_neural_ode, whole_flights_preset
-from gcnet.ground.refinement.loop import refine_arrival
-from gcnet.ground.rollouts.fleet import Fleet
-from gcnet.ground.rollouts.training import refine_on_flights
-from gcnet.ground.rollouts.validation import Validation
 from gcnet.ground.settings import RefinementSettings
-from gcnet.ground.teachers import generate
+from gcnet.ground.teachers.choice import generate
+from gcnet.ground.training.cloning import clone_commands
+from gcnet.ground.training.closed_loop import refine_on_flights
+from gcnet.ground.training.rollouts import Fleet
+from gcnet.ground.training.validation import Validation
+from gcnet.ground.training.weights import flat_weights
 
 
 def check_fits(network: Network, mission: AnyMission) -> None:

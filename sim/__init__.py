@@ -1,13 +1,13 @@
 """Fly exported code in closed loop, and verify it against a mission's requirements."""
 
-from gcnet.sim.controller import Command, Controller
-from gcnet.sim.flight_files import write_csv, write_table
-from gcnet.sim.hil import BoardFlights, InterruptedFlightError, fly_on_board
-from gcnet.sim.oem import write_oem
-from gcnet.sim.rare import RareEstimate, estimate_rare
-from gcnet.sim.simulation import Flights, fly, record
-from gcnet.sim.telemetry import Telemetry
-from gcnet.sim.verification import Replay, Verdict, replay, verify
+from gcnet.sim.campaigns.hil import BoardFlights, InterruptedFlightError, fly_on_board
+from gcnet.sim.campaigns.rare import RareEstimate, estimate_rare
+from gcnet.sim.campaigns.simulation import Flights, fly, record
+from gcnet.sim.campaigns.verification import Replay, Verdict, replay, verify
+from gcnet.sim.controllers.interface import Command, Controller
+from gcnet.sim.files.oem import write_oem
+from gcnet.sim.files.tables import write_csv, write_table
+from gcnet.sim.flight.telemetry import Telemetry
 
 __all__ = [
     "BoardFlights",

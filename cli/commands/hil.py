@@ -28,7 +28,7 @@ from gcnet.cli.flying import (
 from gcnet.core.errors import InputError
 
 if TYPE_CHECKING:
-    from gcnet.core.model.building import AnyMission
+    from gcnet.core.mission.building import AnyMission
     from gcnet.sim import Telemetry
 
 MOST_FLIGHTS = 10_000
@@ -84,10 +84,10 @@ def hil(
 
     from gcnet import sim
     from gcnet.core.run.folder import open_run
-    from gcnet.ground.teachers import complete_starts, sample_starts
+    from gcnet.ground.teachers.choice import complete_starts, sample_starts
     from gcnet.onboard.building import build_firmware, flash_command
     from gcnet.onboard.image import read_header
-    from gcnet.sim.hil import InterruptedFlightError, approach, check_timing, fly_on_board
+    from gcnet.sim.campaigns.hil import InterruptedFlightError, approach, check_timing, fly_on_board
 
     clock = None if clock_mhz is None else clock_mhz * 1e6
     real_time = 1.0 if pacing is Pacing.REAL_TIME and speed is None else speed

@@ -35,7 +35,7 @@ def reproduce(
     from gcnet.cli.study.stages import run_study
     from gcnet.cli.study.tables import study_text
     from gcnet.core.mission.file import SHIPPED, load_mission
-    from gcnet.core.model.reference_file import load_reference
+    from gcnet.core.reference.file import load_reference
 
     mission = load_mission(SHIPPED / f"{problem}.toml")  # never a user's file of that name
     reference = load_reference(SHIPPED / problem / "reference.json", mission)

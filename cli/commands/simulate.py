@@ -53,7 +53,7 @@ def simulate(
     """Fly the exported code in closed loop, and report its miss at t* and at its own cut-off."""
     from gcnet import sim
     from gcnet.core.run.folder import open_run
-    from gcnet.ground.teachers import complete_starts, sample_starts
+    from gcnet.ground.teachers.choice import complete_starts, sample_starts
 
     opened = open_run(run)
     mission = opened.mission

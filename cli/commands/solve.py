@@ -26,7 +26,7 @@ def solve(
     from gcnet.cli.run_text import solution_text
     from gcnet.cli.settings import Request
     from gcnet.core import load_mission
-    from gcnet.sim.flight_files import write_reference
+    from gcnet.sim.files.tables import write_reference
 
     loaded = load_mission(mission)
     outputs = {"--csv": csv, "--oem": oem}

@@ -62,7 +62,7 @@ def _board_text(board: Summary) -> str:
 
 def counted_text(search: Summary) -> str:
     """The verdict that follows a search for rare failures, from its summary with that of the `counted` campaign."""
-    from gcnet.sim.requirements import fewest_flights, probability_bound
+    from gcnet.sim.campaigns.requirements import fewest_flights, probability_bound
 
     if (counted := search["counted"]) is None:
         needed = fewest_flights(search["probability"], search["confidence"])
@@ -108,12 +108,12 @@ def verify(
     --csv and --oem write the replayed flight, the campaign's worst, or the first failure that --rare names.
     """
     from gcnet import sim
-    from gcnet.core.model.building import model_of
+    from gcnet.core.mission.building import model_of
     from gcnet.core.run.folder import open_run
-    from gcnet.ground.teachers import optimum_of
-    from gcnet.sim.rare import FLIGHTS
-    from gcnet.sim.requirements import NOT_PROVEN, fewest_flights
-    from gcnet.sim.what_if import read_conditions
+    from gcnet.ground.teachers.choice import optimum_of
+    from gcnet.sim.campaigns.rare import FLIGHTS
+    from gcnet.sim.campaigns.requirements import NOT_PROVEN, fewest_flights
+    from gcnet.sim.campaigns.what_if import read_conditions
 
     bench = Bench.of(board, board_dir, port, baud, upload, timeout)
     if replay is not None and (flights or seed or scheduler or rare):

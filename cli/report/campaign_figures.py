@@ -14,7 +14,7 @@ from gcnet.cli.report.marks import LIMIT, cloud
 from gcnet.cli.report.scales import Scale, Scales
 from gcnet.core import Mission
 from gcnet.core.arrays import Array
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 
 LEAST_MISS = 1e-9  # of the tolerance: where a miss of zero goes on a logarithmic axis
 ZOOM_BELOW = 0.1  # of the tolerance

@@ -10,17 +10,17 @@ from gcnet.cli.flying import campaign
 from gcnet.cli.report.flights import Flights, Result
 from gcnet.cli.settings import SimulationSettings
 from gcnet.core import Mission, Network
-from gcnet.core.model.building import AnyMission
-from gcnet.core.model.definition import Finish
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress
 from gcnet.core.run.folder import Run
 from gcnet.core.run.manifest import StageRecord
 from gcnet.core.run.writer import INPUTS
+from gcnet.core.symbolic.model import Finish
 from gcnet.core.system.files import file_hash
 from gcnet.export.delivery import budget_of
-from gcnet.ground.teachers import sample_starts
+from gcnet.ground.teachers.choice import sample_starts
 from gcnet.onboard.image import Header, read_header
-from gcnet.sim.results import check_version
+from gcnet.sim.flight.results import check_version
 
 SEED = 0  # of what is flown for the report
 FEW_STARTS = 24  # before and after refinement, where each costs a direct solution

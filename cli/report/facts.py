@@ -8,7 +8,7 @@ from gcnet.cli.report.flights import Flights
 from gcnet.cli.report.scales import DEGREES, PERCENT, Scale, Scales, length_scale, number, scale_for, time_scale
 from gcnet.core import Mission, Reference
 from gcnet.core.arrays import Array
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 
 Row = tuple[str, str]
 

@@ -7,7 +7,7 @@ from gcnet.cli.flight_text import audit_text, optimum_text
 from gcnet.cli.report.evidence import Evidence
 from gcnet.cli.report.scales import PERCENT
 from gcnet.core import Mission
-from gcnet.sim.requirements import outcome_of
+from gcnet.sim.campaigns.requirements import outcome_of
 
 
 def outcome(evidence: Evidence) -> str:

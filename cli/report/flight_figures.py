@@ -15,8 +15,8 @@ from gcnet.cli.report.site import Site
 from gcnet.core import Mission, Reference
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.orbits import in_axes
-from gcnet.core.model.problem import Compiled, problem_of
-from gcnet.sim.requirements import minimum_radius
+from gcnet.core.mission.two_body import Compiled, problem_of
+from gcnet.sim.campaigns.requirements import minimum_radius
 
 COASTING = 0.05  # of the throttle
 

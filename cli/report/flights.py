@@ -9,12 +9,12 @@ import numpy as np
 
 from gcnet.core import Reference
 from gcnet.core.arrays import Array, Flags
-from gcnet.core.model.building import model_of
-from gcnet.core.model.definition import Measure, SymbolicModel, Variable
-from gcnet.ground.teachers import optimum_of
-from gcnet.sim.batches import STORED_SAMPLES
-from gcnet.sim.campaign import Campaign
-from gcnet.sim.code import Code
+from gcnet.core.mission.building import model_of
+from gcnet.core.symbolic.model import Measure, SymbolicModel, Variable
+from gcnet.ground.teachers.choice import optimum_of
+from gcnet.sim.campaigns.campaign import Campaign
+from gcnet.sim.controllers.loading import Code
+from gcnet.sim.flight.batches import STORED_SAMPLES
 
 Result = dict[str, Any]
 

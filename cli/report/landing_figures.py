@@ -15,10 +15,10 @@ from gcnet.cli.report.marks import LIMIT, cloud, dispersed, histogram, limit_nam
 from gcnet.cli.report.scales import DEGREES, PERCENT, Scale, length_scale, scale_for, time_scale
 from gcnet.cli.report.site import Site
 from gcnet.core.arrays import Array
-from gcnet.core.model.problem import problem_of
-from gcnet.core.model.terrain import ground_level
-from gcnet.sim.batches import LAST_PERIODS
-from gcnet.sim.requirements import minimum_radius
+from gcnet.core.mission.terrain import ground_level
+from gcnet.core.mission.two_body import problem_of
+from gcnet.sim.campaigns.requirements import minimum_radius
+from gcnet.sim.flight.batches import LAST_PERIODS
 
 SOIL, SAND = "#8c7a66", "#efe6d8"
 ELLIPSE_HOLDS = 0.99

@@ -15,7 +15,7 @@ from gcnet.cli.report.sections import sections_of
 from gcnet.core.progress import Progress, silent
 from gcnet.core.run.folder import Run
 from gcnet.core.system.files import write_file
-from gcnet.sim.campaign import flight_seeds
+from gcnet.sim.campaigns.campaign import flight_seeds
 
 MOST_LISTED = 10
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from gcnet.core import Mission
-from gcnet.core.model.building import AnyMission
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.two_body import problem_of
 from gcnet.core.parsing.units import unit_factor
 
 UNKNOWN = "–"

@@ -10,7 +10,7 @@ from gcnet.cli.report.flights import Flights
 from gcnet.cli.report.scales import Scales, scale_for
 from gcnet.cli.report.site import Site
 from gcnet.core import Mission
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 
 
 class Section(NamedTuple):

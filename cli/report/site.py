@@ -8,7 +8,7 @@ import numpy as np
 from gcnet.cli.report.flights import Flight
 from gcnet.core import Mission
 from gcnet.core.arrays import Array
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 
 
 @dataclass(frozen=True)

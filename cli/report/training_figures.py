@@ -14,7 +14,7 @@ from gcnet.cli.report.model_figures import measure_scale
 from gcnet.cli.report.scales import Scale, Scales, scale_for
 from gcnet.core import Mission
 from gcnet.core.arrays import Array
-from gcnet.core.model.definition import Variable
+from gcnet.core.symbolic.model import Variable
 
 MOST_COMPARED = 2  # measures of a user's model
 

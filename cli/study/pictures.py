@@ -28,8 +28,8 @@ from gcnet.cli.study.plan import OPTIMISERS
 from gcnet.cli.study.results import BATCH_METHODS, Evidence
 from gcnet.cli.study.tables import TITLES
 from gcnet.core.system.files import write_file
-from gcnet.ground.indirect.families import Arrivals, paper_bundles
 from gcnet.ground.randomness import Purpose, generator
+from gcnet.ground.teachers.indirect.families import Arrivals, paper_bundles
 
 COLOURS = dict(zip(BATCH_METHODS, (GREY, BLUE, ORANGE, GREEN, RED), strict=True))
 DRAWN_TRAJECTORIES = 100  # of each bundle

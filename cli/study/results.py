@@ -9,17 +9,17 @@ import numpy as np
 from gcnet.cli.study.plan import OPTIMISERS, Plan
 from gcnet.core import Network, Reference
 from gcnet.core.arrays import Array, Flags, Floats
-from gcnet.core.model.building import model_of
+from gcnet.core.mission.building import model_of
 from gcnet.core.progress import Progress
 from gcnet.core.run.manifest import StageRecord
 from gcnet.core.starts.definition import Starts
 from gcnet.ground import Dataset
-from gcnet.ground.aggregation.loop import COUNTS
-from gcnet.ground.indirect.families import paper_starts
-from gcnet.ground.policy.mlp import KernelController
+from gcnet.ground.neural_ode.dagger.loop import COUNTS
+from gcnet.ground.neural_ode.refinement.scenarios import Rehearsals
 from gcnet.ground.randomness import Purpose, generator
-from gcnet.ground.refinement.scenarios import Rehearsals
-from gcnet.sim.loop import fly_block
+from gcnet.ground.teachers.indirect.families import paper_starts
+from gcnet.ground.training.mlp import KernelController
+from gcnet.sim.flight.loop import fly_block
 
 FORMAT_VERSION = 1
 JUDGED_TRAJECTORIES = 500  # of the validation split, for the cloning loss
@@ -114,7 +114,7 @@ class Evidence:
 
 def results_of(evidence: Evidence, records: Mapping[str, StageRecord]) -> dict[str, Any]:
     """What results.json holds, in SI units."""
-    from gcnet.ground.aggregation.retraining import paper_losses
+    from gcnet.ground.neural_ode.dagger.retraining import paper_losses
 
     reference, methods = evidence.dataset.reference, dict[str, Any]()
     for stage, network in evidence.networks.items():

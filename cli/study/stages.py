@@ -16,7 +16,7 @@ from gcnet.core.network.file import save_network
 from gcnet.core.progress import Progress
 from gcnet.core.run.writer import Draft, RunWriter, writing
 from gcnet.core.system.compiler import load_library
-from gcnet.ground.cloning.training import need_torch
+from gcnet.ground.cloning import need_torch
 from gcnet.ground.settings import Settings
 
 DATASET, RESULTS, TABLE = "examples.h5", "results.json", "results.md"
@@ -92,7 +92,7 @@ class Study:
 def run_study(reference: Reference, folder: Path, plan: Plan, seed: int) -> Path:
     """Bring `folder` up to date, and give the path of its results."""
     need_torch()
-    from gcnet.ground.cloning.loop import check_device
+    from gcnet.ground.neural_ode.cloning.loop import check_device
 
     check_device(plan.training.device)
     load_library("int gcnet_probe;")

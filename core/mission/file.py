@@ -170,7 +170,7 @@ class MissionFile:
             raise self.refusal_of(error, []) from None
         if not (extra := mission.dynamics.extra_acceleration):
             return mission
-        from gcnet.core.model.user_acceleration import complete_acceleration
+        from gcnet.core.mission.user_acceleration import complete_acceleration
 
         extra = complete_acceleration(
             extra, (self.path.parent / extra.file).parent, 7 if mission.spacecraft.mass else 6

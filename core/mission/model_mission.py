@@ -28,7 +28,7 @@ class ModelMission(Table):
     @property
     def dispersed(self) -> bool:
         """Whether it states any error that guidance does not know."""
-        from gcnet.core.model.building import model_of
+        from gcnet.core.mission.building import model_of
 
         model = model_of(self)
         return bool(model.noise.any() or model.latency or any(each.spread for each in model.parameters))

@@ -9,11 +9,11 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.errors import InputError
-from gcnet.core.model.symbols import Expression
 from gcnet.core.modelling import maths
 from gcnet.core.modelling.formula import Formula
 from gcnet.core.modelling.quantities import unit_of, value_in
 from gcnet.core.parsing.text import nearest, quoted
+from gcnet.core.symbolic.symbols import Expression
 
 KINDS = {"s": "state", "u": "control", "p": "parameter"}
 Symbols = Mapping[str, Mapping[str, Expression]]  # by the letter of their kind, then by name

@@ -10,10 +10,10 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.errors import InputError
-from gcnet.core.model.symbols import Expression, larger, length, smaller
 from gcnet.core.modelling.declarations import Between, Normal
 from gcnet.core.network.blocks import TINY
 from gcnet.core.parsing.text import quoted
+from gcnet.core.symbolic.symbols import Expression, larger, length, smaller
 
 BRANCHING = (
     "Python cannot branch on a formula, as `if`, `and`, `or`, min() and max() do. Use where(condition, a, b), "

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.core.model.definition import Finish, Measure, SymbolicModel
-from gcnet.core.model.symbols import Expression, length
+from gcnet.core.symbolic.model import Finish, Measure, SymbolicModel
+from gcnet.core.symbolic.symbols import Expression, length
 
 PATH_ROOM = 0.2  # of the least slack that a limit has at the ends; an optimal flight may ride it in between
 REMOTE_ROOM = 0.03  # of its slack at the starts, and less in proportion as a flight closes in

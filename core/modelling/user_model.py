@@ -11,8 +11,6 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import MAX_STEPS, WIDEST_SHARE, check_name
-from gcnet.core.model.definition import Control, Finish, Measure, Parameter, SymbolicModel, Variable
-from gcnet.core.model.symbols import Expression
 from gcnet.core.modelling.arguments import Draws, Named, called, names_in, unknown
 from gcnet.core.modelling.declarations import AtLeast, AtMost, Between, Cost, Normal
 from gcnet.core.modelling.formula import Condition, expression_of
@@ -21,6 +19,8 @@ from gcnet.core.modelling.source import FORMS, Source
 from gcnet.core.modelling.tolerances import nominal_function, settle, typical_start
 from gcnet.core.parsing.text import quoted
 from gcnet.core.parsing.units import coherent_unit
+from gcnet.core.symbolic.model import Control, Finish, Measure, Parameter, SymbolicModel, Variable
+from gcnet.core.symbolic.symbols import Expression
 
 MOST = {"states": 32, "controls": 8, "parameters": 256, "at_end": 32, "along": 32}
 SAMPLE = 2000  # starts on which a model is tried when it is read

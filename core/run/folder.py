@@ -10,11 +10,11 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.file import SHIPPED, SUFFIXES, load_mission, shipped_file, shipped_missions, stored_mission
 from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.reference import Reference
-from gcnet.core.model.reference_file import load_reference
 from gcnet.core.network.definition import Network
 from gcnet.core.network.file import load_network
 from gcnet.core.parsing.text import quoted
+from gcnet.core.reference.definition import Reference
+from gcnet.core.reference.file import load_reference
 from gcnet.core.run.lock import locked
 from gcnet.core.run.manifest import MANIFEST, Manifest, StageRecord, read_manifest
 from gcnet.core.system.files import file_hash

@@ -10,8 +10,8 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.building import AnyMission
 from gcnet.core.parsing.numerals import decimal_mark, parse_number
 from gcnet.core.parsing.text import nearest, quoted
 from gcnet.core.parsing.units import KINDS, measures, unit_factor

@@ -7,9 +7,9 @@ import numpy as np
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
+from gcnet.core.mission.building import AnyMission
 from gcnet.core.mission.orbits import frame_velocity
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.building import AnyMission
 from gcnet.core.parsing.text import decode, quoted, read_bytes
 from gcnet.core.starts import workbook
 from gcnet.core.starts.columns import ColumnReader, Values, read_units_option

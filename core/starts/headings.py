@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.building import AnyMission, model_of
 from gcnet.core.parsing.numerals import plain_text
 
 CARTESIAN = {**dict.fromkeys(("x", "y", "z"), "m"), **dict.fromkeys(("vx", "vy", "vz"), "m/s")}

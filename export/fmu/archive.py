@@ -13,10 +13,10 @@ from pathlib import Path
 
 from gcnet.core.errors import FlightError, InputError
 from gcnet.core.system.compiler import compile_library
-from gcnet.export.c_writer import symbol_of
+from gcnet.export.c.writer import symbol_of
+from gcnet.export.checked_files import Forms
 from gcnet.export.fmu.description import build_description, model_description
 from gcnet.export.fmu.variables import COUNTERS, Port, ports_of
-from gcnet.export.forms import Forms
 from gcnet.export.installing import NOTICE
 
 VERSIONS = (2, 3)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from gcnet.core.model.definition import SymbolicModel
 from gcnet.core.parsing.units import base_exponents
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.export.fmu.variables import Port
 
 TYPES = {2: {float: "Real", int: "Integer", bool: "Boolean"}, 3: {float: "Float64", int: "Int32", bool: "Boolean"}}

@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gcnet.core.model.definition import SymbolicModel
-from gcnet.export.briefing import Briefing
+from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.export.image.guidance_constants import Briefing
 from gcnet.onboard.image import Status
 
 # Those of `gcnet_counters` that a simulation can move.

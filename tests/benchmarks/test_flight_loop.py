@@ -6,7 +6,7 @@ from support.hop import MU, Scripted, hop, starts_of
 from support.timing import least_cpu_seconds
 
 from gcnet.sim import Command
-from gcnet.sim.loop import fly_block
+from gcnet.sim.flight.loop import fly_block
 
 FLIGHTS, PERIODS, RATE = 64, 2000, 4e-4
 MISSION = hop(dynamics={"rotation_rate": RATE})

@@ -19,9 +19,9 @@ from threadpoolctl import threadpool_limits
 
 from gcnet import ground
 from gcnet.core import Layer, open_run
-from gcnet.core.model.problem import problem_of
-from gcnet.ground.refinement.adjoint import GRADIENT_STRIDE, Adjoint
-from gcnet.ground.refinement.variational import Variational
+from gcnet.core.mission.two_body import problem_of
+from gcnet.ground.neural_ode.refinement.adjoint import GRADIENT_STRIDE, Adjoint
+from gcnet.ground.neural_ode.refinement.variational import Variational
 
 ACCURACY, FLIGHTS = 1e-2, 64
 TOLERANCES = [10.0 ** (-k / 2) for k in range(4, 12)]

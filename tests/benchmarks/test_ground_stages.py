@@ -11,8 +11,8 @@ from support.timing import least_cpu_seconds
 from threadpoolctl import threadpool_limits
 
 from gcnet import ground
-from gcnet.ground.indirect.backward import TOLERANCE
-from gcnet.ground.indirect.families import Arrivals, paper_bundles
+from gcnet.ground.teachers.indirect.backward import TOLERANCE
+from gcnet.ground.teachers.indirect.families import Arrivals, paper_bundles
 
 TRAJECTORIES, POINTS = 40_000, 100
 ADAM_STEPS, ADAM_RATES = 24_000, (0.02, 0.04, 0.08, 0.16)

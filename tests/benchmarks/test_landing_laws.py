@@ -8,9 +8,9 @@ from benchmarks.landing_laws import Convex, ConvexSettings, ZemZev, ZemZevSettin
 
 from gcnet import export, ground
 from gcnet.core import open_run
-from gcnet.sim.campaign import Campaign
-from gcnet.sim.requirements import all_met, judge
-from gcnet.sim.results import Arrivals
+from gcnet.sim.campaigns.campaign import Campaign
+from gcnet.sim.campaigns.requirements import all_met, judge
+from gcnet.sim.flight.results import Arrivals
 
 FLIGHTS = 1000
 

@@ -20,14 +20,14 @@ from support.tools import need
 from gcnet import export
 from gcnet.core import load_mission
 from gcnet.core.network.envelope import Envelope
-from gcnet.ground.envelope import ELLIPSOIDS
+from gcnet.ground.training.envelope import ELLIPSOIDS
 from gcnet.onboard.board import shipped_boards
 from gcnet.onboard.building import LINK_SOURCES, configuration, cross_compile
 from gcnet.onboard.emulator import Emulator
 from gcnet.onboard.image import Status, read_header
 from gcnet.onboard.link import Kind, Link
 from gcnet.onboard.processor import EMULATOR_BOOT_TIME, emulate
-from gcnet.sim.compiled import CompiledNetwork
+from gcnet.sim.controllers.compiled import CompiledNetwork
 
 HERE = Path(__file__).parent
 # Every ellipsoid passes a state on all axes but the last, so that the monitor never leaves a loop early.

@@ -19,14 +19,14 @@ from benchmarks.peers.jax_lander import timed_gradient
 from threadpoolctl import threadpool_limits
 
 from gcnet.core import Layer, open_run
-from gcnet.core.model.building import model_of
-from gcnet.core.model.conditions import conditions_of, draw_count
-from gcnet.ground.policy.mlp import TILE
-from gcnet.ground.policy.weights import flat_weights
-from gcnet.ground.rollouts.fleet import Fleet, Sortie
-from gcnet.ground.rollouts.objective import Prices, pull_of
-from gcnet.ground.rollouts.step import Step
-from gcnet.ground.rollouts.tape import Stepping, Tape
+from gcnet.core.mission.building import model_of
+from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.ground.training.mlp import TILE
+from gcnet.ground.training.objective import Prices, pull_of
+from gcnet.ground.training.rollouts import Fleet, Sortie
+from gcnet.ground.training.step import Step
+from gcnet.ground.training.tape import Stepping, Tape
+from gcnet.ground.training.weights import flat_weights
 
 FLIGHTS, WIDTH, ROUNDS, PRICES = 128, 64, 20, Prices(1 / 240)
 

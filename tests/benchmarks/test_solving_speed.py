@@ -13,16 +13,16 @@ from support.solver_missions import dionysus, shipped_reference
 from support.timing import least_cpu_seconds
 
 from gcnet.core.mission.file import load_mission
-from gcnet.core.model.problem import problem_of
-from gcnet.ground.indirect.neighbours import solve_from
-from gcnet.ground.indirect.pontryagin import canonical_of
-from gcnet.ground.indirect.shooting import FINE
+from gcnet.core.mission.two_body import problem_of
+from gcnet.ground.teachers.indirect.neighbours import solve_from
+from gcnet.ground.teachers.indirect.pontryagin import canonical_of
+from gcnet.ground.teachers.indirect.shooting import FINE
 
 STARTS = 128
 COLD_SOLVE = """
 import json, sys, time, heyoka
 from gcnet.core.mission.schema import Mission
-from gcnet.ground.indirect.solving import solve
+from gcnet.ground.teachers.indirect.solving import solve
 if hasattr(heyoka.llvm_state, "set_diskcache_enabled"):
     heyoka.llvm_state.set_diskcache_enabled(False)
 mission, began = Mission.model_validate(json.load(sys.stdin)), time.process_time()

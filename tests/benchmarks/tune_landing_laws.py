@@ -11,8 +11,8 @@ from benchmarks.landing_laws import Convex, ConvexSettings, ZemZev, ZemZevSettin
 
 from gcnet import ground
 from gcnet.core import open_run
-from gcnet.sim.campaign import Campaign
-from gcnet.sim.requirements import all_met, judge
+from gcnet.sim.campaigns.campaign import Campaign
+from gcnet.sim.campaigns.requirements import all_met, judge
 
 LAWS = {"zem-zev": (ZemZev, ZemZevSettings()), "convex": (Convex, ConvexSettings())}
 SEED = 77  # the comparison flies another campaign

@@ -8,7 +8,7 @@ from support.runs import MISSION, contents, copy_finished_run, gcnet
 
 from gcnet.core.run.folder import open_run
 from gcnet.core.starts.file import save_starts
-from gcnet.ground.indirect.neighbours import sample_starts
+from gcnet.ground.teachers.indirect.neighbours import sample_starts
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ import pytest
 from support.runs import gcnet
 
 from gcnet import sim
-from gcnet.ground import teachers
+from gcnet.ground.teachers import choice as teachers
 
 
 @pytest.mark.parametrize(

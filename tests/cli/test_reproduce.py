@@ -15,7 +15,7 @@ from gcnet.cli.study.results import starts_of
 from gcnet.cli.study.tables import study_text
 from gcnet.core import load_network
 from gcnet.core.run.manifest import Manifest, StageRecord, write_manifest
-from gcnet.ground.refinement.scenarios import Rehearsals
+from gcnet.ground.neural_ode.refinement.scenarios import Rehearsals
 
 pytestmark = pytest.mark.slow
 

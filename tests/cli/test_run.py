@@ -14,7 +14,7 @@ from gcnet import ground, sim
 from gcnet.core import FlightError, NoSolutionError
 from gcnet.core.run.folder import open_run
 from gcnet.core.system.compiler import load_library
-from gcnet.ground.indirect import strategies
+from gcnet.ground.teachers.indirect import strategies
 
 RUN = Path("run")
 AGAIN = ("run", "mission.toml", "--out", RUN)

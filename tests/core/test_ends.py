@@ -12,7 +12,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission import orbits
 from gcnet.core.mission.file import load_mission
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 
 CRUISE = """name = "cruise"
 spacecraft = {mass = "1000 kg", thrust = "0.3 N", isp = "3000 s"}

@@ -17,9 +17,9 @@ import pytest
 from support.models import FOLDER
 
 from gcnet.core import InputError, load_mission
+from gcnet.core.mission import user_acceleration as forces
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import SHIPPED, stored_mission
-from gcnet.core.model import user_acceleration as forces
-from gcnet.core.model.building import model_of
 from gcnet.core.system.parallel import map_tasks
 from gcnet.core.usercode import mirror
 

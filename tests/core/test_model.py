@@ -6,9 +6,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.landers import lander
 
-from gcnet.core.model.building import model_of
-from gcnet.core.model.conditions import conditions_of, draw_count
-from gcnet.core.model.hold import Hold
+from gcnet.core.mission.building import model_of
+from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.core.symbolic.hold import Hold
 
 
 def evaluate(model, outputs, x, u=(0, 0, 0, 0), previous=(0, 0, 0, 0), w=(0, 0, 0, 0), site=(0, 0, 0), **errors):

@@ -13,11 +13,11 @@ from support.models import FOLDER, double_integrator, edited, quadrotor, stoppin
 
 from gcnet.core import load_mission
 from gcnet.core import modelling as m
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import load_model, stored_mission
-from gcnet.core.model.building import model_of
-from gcnet.core.model.conditions import conditions_of, draw_count
 from gcnet.core.modelling.formula import Formula, expression_of
 from gcnet.core.modelling.source import ARGUMENTS
+from gcnet.core.symbolic.conditions import conditions_of, draw_count
 
 NAN = math.nan
 

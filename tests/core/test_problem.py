@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support.solver_missions import changed, with_source
 
 from gcnet.core.mission.file import load_mission
-from gcnet.core.model.problem import PARAMETERS, Compiled, problem_of
+from gcnet.core.mission.two_body import PARAMETERS, Compiled, problem_of
 
 EARTH = {"mu": 3.986004418e14, "rotation_rate": 0.0, "j2": 1.08263e-3, "body_radius": 6378137.0}
 

@@ -8,7 +8,7 @@ from support.solver_missions import changed, shipped_reference, with_source
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.file import SHIPPED, load_mission
-from gcnet.core.model.reference_file import ARRAYS, load_reference, save_reference
+from gcnet.core.reference.file import ARRAYS, load_reference, save_reference
 
 LANDING = SHIPPED / "landing" / "reference.json"
 

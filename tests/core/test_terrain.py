@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from gcnet.core import InputError, Mission, load_mission
-from gcnet.core.model.building import model_of
-from gcnet.core.model.problem import problem_of
-from gcnet.core.model.symbols import substituted
-from gcnet.core.model.terrain import ground_level
+from gcnet.core.mission.building import model_of
+from gcnet.core.mission.terrain import ground_level
+from gcnet.core.mission.two_body import problem_of
+from gcnet.core.symbolic.symbols import substituted
 
 R, MOON, REST = 1.7e6, {"mu": 4.9e12}, [0, 0, 0]
 FLAT = {

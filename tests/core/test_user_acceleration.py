@@ -4,7 +4,7 @@ import pytest
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.schema import UserAcceleration
-from gcnet.core.model.user_acceleration import user_acceleration
+from gcnet.core.mission.user_acceleration import user_acceleration
 
 HEAD = "import math, heyoka as hy, numpy as np\ndef push(r, v, m):\n"
 

@@ -16,7 +16,7 @@ from gcnet import export
 from gcnet.cli.main import app
 from gcnet.core import InputError, load_mission, open_run
 from gcnet.core.network.envelope import Envelope
-from gcnet.export.c_writer import symbol_of
+from gcnet.export.c.writer import symbol_of
 from gcnet.onboard.image import read_header
 
 NETWORK = replace(random_network(), envelope=Envelope(np.zeros((1, 7)), np.eye(7)[None]))

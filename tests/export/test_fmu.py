@@ -22,13 +22,13 @@ from support.tools import need
 
 from gcnet import export, sim
 from gcnet.core import InputError, Network, Starts, load_mission
-from gcnet.core.model.building import model_of
+from gcnet.core.mission.building import model_of
 from gcnet.core.progress import silent
 from gcnet.core.run.folder import open_run
 from gcnet.onboard.image import Status
-from gcnet.sim.batches import fly_batches
-from gcnet.sim.compiled import CompiledGuidance
-from gcnet.sim.simulation import nominal_batch
+from gcnet.sim.campaigns.simulation import nominal_batch
+from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.flight.batches import fly_batches
 
 STANDARD = Path(fmpy.__file__).parent / "c-code"
 LANDER = lander()

@@ -15,9 +15,9 @@ from gcnet import export
 from gcnet.core import FlightError, InputError, Layer, MissingToolError, load_mission
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.system.compiler import load_library
-from gcnet.export import forms
-from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
-from gcnet.sim.runtime import OnnxNetwork
+from gcnet.export import checked_files as forms
+from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
 
 
 def with_layer(network, index, **changes):

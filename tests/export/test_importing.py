@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 from gcnet import export
 from gcnet.cli.main import app
 from gcnet.core import InputError, load_mission
-from gcnet.export.host import evaluate_perceptron
-from gcnet.export.onnx_reader import read_onnx
-from gcnet.sim.compiled import CompiledGuidance
-from gcnet.sim.runtime import OnnxNetwork
+from gcnet.export.c.host import evaluate_perceptron
+from gcnet.export.onnx.reader import read_onnx
+from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
 
 MEAN = torch.tensor([6e4, 1e5, 2e4, 0, 0, 0, 590])
 SPREAD = torch.tensor([3e4, 3e4, 1e4, 30, 30, 20, 10])

@@ -16,9 +16,9 @@ from gcnet import export
 from gcnet.cli.main import app
 from gcnet.core import InputError, load_mission
 from gcnet.core.network.activations import ACTIVATIONS
-from gcnet.export.host import evaluate_perceptron
-from gcnet.export.onnx_reader import read_onnx
-from gcnet.sim.compiled import CompiledNetwork
+from gcnet.export.c.host import evaluate_perceptron
+from gcnet.export.onnx.reader import read_onnx
+from gcnet.sim.controllers.compiled import CompiledNetwork
 
 RANDOM = np.random.default_rng(0)
 X = (3 * RANDOM.normal(size=(40, 4))).astype(np.float32)

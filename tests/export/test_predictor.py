@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from support.injection import shipped
 
-from gcnet.core.model.symbols import symbols
-from gcnet.export.forms import Forms
-from gcnet.export.program import Formulas, Recorder
+from gcnet.core.symbolic.symbols import symbols
+from gcnet.export.checked_files import Forms
+from gcnet.export.image.program import Formulas, Recorder
 
 x, y, z = SYMBOLS = symbols("x", 3)
 

@@ -13,9 +13,9 @@ from support.random_networks import random_network
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.network.definition import Layer
 from gcnet.core.system.compiler import load_library
-from gcnet.export.packing import pack_network
-from gcnet.ground.cloning.learner import TORCH_ACTIVATIONS
-from gcnet.ground.refinement import variational
+from gcnet.export.image.packing import pack_network
+from gcnet.ground.neural_ode.cloning.learner import TORCH_ACTIVATIONS
+from gcnet.ground.neural_ode.refinement import variational
 from gcnet.onboard.image import KERNEL, constant, flight_source
 
 SOURCE = """

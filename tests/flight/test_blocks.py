@@ -11,8 +11,8 @@ from support.random_networks import BLOCKS, block_network, random_states
 from gcnet import export
 from gcnet.core import Layer
 from gcnet.core.network.blocks import Cone, Direction, Interval, Slew
-from gcnet.sim.compiled import CompiledNetwork
-from gcnet.sim.runtime import OnnxNetwork
+from gcnet.sim.controllers.compiled import CompiledNetwork
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
 
 
 def back_ends(network, folder):

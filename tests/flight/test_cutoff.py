@@ -9,7 +9,7 @@ from support.random_networks import random_network
 
 from gcnet import export
 from gcnet.core import Layer, load_mission
-from gcnet.core.model.cutoff import cutoff_of
+from gcnet.core.symbolic.cutoff import cutoff_of
 from gcnet.onboard.image import Status
 
 SIDEWAYS = np.array([0.0, 0.0, 1.0])

@@ -8,7 +8,7 @@ from support.random_networks import guidance_network
 from gcnet import export
 from gcnet.core.network.blocks import Context
 from gcnet.onboard.image import Status
-from gcnet.sim.compiled import CompiledGuidance
+from gcnet.sim.controllers.compiled import CompiledGuidance
 
 RADIUS = 20e3
 ROUND = {

@@ -12,7 +12,7 @@ from gcnet import export
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.export.delivery import ACTIVATION_BYTES
 from gcnet.onboard.image import constant
-from gcnet.sim.compiled import CompiledNetwork
+from gcnet.sim.controllers.compiled import CompiledNetwork
 
 IMPORTED = list(ACTIVATIONS)[6:]
 CORTEX_M4 = ["arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]

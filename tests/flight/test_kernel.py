@@ -14,10 +14,10 @@ from support.tools import need
 from gcnet import export
 from gcnet.core import Layer, load_mission
 from gcnet.core.network.activations import ACTIVATIONS
-from gcnet.export.host import evaluate_image
-from gcnet.export.packing import input_limit, pack_network, work_width
+from gcnet.export.c.host import evaluate_image
+from gcnet.export.image.packing import input_limit, pack_network, work_width
 from gcnet.onboard.image import Status
-from gcnet.sim.compiled import CompiledNetwork
+from gcnet.sim.controllers.compiled import CompiledNetwork
 
 FILTER = """
 #include "net.h"

@@ -16,7 +16,7 @@ from support.tools import need
 from gcnet import export
 from gcnet.core import load_mission
 from gcnet.core.network.envelope import Envelope
-from gcnet.ground.envelope import ELLIPSOIDS
+from gcnet.ground.training.envelope import ELLIPSOIDS
 from gcnet.onboard.image import FLIGHT
 
 HERE = Path(__file__).parent

@@ -9,11 +9,11 @@ from support.landers import lander
 from support.random_networks import guidance_network
 
 from gcnet import export
-from gcnet.core.model.building import model_of
+from gcnet.core.mission.building import model_of
 from gcnet.onboard.image import Status
-from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
-from gcnet.sim.dispersions import draw_errors, draw_starts
-from gcnet.sim.loop import fly_block
+from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
+from gcnet.sim.flight.dispersions import draw_errors, draw_starts
+from gcnet.sim.flight.loop import fly_block
 
 KINDS = ["landing-margin", "mars-descent", "earth-mars-margin", "six-dof-lander"]  # each ending, and a user's model
 SAMPLE_ALARMS = [Status.NOT_FINITE, Status.IMPLAUSIBLE, Status.STALE]

@@ -14,7 +14,7 @@ from support.tools import need
 
 from gcnet import export
 from gcnet.core import load_mission
-from gcnet.core.model.definition import Finish
+from gcnet.core.symbolic.model import Finish
 from gcnet.core.system.compiler import load_library
 from gcnet.onboard.image import Status, constant
 

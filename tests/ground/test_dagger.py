@@ -8,11 +8,11 @@ from support.random_networks import random_network
 from gcnet import ground
 from gcnet.core import InputError, Starts
 from gcnet.core.network.definition import Layer
-from gcnet.ground.aggregation.expert import consult, states_along
-from gcnet.ground.aggregation.retraining import paper_losses, relearn
-from gcnet.ground.data.dataset import LABELS, input_origin, input_unit
-from gcnet.ground.indirect.families import Arrivals
-from gcnet.ground.refinement.neural_ode import fly_smooth
+from gcnet.ground.neural_ode.dagger.expert import consult, states_along
+from gcnet.ground.neural_ode.dagger.retraining import paper_losses, relearn
+from gcnet.ground.neural_ode.refinement.neural_ode import fly_smooth
+from gcnet.ground.teachers.dataset import LABELS, input_origin, input_unit
+from gcnet.ground.teachers.indirect.families import Arrivals
 
 SHORT = ground.DaggerSettings(
     iterations=2, flights=3, states=4, steps=100, batch=128, training_flights=8, validation_flights=8, starts="paper"

@@ -10,8 +10,8 @@ from support.random_networks import random_network
 from gcnet import ground
 from gcnet.core.network.definition import Layer
 from gcnet.ground import checkpoint
-from gcnet.ground.policy.weights import flat_weights, with_weights
-from gcnet.ground.refinement import first_order as descent
+from gcnet.ground.neural_ode.refinement import first_order as descent
+from gcnet.ground.training.weights import flat_weights, with_weights
 
 SINGLE = ground.RefinementSettings(
     starts="nominal", validation_flights=0, feedback="continuous", steps=5, averaged_steps=1, tolerance=1e-4

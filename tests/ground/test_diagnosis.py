@@ -4,13 +4,13 @@ import pytest
 from support.solver_missions import changed, with_source
 
 from gcnet.core.errors import NoSolutionError
-from gcnet.core.model.problem import problem_of
-from gcnet.core.model.reference import Root
-from gcnet.ground.indirect import multistart as search
-from gcnet.ground.indirect import strategies
-from gcnet.ground.indirect.diagnosis import GUESS, Weakest, explain
-from gcnet.ground.indirect.guesses import Scales
-from gcnet.ground.indirect.solving import solve
+from gcnet.core.mission.two_body import problem_of
+from gcnet.core.reference.definition import Root
+from gcnet.ground.teachers.indirect import multistart as search
+from gcnet.ground.teachers.indirect import strategies
+from gcnet.ground.teachers.indirect.diagnosis import GUESS, Weakest, explain
+from gcnet.ground.teachers.indirect.guesses import Scales
+from gcnet.ground.teachers.indirect.solving import solve
 
 LOW = Root(3000.0, 575.0, 9e3, admissible=False)
 

@@ -10,8 +10,8 @@ from scipy.linalg import expm
 from gcnet import ground
 from gcnet.core import NoSolutionError
 from gcnet.core.mission.file import load_model
-from gcnet.ground.direct.optima import optimal_flight, transcription_near
-from gcnet.ground.direct.teaching import Teacher
+from gcnet.ground.teachers.direct.optima import optimal_flight, transcription_near
+from gcnet.ground.teachers.direct.teaching import Teacher
 
 PUCK = """states={"x y": "m", "vx vy": "m/s"}, controls={"ax ay": Between("-2 m/s^2", "2 m/s^2")},
     starts={"x": 0, "y": Between(0.01, 0.03), "vx": 8, "vy": 0}, period="0.2 s",

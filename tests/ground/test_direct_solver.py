@@ -16,14 +16,14 @@ from support.solver_missions import changed
 
 from gcnet import ground
 from gcnet.core import InputError, NoSolutionError, Starts, load_mission, open_run
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import SHIPPED
 from gcnet.core.mission.schema import Constraints
-from gcnet.core.model.building import model_of
-from gcnet.core.model.reference_file import load_reference, save_reference
-from gcnet.core.model.symbols import angle, larger, length
-from gcnet.ground import teachers
-from gcnet.ground.direct.solving import solve as solve_directly
-from gcnet.ground.direct.translation import Translation
+from gcnet.core.reference.file import load_reference, save_reference
+from gcnet.core.symbolic.symbols import angle, larger, length
+from gcnet.ground.teachers import choice as teachers
+from gcnet.ground.teachers.direct.solving import solve as solve_directly
+from gcnet.ground.teachers.direct.translation import Translation
 
 
 def test_a_translation_gives_heyokas_values():

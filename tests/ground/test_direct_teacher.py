@@ -7,10 +7,10 @@ from support.models import double_integrator, stopping_integrator
 
 from gcnet import ground
 from gcnet.core import InputError, NoSolutionError
-from gcnet.ground.direct.teaching import Teacher
-from gcnet.ground.policy.weights import flat_weights
-from gcnet.ground.rollouts.fleet import Fleet
-from gcnet.ground.rollouts.validation import Validation
+from gcnet.ground.teachers.direct.teaching import Teacher
+from gcnet.ground.training.rollouts import Fleet
+from gcnet.ground.training.validation import Validation
+from gcnet.ground.training.weights import flat_weights
 
 SMALL_NETWORK = {"width": 24, "depth": 2, "batch": 256}
 

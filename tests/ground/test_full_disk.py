@@ -9,14 +9,14 @@ import pytest
 
 from gcnet import ground
 from gcnet.core import InputError, open_run
-from gcnet.ground.data.dataset import SPLITS, DatasetWriter
+from gcnet.ground.teachers.dataset import SPLITS, DatasetWriter
 
 FILLING = """
 import resource, sys
 from pathlib import Path
 import numpy as np
 from gcnet.core import InputError, open_run
-from gcnet.ground.data.dataset import SPLITS, DatasetWriter
+from gcnet.ground.teachers.dataset import SPLITS, DatasetWriter
 
 reference = open_run("transfer").reference()
 for limit in (0, 500, 5_000, 200_000, 1_000_000, 3_000_000):

@@ -9,11 +9,11 @@ from support.solver_missions import shipped_reference
 
 from gcnet import ground
 from gcnet.core import InputError
-from gcnet.core.model.problem import problem_of
-from gcnet.ground.data.dataset import SPLITS, input_origin, input_unit
-from gcnet.ground.indirect.families import Arrivals, Bundle, Spread, Tube
-from gcnet.ground.indirect.generation import faults
-from gcnet.ground.indirect.neighbours import solve_from
+from gcnet.core.mission.two_body import problem_of
+from gcnet.ground.teachers.dataset import SPLITS, input_origin, input_unit
+from gcnet.ground.teachers.indirect.families import Arrivals, Bundle, Spread, Tube
+from gcnet.ground.teachers.indirect.generation import faults
+from gcnet.ground.teachers.indirect.neighbours import solve_from
 
 BUNDLES = FEW.model_copy(update={"bundle_trajectories": 1100, "tube_trajectories": 0, "spread_trajectories": 0})
 

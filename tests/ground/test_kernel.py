@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcnet.core import Layer, Network
-from gcnet.ground.cloning.learner import TORCH_ACTIVATIONS
-from gcnet.ground.policy.mlp import Kernel, KernelController
-from gcnet.ground.policy.weights import as_matrices, flat_weights, with_weights
+from gcnet.ground.neural_ode.cloning.learner import TORCH_ACTIVATIONS
+from gcnet.ground.training.mlp import Kernel, KernelController
+from gcnet.ground.training.weights import as_matrices, flat_weights, with_weights
 
 
 @given(

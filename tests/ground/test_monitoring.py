@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from gcnet import export, ground
-from gcnet.core.model.period import Ending
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 from gcnet.core.run.folder import open_run
-from gcnet.ground.policy.mlp import KernelController
-from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
-from gcnet.sim.dispersions import draw_starts
-from gcnet.sim.loop import fly_block
+from gcnet.core.symbolic.period import Ending
+from gcnet.ground.training.mlp import KernelController
+from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
+from gcnet.sim.flight.dispersions import draw_starts
+from gcnet.sim.flight.loop import fly_block
 
 
 @pytest.fixture(scope="module")

@@ -4,13 +4,13 @@ from scipy import stats
 from support.solver_missions import grazing_reference, shipped_reference
 
 from gcnet.core.errors import InputError, NoSolutionError
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 from gcnet.core.starts.definition import Starts
-from gcnet.ground.indirect import neighbours
-from gcnet.ground.indirect.extremals import propagator_of
-from gcnet.ground.indirect.neighbours import complete_starts, sample_starts, solve_from
-from gcnet.ground.indirect.pontryagin import canonical_of
-from gcnet.ground.indirect.solving import solve
+from gcnet.ground.teachers.indirect import neighbours
+from gcnet.ground.teachers.indirect.extremals import propagator_of
+from gcnet.ground.teachers.indirect.neighbours import complete_starts, sample_starts, solve_from
+from gcnet.ground.teachers.indirect.pontryagin import canonical_of
+from gcnet.ground.teachers.indirect.solving import solve
 
 
 @pytest.mark.parametrize("name", ["transfer", "landing", "earth-mars"])

@@ -4,10 +4,10 @@ from support.clones import reference as reference_of
 
 from gcnet.core.mission.schema import Constraints
 from gcnet.core.run.folder import open_run
-from gcnet.ground import teachers
-from gcnet.ground.direct.solving import solve as solve_directly
-from gcnet.ground.indirect.optima import margin_propellant, optimum_of
-from gcnet.ground.indirect.solving import solve
+from gcnet.ground.teachers import choice as teachers
+from gcnet.ground.teachers.direct.solving import solve as solve_directly
+from gcnet.ground.teachers.indirect.optima import margin_propellant, optimum_of
+from gcnet.ground.teachers.indirect.solving import solve
 
 
 def test_the_optimum_of_the_nominal_start_and_of_an_impossible_one():

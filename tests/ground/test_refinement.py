@@ -5,10 +5,10 @@ from support.clones import Interrupted, arriving_clone, clone, interrupt_at, ref
 from gcnet import ground
 from gcnet.core import InputError
 from gcnet.ground import checkpoint
-from gcnet.ground.policy.mlp import KernelController
-from gcnet.ground.refinement import neural_ode
-from gcnet.ground.refinement.scenarios import Rehearsals
-from gcnet.sim.loop import fly_block
+from gcnet.ground.neural_ode.refinement import neural_ode
+from gcnet.ground.neural_ode.refinement.scenarios import Rehearsals
+from gcnet.ground.training.mlp import KernelController
+from gcnet.sim.flight.loop import fly_block
 
 SHORT = ground.RefinementSettings(
     optimiser="levenberg-marquardt", steps=8, flights=16, screening=2, validation_flights=16, exact_share=0.0
@@ -68,7 +68,7 @@ def test_steps_that_only_suit_the_smooth_flights_are_dropped(monkeypatch):
             flown.ends[1:] = np.nan
         return flown
 
-    monkeypatch.setattr("gcnet.ground.refinement.adjoint.fly_smooth", too_stiff_at_first)
+    monkeypatch.setattr("gcnet.ground.neural_ode.refinement.adjoint.fly_smooth", too_stiff_at_first)
     options = {"optimiser": "adam", "learning_rate": 1e-3, "steps": 2, "exact_share": 0.5, "starts": "paper"}
     refined = ground.refine(network, reference("transfer"), settings=SHORT.model_copy(update=options | {"flights": 4}))
     assert (refined.digest, refined.provenance["refinement"]["best_step"]) == (network.digest, 0)

@@ -5,9 +5,9 @@ import pytest
 from support.solver_missions import changed, dionysus, shipped_reference, tempel
 
 from gcnet.core.mission.file import load_mission
-from gcnet.ground.indirect import multistart as search
-from gcnet.ground.indirect import strategies
-from gcnet.ground.indirect.solving import solve
+from gcnet.ground.teachers.indirect import multistart as search
+from gcnet.ground.teachers.indirect import strategies
+from gcnet.ground.teachers.indirect.solving import solve
 
 
 @pytest.fixture(autouse=True)

@@ -11,19 +11,19 @@ from support.random_networks import guidance_network
 
 from gcnet import export
 from gcnet.core import Layer, Reference, open_run
-from gcnet.core.model.building import model_of
-from gcnet.core.model.conditions import conditions_of, draw_count
+from gcnet.core.mission.building import model_of
 from gcnet.core.network.blocks import Lead
 from gcnet.core.network.track import Track
-from gcnet.ground.policy.mlp import TILE
-from gcnet.ground.policy.weights import flat_weights
-from gcnet.ground.rollouts.objective import Prices, penalties, pull_of
-from gcnet.ground.rollouts.step import Step
-from gcnet.ground.rollouts.tape import Stepping, Tape
+from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.ground.training.mlp import TILE
+from gcnet.ground.training.objective import Prices, penalties, pull_of
+from gcnet.ground.training.step import Step
+from gcnet.ground.training.tape import Stepping, Tape
+from gcnet.ground.training.weights import flat_weights
 from gcnet.sim import Command
-from gcnet.sim.compiled import CompiledGuidance
-from gcnet.sim.dispersions import decided_by
-from gcnet.sim.loop import fly_block
+from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.flight.dispersions import decided_by
+from gcnet.sim.flight.loop import fly_block
 
 DRIFT = Track(np.array([0.0, 100.0]), np.outer([0, 100], [1, 0.5, 0, 0, 0, 0]), np.outer([1, 1], [1, 0.5, 0, 0, 0, 0]))
 MISSIONS = {

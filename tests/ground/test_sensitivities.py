@@ -7,14 +7,14 @@ from support.clones import MARGIN, arriving_clone, cases, clone, reference
 
 from gcnet import ground
 from gcnet.core import InputError, load_network
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 from gcnet.core.run.folder import open_run
-from gcnet.ground.policy.weights import flat_weights, with_weights
-from gcnet.ground.refinement.adjoint import GRADIENT_STRIDE, Adjoint
-from gcnet.ground.refinement.closed_loop import closed_loop_of
-from gcnet.ground.refinement.residuals import Misses
-from gcnet.ground.refinement.scenarios import Rehearsals
-from gcnet.ground.refinement.variational import Variational, _integrator
+from gcnet.ground.neural_ode.refinement.adjoint import GRADIENT_STRIDE, Adjoint
+from gcnet.ground.neural_ode.refinement.closed_loop import closed_loop_of
+from gcnet.ground.neural_ode.refinement.residuals import Misses
+from gcnet.ground.neural_ode.refinement.scenarios import Rehearsals
+from gcnet.ground.neural_ode.refinement.variational import Variational, _integrator
+from gcnet.ground.training.weights import flat_weights, with_weights
 
 
 def stored(name):

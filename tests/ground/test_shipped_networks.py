@@ -5,10 +5,10 @@ import pytest
 
 from gcnet import export, ground, sim
 from gcnet.core import open_run
-from gcnet.core.model.building import model_of
-from gcnet.sim.compiled import CompiledGuidance
-from gcnet.sim.dispersions import decided_by, draw_normals
-from gcnet.sim.loop import fly_block
+from gcnet.core.mission.building import model_of
+from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.flight.dispersions import decided_by, draw_normals
+from gcnet.sim.flight.loop import fly_block
 
 
 def header_of(run, folder):

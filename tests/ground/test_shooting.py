@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support.solver_missions import changed, shipped_reference, with_source
 
 from gcnet.core.mission.file import load_mission
-from gcnet.core.model.problem import problem_of
-from gcnet.ground.indirect.equinoctial import elements_of, equinoctial_of
-from gcnet.ground.indirect.extremals import propagator_of
-from gcnet.ground.indirect.pontryagin import canonical_of
-from gcnet.ground.indirect.shooting import FINE, Shooting, Shots
-from gcnet.ground.indirect.trust_region import find_roots
+from gcnet.core.mission.two_body import problem_of
+from gcnet.ground.teachers.indirect.equinoctial import elements_of, equinoctial_of
+from gcnet.ground.teachers.indirect.extremals import propagator_of
+from gcnet.ground.teachers.indirect.pontryagin import canonical_of
+from gcnet.ground.teachers.indirect.shooting import FINE, Shooting, Shots
+from gcnet.ground.teachers.indirect.trust_region import find_roots
 
 DRAG = "def acceleration(r, v, m): return [-1e-6 * v[0] / m, 2e-17 * r[2], 1e-5]"
 TABLED = {"thrust": None, "isp": None, "thrust_table": [(1.4e11, 0.5, 2e3), (1.6e11, 0.3, 1.5e3)], "duty_cycle": 0.8}

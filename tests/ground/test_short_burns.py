@@ -6,8 +6,8 @@ from support.solver_missions import changed
 
 from gcnet import ground
 from gcnet.core import NoSolutionError
-from gcnet.core.model.reference_file import load_reference, save_reference
-from gcnet.ground.indirect import multistart, strategies
+from gcnet.core.reference.file import load_reference, save_reference
+from gcnet.ground.teachers.indirect import multistart, strategies
 
 MU, RADIUS, MASS, EXHAUST = 398600.4418e9, 7000e3, 800.0, 300.0 * 9.80665
 RATE = (MU / RADIUS**3) ** 0.5

@@ -10,13 +10,13 @@ from scipy.optimize import fsolve
 from support.solver_missions import YEAR, changed, shipped_reference
 
 from gcnet.core.mission.file import load_mission
-from gcnet.core.model.problem import problem_of
-from gcnet.ground.indirect import strategies
-from gcnet.ground.indirect.extremals import propagator_of
-from gcnet.ground.indirect.guesses import Scales
-from gcnet.ground.indirect.multistart import Search
-from gcnet.ground.indirect.pontryagin import canonical_of
-from gcnet.ground.indirect.solving import solve
+from gcnet.core.mission.two_body import problem_of
+from gcnet.ground.teachers.indirect import strategies
+from gcnet.ground.teachers.indirect.extremals import propagator_of
+from gcnet.ground.teachers.indirect.guesses import Scales
+from gcnet.ground.teachers.indirect.multistart import Search
+from gcnet.ground.teachers.indirect.pontryagin import canonical_of
+from gcnet.ground.teachers.indirect.solving import solve
 
 AT_REST = (0.0, 0.0, 0.0)
 

@@ -7,13 +7,13 @@ from support.clones import Interrupted, clone, dataset, interrupt_at, reference
 
 from gcnet import ground
 from gcnet.core import InputError
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 from gcnet.ground import checkpoint
-from gcnet.ground.cloning import loader as batches
-from gcnet.ground.cloning.loop import Cloning
-from gcnet.ground.cloning.losses import cosine
-from gcnet.ground.cloning.soap import Soap
-from gcnet.ground.data.dataset import input_origin, input_unit
+from gcnet.ground.neural_ode.cloning import loader as batches
+from gcnet.ground.neural_ode.cloning.loop import Cloning
+from gcnet.ground.neural_ode.cloning.losses import cosine
+from gcnet.ground.neural_ode.cloning.soap import Soap
+from gcnet.ground.teachers.dataset import input_origin, input_unit
 
 SHORT = ground.TrainingSettings(width=16, steps=300, batch=128)
 

@@ -11,7 +11,7 @@ from support.runs import gcnet
 from gcnet import ground
 from gcnet.core import open_run
 from gcnet.ground import checkpoint
-from gcnet.ground.rollouts import training
+from gcnet.ground.training import closed_loop as training
 
 SHORT = ground.RefinementSettings(steps=4, updates=30, flights=128, judged_flights=128)
 FEW = {"bundle_trajectories": 500, "tube_trajectories": 1_000, "spread_trajectories": 500}

@@ -21,7 +21,7 @@ from gcnet.onboard.image import read_header
 from gcnet.onboard.link import Kind, Link
 from gcnet.onboard.ports import BoardError
 from gcnet.onboard.processor import EMULATOR_BOOT_TIME, Processor, emulate
-from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
+from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
 
 NETWORK = random_network(hidden=(128, 128, 128))
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]

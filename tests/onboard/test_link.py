@@ -15,7 +15,7 @@ from gcnet.onboard.image import Status, read_header
 from gcnet.onboard.link import REPLY, Kind
 from gcnet.onboard.ports import BoardError
 from gcnet.onboard.processor import Processor
-from gcnet.sim.compiled import CompiledNetwork
+from gcnet.sim.controllers.compiled import CompiledNetwork
 
 STATES = random_states(small_network(), 60)
 

@@ -17,8 +17,8 @@ from support.runs import contents, gcnet, stages_done
 from gcnet import export
 from gcnet.core import InputError, open_run
 from gcnet.onboard.image import Status
-from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
-from gcnet.sim.runtime import OnnxNetwork
+from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
 
 V1 = Path(__file__).parent / "v1"
 

@@ -20,8 +20,8 @@ from support.runs import contents, gcnet, manifest_of, stages_done
 from gcnet import export, ground
 from gcnet.core import load_mission, load_network, open_run, save_network
 from gcnet.onboard.image import Status
-from gcnet.sim.compiled import CompiledGuidance, CompiledNetwork
-from gcnet.sim.runtime import OnnxNetwork
+from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
 
 V2 = Path(__file__).parent / "v2"
 FILES = {"hopper": V2 / "hopper.toml", "winch": V2 / "winch.py"}

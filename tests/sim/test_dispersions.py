@@ -6,8 +6,8 @@ from scipy import stats
 from support.hop import MU, RADIUS, Steady, hop, start_of
 
 from gcnet.core import InputError
-from gcnet.sim.dispersions import draw_errors, draw_starts
-from gcnet.sim.loop import fly_block
+from gcnet.sim.flight.dispersions import draw_errors, draw_starts
+from gcnet.sim.flight.loop import fly_block
 
 AT_REST = np.array([RADIUS, 0, 0, 0, 0, 0, 500.0])
 EXHAUST_SPEED = 300 * 9.80665

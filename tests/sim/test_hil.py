@@ -15,7 +15,7 @@ from gcnet.core.run.folder import open_run
 from gcnet.onboard.board import shipped_boards
 from gcnet.onboard.ports import BoardError
 from gcnet.onboard.processor import Processor, emulate
-from gcnet.sim.hil import InterruptedFlightError, approach, fly_on_board
+from gcnet.sim.campaigns.hil import InterruptedFlightError, approach, fly_on_board
 
 MISSION = hop()
 STARTS = replace(starts_of(MISSION, 2), time_of_flight=np.array([99.25, 60.5]))
@@ -99,7 +99,7 @@ def test_real_time_keeps_its_schedule_after_a_late_reply(board, header, monkeypa
 
     clock, processor, asked = Clock(), Processor(board), []
     honest, processor.step = processor.step, slow_step
-    monkeypatch.setattr("gcnet.sim.hil.time", clock)
+    monkeypatch.setattr("gcnet.sim.campaigns.hil.time", clock)
     summary = fly_on_board(MISSION, header, processor, STARTS[0], real_time=4.0).summary()
     assert asked[:7] == pytest.approx([0, 0.25, 0.5, 1.1, 1.11, 1.25, 1.5])
     assert asked[-1] == pytest.approx(99 / 4)

@@ -9,10 +9,10 @@ from support.landers import lander
 
 from gcnet import sim
 from gcnet.core import InputError, Starts
-from gcnet.core.model.period import Ending
-from gcnet.sim.campaign import OPTIMUM_SAMPLE
-from gcnet.sim.dispersions import draw_errors
-from gcnet.sim.loop import fly_block
+from gcnet.core.symbolic.period import Ending
+from gcnet.sim.campaigns.campaign import OPTIMUM_SAMPLE
+from gcnet.sim.flight.dispersions import draw_errors
+from gcnet.sim.flight.loop import fly_block
 
 LANDER, GRAVITY, FLOW = lander(), 3.7, 8000 / 2000
 UP = (0.0, 0.0, 1.0)

@@ -11,8 +11,8 @@ from support.hop import DURATION, RADIUS, Pilot, Scripted, hop, reference_of
 
 from gcnet import sim
 from gcnet.core import InputError
-from gcnet.sim import campaign, tally
-from gcnet.sim.campaign import flight_of, flight_seeds
+from gcnet.sim.campaigns import campaign, tally
+from gcnet.sim.campaigns.campaign import flight_of, flight_seeds
 
 REFERENCE = reference_of(
     hop(dispersions={"position_bias": 1.8, "thrust": 0.01}, requirements={"minimum_radius": RADIUS - 4.0})

@@ -8,10 +8,10 @@ from scipy.integrate import solve_ivp
 from support.hop import MU, RADIUS, Pilot, Scripted, Steady, hop, start_of, starts_of
 
 from gcnet.core import InputError
-from gcnet.core.model.period import Ending
+from gcnet.core.symbolic.period import Ending
 from gcnet.sim import Command
-from gcnet.sim.dispersions import draw_errors
-from gcnet.sim.loop import fly_block, period_count
+from gcnet.sim.flight.dispersions import draw_errors
+from gcnet.sim.flight.loop import fly_block, period_count
 
 HOP = hop()
 WEIGHTLESS = hop(dynamics={"mu": 1e-6})

@@ -16,8 +16,8 @@ from gcnet.cli.commands.verify import counted_text
 from gcnet.cli.flight_text import rare_text, with_failure_count
 from gcnet.core import InputError
 from gcnet.core.mission.file import load_model
-from gcnet.sim.rare import flight_name, read_name
-from gcnet.sim.subsets import Move, simulate_subsets
+from gcnet.sim.campaigns.rare import flight_name, read_name
+from gcnet.sim.campaigns.subsets import Move, simulate_subsets
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from support.random_networks import random_network
 
 from gcnet import export, sim
 from gcnet.core import InputError, Starts, load_mission, open_run
-from gcnet.sim.results import check_version
+from gcnet.sim.flight.results import check_version
 
 HOP = hop()
 

@@ -10,10 +10,10 @@ from support.hop import Pilot, Scripted, hop, reference_of
 
 from gcnet import export, sim
 from gcnet.core import Layer, open_run
-from gcnet.core.model import hold, period
-from gcnet.core.model.between_samples import Point
+from gcnet.core.symbolic import hold, period
+from gcnet.core.symbolic.between_samples import Point
 from gcnet.sim import Command, plant
-from gcnet.sim.compiled import CompiledGuidance
+from gcnet.sim.controllers.compiled import CompiledGuidance
 
 SURE = {"probability": 0.8}  # which 14 flights can prove
 
@@ -110,7 +110,7 @@ def with_a_blind_limit(patch):
 @pytest.mark.parametrize("spoil", [without_gravity, without_latency, with_a_blind_limit])
 def test_a_spoiled_plant_is_found_out_by_the_audit(monkeypatch, spoil):
     spoil(monkeypatch)
-    monkeypatch.setattr("gcnet.sim.audit.MOST_SUBSTEPS", 4)
+    monkeypatch.setattr("gcnet.sim.campaigns.audit.MOST_SUBSTEPS", 4)
     mission = hop(
         spoil.__name__, requirements=SURE, dispersions={"thrust": 0.01, "latency": 1.0}, constraints={"speed": 9.0}
     )

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gcnet.sim.streams import streams
+from gcnet.sim.flight.streams import streams
 
 
 @given(st.lists(st.integers(0, 2**63 - 1), max_size=5), st.integers(0, 4))

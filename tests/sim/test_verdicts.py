@@ -6,7 +6,7 @@ from scipy import stats
 from support.hop import DURATION, RADIUS, Pilot, Scripted, hop, reference_of
 
 from gcnet import sim
-from gcnet.sim.requirements import outcome, stages_of
+from gcnet.sim.campaigns.requirements import outcome, stages_of
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from support.hop import DURATION, RADIUS, Pilot, Scripted, hop, reference_of
 
 from gcnet import sim
 from gcnet.core import InputError
-from gcnet.sim.requirements import fewest_flights, probability_bound
-from gcnet.sim.what_if import under_conditions
+from gcnet.sim.campaigns.requirements import fewest_flights, probability_bound
+from gcnet.sim.campaigns.what_if import under_conditions
 
 ERRORS = {"thrust": 0.01, "pointing": 0.01, "position_bias": 0.5, "position_noise": 0.01}
 

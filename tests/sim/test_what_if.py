@@ -5,11 +5,11 @@ from support.hop import hop
 from support.models import FOLDER, double_integrator
 
 from gcnet.core import InputError, Mission, load_mission
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import shipped_file
-from gcnet.core.model.building import model_of
-from gcnet.core.model.problem import problem_of
-from gcnet.sim.dispersions import draw_starts
-from gcnet.sim.what_if import SPREAD, read_conditions
+from gcnet.core.mission.two_body import problem_of
+from gcnet.sim.campaigns.what_if import SPREAD, read_conditions
+from gcnet.sim.flight.dispersions import draw_starts
 
 
 @pytest.fixture

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from gcnet import export
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.two_body import problem_of
 from gcnet.core.run.folder import open_run
 from gcnet.core.system.parallel import map_tasks
-from gcnet.sim.compiled import CompiledGuidance
-from gcnet.sim.dispersions import draw_errors, draw_starts
-from gcnet.sim.loop import fly_block
+from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.flight.dispersions import draw_errors, draw_starts
+from gcnet.sim.flight.loop import fly_block
 
 MISSIONS = ("transfer", "landing", "landing-margin")
 MOST_FALSE_ALARMS, LEAST_DETECTION, FAR = 1e-3, 0.99, 30  # FR-17

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 
 from gcnet.core.system.compiler import load_library
-from gcnet.export.packing import sealed
+from gcnet.export.image.packing import sealed
 from gcnet.onboard.image import GUIDANCE, KERNEL, Counters, Status, flight_source
 
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Wdouble-promotion", "-Werror"]

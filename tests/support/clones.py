@@ -7,10 +7,10 @@ import numpy as np
 
 from gcnet import ground
 from gcnet.core import load_mission
-from gcnet.core.model.reference_file import load_reference
+from gcnet.core.reference.file import load_reference
 from gcnet.core.run.folder import open_run
-from gcnet.ground.indirect.families import Arrivals, paper_starts
-from gcnet.ground.refinement.neural_ode import Cases
+from gcnet.ground.neural_ode.refinement.neural_ode import Cases
+from gcnet.ground.teachers.indirect.families import Arrivals, paper_starts
 from support.sharing import new_folder, once_a_run
 
 MARGIN = Path(__file__).parents[1] / "released/v1/landing-margin"  # with errors, but before it had a constraint

@@ -6,7 +6,7 @@ import fmpy
 import numpy as np
 from fmpy import fmi2, fmi3
 
-from gcnet.sim.controller import Command
+from gcnet.sim.controllers.interface import Command
 
 
 class Instance:

@@ -8,14 +8,14 @@ import numpy as np
 
 from gcnet import export
 from gcnet.core import open_run
-from gcnet.core.model.building import model_of
-from gcnet.core.model.definition import Finish
-from gcnet.core.model.period import Ending
+from gcnet.core.mission.building import model_of
+from gcnet.core.symbolic.model import Finish
+from gcnet.core.symbolic.period import Ending
 from gcnet.onboard.image import read_header
-from gcnet.sim.compiled import CompiledGuidance
-from gcnet.sim.controller import Command
-from gcnet.sim.dispersions import draw_errors, draw_starts
-from gcnet.sim.loop import fly_block
+from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.controllers.interface import Command
+from gcnet.sim.flight.dispersions import draw_errors, draw_starts
+from gcnet.sim.flight.loop import fly_block
 
 LONGEST = 700  # periods; a longer flight is joined this far from its end
 

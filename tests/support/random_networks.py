@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from gcnet.core import Layer, Network, load_mission
-from gcnet.core.model.building import model_of
-from gcnet.core.model.problem import problem_of
+from gcnet.core.mission.building import model_of
+from gcnet.core.mission.two_body import problem_of
 from gcnet.core.network.blocks import Cone, Direction, Fade, Interval, Lead, Previous, Slew, Trim, Zoom
 from gcnet.core.network.track import Track
 

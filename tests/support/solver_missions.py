@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from gcnet.core.mission.file import SHIPPED, load_mission
 from gcnet.core.mission.schema import Mission
-from gcnet.core.model.reference_file import load_reference
+from gcnet.core.reference.file import load_reference
 
 AU, DAY, YEAR, SUN = 149_597_870_700.0, 86_400.0, 365.25 * 86_400.0, 1.32712440018e20
 

@@ -1,1 +1,0 @@
-"""The model of a mission, and its optimal flight."""

@@ -1,0 +1,1 @@
+"""A mission's optimal flight, and its file."""

@@ -1,0 +1,1 @@
+"""A model as expressions: its motion, its limits and its guidance period."""

@@ -1,0 +1,96 @@
+"""One fixed step of the motion under a held command, with its ending and its peaks in continuous time."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import heyoka as hy
+
+from gcnet.core.symbolic.between_samples import Curve, Point, peak, zero
+from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.strict import strict_of
+from gcnet.core.symbolic.symbols import Expression, choose, is_number, substituted, uses
+
+Found = Callable[[Expression], Expression]
+"""Is given the result of each search within a step. An adjoint takes those as constants, and need not search again."""
+
+
+@lru_cache(maxsize=256)
+def _with_gradient(formula: Expression, model: SymbolicModel) -> list[Expression]:
+    return [formula, *hy.diff_tensors([formula], model.x, diff_order=1).gradient]
+
+
+class Hold:
+    """An RK4 step of `span` with the effort `asked` of the actuators, which gave `effort` until now.
+
+    It takes the `part` of the span that is left when the model's event cuts it short, and has then `touched`. `moved`
+    is the change of each state and of the cost. `known` are the values of the model's other symbols.
+    """
+
+    def __init__(
+        self,
+        model: SymbolicModel,
+        state: Sequence[Expression],
+        effort: Sequence[Expression],
+        asked: Sequence[Expression],
+        span: Expression,
+        known: dict[Expression, Expression],
+        found: Found,
+    ) -> None:
+        self._model, self._first, self._known, self._found = model, list(state), known, found
+        self.effort, mean = list(effort), list(asked)
+        if model.lag:
+            lags = span * (1.0 / model.lag) + 1e-9
+            left, gaps = hy.exp(-lags), [old - new for old, new in zip(effort, asked, strict=True)]
+            mean = [new + gap * (1.0 - left) / lags for new, gap in zip(asked, gaps, strict=True)]
+            self.effort = [new + gap * left for new, gap in zip(asked, gaps, strict=True)]
+
+        slopes = [substituted(strict_of(model).rates, [*model.x, *model.w], [*state, *mean])]
+        for reach in (0.5 * span, 0.5 * span, span):
+            at = [x + reach * k for x, k in zip(state, slopes[-1], strict=False)]
+            slopes.append(substituted(strict_of(model).rates, [*model.x, *model.w], [*at, *mean]))
+        stages = [(a, b + c, d) for a, b, c, d in zip(*slopes, strict=True)]
+        # RK4's own cubic through the step, by rising powers.
+        self._cubic = [(span * a, span * (m - 1.5 * a - 0.5 * d), span * (2 / 3) * (a - m + d)) for a, m, d in stages]
+
+        self.part, self.touched = hy.expression(1.0), hy.expression(0.0)
+        self.moved = [(span / 6.0) * (a + d + 2.0 * middle) for a, middle, d in stages]
+        if model.finish is Finish.EVENT:
+            self._end_at(self._curve(-strict_of(model).clearance, self.part))
+        self.state = [x + change for x, change in zip(state, self.moved, strict=False)]
+
+    def _change(self, at: Expression) -> list[Expression]:
+        return [at * (a + at * (b + at * c)) for a, b, c in self._cubic]
+
+    def _at(self, formulas: Sequence[Expression], at: Expression) -> list[Expression]:
+        state = [x + change for x, change in zip(self._first, self._change(at), strict=False)]
+        return substituted(formulas, [*self._model.x, *self._known], [*state, *self._known.values()])
+
+    def _curve(self, formula: Expression, part: Expression) -> Curve:
+        """A formula over the first `part` of the span."""
+
+        def point(fraction: Expression) -> Point:
+            value, *gradient = self._at(_with_gradient(formula, self._model), at := fraction * part)
+            terms = zip(gradient, self._cubic, strict=False)
+            return Point(
+                fraction, value, part * hy.sum([g * (a + at * (2.0 * b + 3.0 * at * c)) for g, (a, b, c) in terms])
+            )
+
+        return point
+
+    def _end_at(self, depth: Curve) -> None:
+        deepest = peak(depth)
+        touched = hy.logical_and([hy.gte(deepest.value, 0.0), hy.gt(deepest.value, depth(hy.expression(0.0)).value)])
+        near, newton = zero(depth, deepest)
+        otherwise = choose(is_number(deepest.value), 1.0, deepest.value)
+        self.touched, near = self._found(touched), self._found(choose(touched, near, otherwise))
+        self.part = near - self._found(choose(touched, newton, 0.0)) * depth(near).value
+        self.moved = self._change(self.part)
+
+    def at_end(self, formulas: Sequence[Expression]) -> list[Expression]:
+        return substituted(formulas, [*self._model.x, *self._known], [*self.state, *self._known.values()])
+
+    def at_peak(self, formula: Expression, formulas: Sequence[Expression]) -> list[Expression]:
+        """`formulas` at the moment when `formula` is highest."""
+        if not uses([formula], self._model.x):
+            return self.at_end(formulas)
+        return self._at(formulas, self._found(peak(self._curve(formula, self.part)).at) * self.part)

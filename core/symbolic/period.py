@@ -1,0 +1,179 @@
+"""One guidance period as expressions. Training and verification are both compiled from it.
+
+A period `issue`s a command, takes one or more steps to `advance` under the command that acts, and ends when navigation
+`observe`s the new state. Each of the three maps the `carried` rows to their next values.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import pairwise
+
+import heyoka as hy
+import numpy as np
+
+from gcnet.core.symbolic.hold import Found, Hold
+from gcnet.core.symbolic.model import Finish, Measure, SymbolicModel
+from gcnet.core.symbolic.strict import strict_of
+from gcnet.core.symbolic.symbols import Expression, choose, is_number, larger, smaller, substituted, symbols
+
+Rows = dict[str, list[Expression]]
+
+LAST_STEP_SLACK = 1e-6  # of a period, so that rounding in the time never adds a step
+NEVER = 1e100
+FIRST = {"cut_off": NEVER, "worst": -np.inf, "shares": -NEVER}  # the rows that do not begin at zero
+
+
+class Ending(IntEnum):
+    FLYING = 0
+    TIME_UP = 1
+    CUT_OFF = 2
+    DIVERGED = 3
+    HIT_THE_CENTRE = 4
+    RAN_OUT_OF_MASS = 5
+    INVALID_COMMAND = 6
+    EVENT = 7  # the model's own, such as a touchdown
+    NOT_A_NUMBER = 8  # in a rate, the cost or the ending
+
+
+def named(**sizes: int) -> Rows:
+    return {name: symbols(f"row_{name}", size) for name, size in sizes.items()}
+
+
+def flat(rows: Rows) -> list[Expression]:
+    return [hy.expression(value) for group in rows.values() for value in group]
+
+
+def places(sizes: dict[str, int]) -> dict[str, slice]:
+    """Where each group of rows lies in one array."""
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def _worse(new: Expression, old: Expression) -> Expression:
+    """A value that is not a number stays, since it meets no limit."""
+    return choose(hy.logical_or([hy.gt(new, old), 1.0 - is_number(new)]), new, old)
+
+
+class Period:
+    """Commands act `delay` periods after they are issued, and the `queue` keeps the last `queued`, newest first.
+
+    Of each of the `measures`, the `records` keep the largest value so far or minus the least ("worst"), the largest
+    share of its margin that was used ("shares"), or both. For a limit at the end, "so far" means now. Training may
+    cover `stride` periods with one.
+    """
+
+    def __init__(
+        self, model: SymbolicModel, measures: Sequence[Measure], records: Sequence[str], delay: int, queued: int
+    ) -> None:
+        self.model, self.delay, self.records = model, delay, records
+        self.measures = [strict_of(model).measures.get(measure.name, measure) for measure in measures]
+        self.tallies = model.tallies_for([part for each in measures for part in (each.value, each.share)])
+        self.carried = named(
+            state=len(model.x),
+            effort=len(model.w) * bool(model.lag),
+            queue=queued * len(model.u),
+            tallies=len(self.tallies),
+            **dict.fromkeys(records, len(measures)),
+            cut_off=1,
+            cost=1,
+            time=1,
+        )
+        self.flags = named(diverted=int(model.diverts))
+        self.constants = {"parameters": model.p, "start": model.first, "optimum": [model.optimum]} | named(
+            duration=1, deadline=1, outages=2 * model.outages, sites=3, divert_below=1
+        )
+
+    def site(self, now: Rows) -> list[Expression]:
+        """How far a divert has moved the target."""
+        return [hy.sum(now["diverted"]) * site for site in self.constants["sites"]]
+
+    def commands(self, now: Rows) -> list[list[Expression]]:
+        width = len(self.model.u)
+        return [now["queue"][first : first + width] for first in range(0, len(now["queue"]), width)]
+
+    def _known(self, now: Rows) -> dict[Expression, Expression]:
+        model, commands = self.model, self.commands(now)
+        acting, previous = (commands[min(age, len(commands) - 1)] for age in (self.delay, self.delay + 1))
+        names = [*model.u, *model.previous, *model.site, *self.tallies]
+        return dict(zip(names, [*acting, *previous, *self.site(now), *now["tallies"]], strict=True))
+
+    def issue(
+        self, now: Rows, command: list[Expression], burn: Expression, period: Expression, stride: Expression
+    ) -> Rows:
+        """With the queue one longer than is carried. A `burn` under 1 cuts off after that fraction of the command."""
+        (cut_off,), (time,) = now["cut_off"], now["time"]
+        stops = hy.logical_and([hy.lt(burn, 1.0), hy.gte(cut_off, NEVER)])
+        cut_off = choose(stops, time + (self.delay + burn * stride) * period, cut_off)
+        now = now | {"queue": [*command, *now["queue"]], "cut_off": [cut_off]}
+        known = self._known(now) | {self.model.held: stride * period}
+        return now | {"tallies": substituted(list(self.tallies.values()), list(known), list(known.values()))}
+
+    def _asked(self, now: Rows, span: Expression, stride: Expression) -> list[Expression]:
+        """The mean effort that is asked of the actuators, less what outages take."""
+        model, (time,) = self.model, now["time"]
+        efforts = [substituted(model.effort, model.u, command) for command in self.commands(now)]
+        if stride == hy.expression(1.0):
+            asked = efforts[self.delay]
+        else:
+            # The periods that a stride skips would have seen newer states, so it reads ahead by half its length.
+            age, asked = (self.delay + 0.5 - 0.5 * stride) / stride, efforts[0]
+            for place, (newer, older) in enumerate(pairwise(efforts[: max(self.delay, 1) + 1])):
+                part = smaller(hy.relu(age - place) if place else age, hy.expression(1.0))
+                asked = [value + part * (old - new) for value, new, old in zip(asked, newer, older, strict=True)]
+        edges = self.constants["outages"]
+        missed = [
+            hy.relu(smaller(time + span, b) - larger(time, a)) for a, b in zip(edges[::2], edges[1::2], strict=True)
+        ]
+        return [effort * (1.0 - hy.sum(missed) / (span + 1e-300)) for effort in asked] if missed else asked
+
+    def advance(
+        self, now: Rows, span: Expression, flying: Expression, stride: Expression, found: Found = lambda value: value
+    ) -> tuple[Rows, Expression]:
+        """One step of `span`, or less if the flight ends, and then its `Ending`. It is none unless `flying` is 1."""
+        (time,), slack = now["time"], LAST_STEP_SLACK * span
+        to_cut_off, to_deadline = now["cut_off"][0] - time, self.constants["deadline"][0] - time
+        left = choose(hy.lte(to_deadline, to_cut_off + slack), to_deadline, to_cut_off)
+        last = hy.lte(left, span + slack)
+        span = flying * choose(last, hy.relu(left), span)
+        hold = Hold(
+            self.model, now["state"], now["effort"], self._asked(now, span, stride), span, self._known(now), found
+        )
+        moved = {"state": hold.state, "effort": hold.effort, "cost": [now["cost"][0] + hold.moved[-1]]}
+        moved |= {"time": [time + hold.part * span]} | self._recorded(now, hold, hy.gt(span, 0.0))
+        timely = choose(hy.lte(to_cut_off, to_deadline + slack), float(Ending.CUT_OFF), float(Ending.TIME_UP))
+        return now | moved, choose(hold.touched, float(Ending.EVENT), last * timely)
+
+    def _recorded(self, now: Rows, hold: Hold, acted: Expression) -> Rows:
+        """A command that is cut off at once never acts, but a flight that ends at its start is measured there."""
+        after, counts = (
+            {name: list[Expression]() for name in self.records},
+            hy.logical_or([acted, hy.lte(now["time"][0], 0.0)]),
+        )
+        for place, measure in enumerate(self.measures):
+            wanted = [measure.signed, measure.share]
+            news = hold.at_peak(measure.signed, wanted) if measure.along else hold.at_end(wanted)
+            for name, rows in after.items():
+                new, old = news[name == "shares"], now[name][place]
+                rows.append(choose(counts, _worse(new, old) if measure.along else new, old))
+        return after
+
+    def values(self, now: Rows) -> list[Expression]:
+        """Of the measures, at this moment."""
+        known = self._known(now)
+        return substituted(
+            [each.value for each in self.measures], [*self.model.x, *known], [*now["state"], *known.values()]
+        )
+
+    def diverted(self, now: Rows) -> Rows:
+        """The site moves at the first sample under the height of the divert."""
+        (height,) = substituted([self.model.clearance], self.model.x, now["state"])
+        return now | {
+            "diverted": [larger(was, hy.lt(height, self.constants["divert_below"][0])) for was in now["diverted"]]
+        }
+
+    def observe(self, now: Rows, noise: Sequence[Expression]) -> list[Expression]:
+        """What guidance is given."""
+        model = self.model
+        sensed = substituted(model.sensed, [*model.x, *model.site], [*now["state"], *self.site(now)])
+        to_go = [self.constants["duration"][0] - now["time"][0]] * (model.finish is Finish.TIME)
+        return [*(value + error for value, error in zip(sensed, noise, strict=True)), *to_go]

@@ -1,0 +1,132 @@
+"""A network's exported forms, each checked against it before anyone may write it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from gcnet.core.arguments import checked
+from gcnet.core.arrays import Array, Floats
+from gcnet.core.errors import InputError
+from gcnet.core.mission.building import AnyMission, model_of
+from gcnet.core.mission.schema import Mission
+from gcnet.core.network.definition import Network
+from gcnet.core.network.file import network_fault
+from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.system.files import write_file
+from gcnet.export.agreement import check_agreement, probe_states, tolerance
+from gcnet.export.c.host import evaluate_image
+from gcnet.export.c.writer import header_text
+from gcnet.export.image.guidance_constants import Briefing, briefing_of
+from gcnet.export.image.packing import pack_network, work_width
+from gcnet.export.onnx.writer import onnx_model
+from gcnet.export.perceptron import size_fault
+from gcnet.onboard.image import parse_header
+from gcnet.sim.controllers.compiled import CompiledNetwork
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
+
+FIRST_COMMANDS = 64
+
+
+def _mission_fault(network: Network, model: SymbolicModel) -> str | None:
+    pairs = (
+        ("inputs", tuple(network.inputs), model.input_names),
+        ("commands", network.commands, len(model.controls)),
+        ("controls", network.controls or model.control_names, model.control_names or network.command_names),
+        ("frame", network.frame, model.frame),
+    )
+    for what, found, needed in pairs:
+        if found and found != needed:
+            return f"it has {what} {found!r}, where the mission {model.name!r} has {needed!r}"
+    return None
+
+
+class Forms:
+    """The forms of one network, made when first asked for. With a mission, the C holds guidance too.
+
+    Each is checked on `states`. A network that remembers is given the `previous` commands with them.
+    """
+
+    def __init__(self, network: Network, mission: AnyMission | None = None) -> None:
+        self.model = model = model_of(mission) if mission else None
+        self.labels = mission.frame.label if isinstance(mission, Mission) else ""
+        if fault := network_fault(network) or size_fault(network.layers) or (model and _mission_fault(network, model)):
+            raise InputError(f"The network cannot be exported, because {fault}.")
+        if model:  # the header and the metadata state the period that the cut-off counts in
+            network = replace(network, period=model.period, controls=model.control_names)
+        self.network, self.states = network, probe_states(network)
+        self.previous = None
+        if network.remembers:
+            self.previous = network(self.states[::-1]).astype(np.float32)
+            self.previous[:FIRST_COMMANDS] = 0.0
+
+    @cached_property
+    def briefing(self) -> Briefing | None:
+        return briefing_of(self.network, self.model) if self.model else None
+
+    @cached_property
+    def _expected(self) -> tuple[Array, Array]:
+        return self.network(self.states, self.previous), tolerance(self.network, self.states, previous=self.previous)
+
+    @cached_property
+    def onnx(self) -> bytes:
+        model = onnx_model(self.network)
+        check_agreement("the ONNX model", OnnxNetwork(model)(self.states, self.previous), *self._expected)
+        return model
+
+    @cached_property
+    def evaluate(self) -> Callable[..., Floats]:
+        """The flight code, as a function of states and any `previous` commands."""
+        image = pack_network(self.network, None, self.states[:0], np.zeros((0, 0), np.float32))
+        return partial(evaluate_image, image, width=work_width(self.network.layers), commands=self.network.commands)
+
+    @cached_property
+    def commands(self) -> Floats:
+        """What the flight code gives for `states`. The first FIRST_COMMANDS are each a flight's first."""
+        commands = self.evaluate(self.states, previous=self.previous)
+        check_agreement("the C code", commands, *self._expected)
+        return commands
+
+    @property
+    def c_error(self) -> float:
+        """The largest error of `commands` against double precision."""
+        return float(np.abs(self.commands - self._expected[0]).max())
+
+    @cached_property
+    def image(self) -> bytes:
+        """Its two known answers are a flight's first command and its second. Each exercises every weight."""
+        answers = np.vstack([self.commands[:1], self.evaluate(self.states[1:2], previous=self.commands[:1])])
+        return pack_network(self.network, self.briefing, self.states[:2], answers)
+
+    def header(self, name: str, *, separate_weights: bool = False) -> str:
+        """NAME.h, whose text is compiled and run before it is given out."""
+        text = partial(header_text, self.network, name, self.image, guidance=self.model is not None, labels=self.labels)
+        whole = text()
+        compiled = CompiledNetwork(parse_header(whole, name))(self.states, self.previous)
+        check_agreement("the C header", compiled, self.commands.astype(float), np.zeros(1))
+        return text(separate_weights=True) if separate_weights else whole
+
+
+@checked
+def to_onnx(network: Network, path: str | Path) -> Path:
+    """Write `network` as ONNX, once onnxruntime agrees with it."""
+    write_file(Path(path), Forms(network).onnx)
+    return Path(path)
+
+
+@checked
+def to_c(network: Network, path: str | Path, *, mission: AnyMission | None = None) -> Path:
+    """Write `network` as one C header, named after the file, once the compiled code agrees with it.
+
+    The header provides NAME_eval and, with a `mission`, guidance with that mission's cut-off.
+    """
+    write_file(Path(path), Forms(network, mission).header(Path(path).stem))
+    return Path(path)
+
+
+@checked
+def to_image(network: Network, mission: AnyMission) -> bytes:
+    """The image to upload into running guidance: weights, scaling, envelope, cut-off and known answers."""
+    return Forms(network, mission).image

@@ -1,0 +1,1 @@
+"""The weight image, with all that guidance is told of its mission."""

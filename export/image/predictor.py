@@ -1,0 +1,228 @@
+"""The on-board prediction of the next sample, and how far from it the mission's errors can put a sample.
+
+Both come from the model. The true motion and navigation are run for one period from many states, with one error at a
+time at its extreme, and compared with what the flight code would have predicted.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.network.definition import Network
+from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.export.image.program import Formulas, Program, Recorder, Term
+
+CASES = 192
+PARAMETER_SIGMAS = 6.0  # drawn once a flight
+NOISE_SIGMAS = 7.5  # drawn each period: one sample in 10^13 lies beyond
+MARGIN = 1.25  # for errors that act together, and for states between the cases
+MODEL_MARGIN = 3.0  # on the error of the prediction itself, which grows fast outside the cases
+LEAST_EFFORT_ERROR = 0.05  # tolerated although it is not declared; GCNET_UNKNOWN_EFFORT relies on it
+CLOCK_ERROR = 0.02  # of a period, in the time to go
+SETTLING_LAGS = 5.0
+
+Rates = Callable[[Sequence[Any]], Sequence[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """`program` gives each input's change, then what an outage would take from each, the next efforts and the activity.
+
+    `widths` has a row for each input, with the columns GCNET_ROW_NOISE to GCNET_ROW_CURVE.
+    """
+
+    program: Program
+    widths: Array
+    efforts: int
+    delay: int
+    settling: int
+
+
+def _runge_kutta(rates: Rates, state: Sequence[Any], span: float, reaches: Sequence[float]) -> list[Any]:
+    """The change by the midpoint rule, for one reach, or by the classical rule, for three."""
+    slopes = [rates(state)]
+    for reach in reaches:
+        slopes.append(rates([x + (reach * span) * k for x, k in zip(state, slopes[-1], strict=True)]))
+    if len(reaches) == 1:
+        return [span * k for k in slopes[1]]
+    return [(span / 6) * (a + d + 2.0 * (b + c)) for a, b, c, d in zip(*slopes, strict=True)]
+
+
+def _leapfrog(rates: Rates, state: Sequence[Any], span: float, velocities: dict[int, int]) -> list[Any]:
+    """The change from one evaluation, halfway along for each state whose rate is another state."""
+    halfway = [x + (span / 2) * state[velocities[i]] if i in velocities else x for i, x in enumerate(state)]
+    change = [span * k for k in rates(halfway)]
+    pairs = ((i, velocities.get(i)) for i in range(len(state)))
+    return [change[i] if j is None else span * (state[j] + 0.5 * change[j]) for i, j in pairs]
+
+
+class _Study:
+    """Cases of one period, one a column: states in the envelope, each under some command or none."""
+
+    def __init__(self, network: Network, model: SymbolicModel, switched: bool) -> None:
+        self.model, self.switched, self.count = model, switched, len(model.states)
+        self.rates = Formulas(model.rates, [*model.x, *model.w, *model.p])
+        self.effort = Formulas(model.effort, [*model.u, *model.p])
+        self.sensed = Formulas(model.sensed, [*model.x, *model.p, *model.site])
+        lags = model.period / model.lag if model.lag else math.inf
+        self.left, self.mean = math.exp(-lags), -math.expm1(-lags) / lags  # of the gap to the effort asked for
+
+        random = np.random.default_rng(0)
+        self.states = np.tile(self._region(network, random), 2)
+        given = network.context(network.offsets(np.zeros((2, CASES, len(network.origin))) + network.origin))
+        outputs = 4.0 * random.standard_normal((2, CASES, len(network.layers[-1].bias)))
+        self.commands, self.earlier = (np.pad(u.T, ((0, 0), (CASES, 0))) for u in network.commands_for(given, outputs))
+        self.on = np.repeat([0.0, 1.0], CASES)
+        self.sites = model.divert(random.standard_normal((2 * CASES, 3)) + np.array([4.0, 0.0, 0.0]))[0].T
+        self.nominal = model.nominal_parameters
+        self.inputs = self._inputs(self.states)
+
+    def _region(self, network: Network, random: np.random.Generator) -> Array:
+        model, size = self.model, len(network.origin)
+        points = model.starts(1.5 * random.standard_normal((CASES, model.start_draws)))
+        if not (envelope := network.envelope):
+            points[::2] = np.where(np.isnan(model.aim), points[::2], model.aim)
+            return (points + random.uniform(-0.3, 0.3, points.shape) / network.scale[: self.count]).T
+        ball, which = random.standard_normal((CASES, size)), np.arange(CASES) % len(envelope.centres)
+        ball /= np.linalg.norm(ball, axis=1, keepdims=True)
+        states = network.origin + (envelope.centres[which] + np.matvec(envelope.axes[which], ball)) / network.scale
+        if network.track:
+            states[:, : network.track.values.shape[1]] += network.track(states[:, -1])
+        return np.vstack([points[: CASES // 8], states[CASES // 8 :, : self.count]]).T
+
+    def _efforts(self, commands: Array, parameters: Array) -> Array:
+        return self.effort(commands, np.tile(parameters[:, None], 2 * CASES)) * self.on
+
+    def _inputs(self, samples: Array) -> Array:
+        """The first registers."""
+        time = [self.on] * (self.model.finish is Finish.TIME)
+        commands = np.vstack([self.commands, *[self.on] * (4 - len(self.commands))])
+        lagging = [self._efforts(self.earlier, self.nominal)] * bool(self.model.lag)
+        return np.vstack([samples, *time, commands, *lagging])
+
+    def program(self, rule: Callable[[Rates, Sequence[Any], float], list[Any]], *, exact: bool) -> Program | None:
+        """Unless it is to be `exact`, it keeps only the rates that are other states."""
+        model, recorder, nominal = self.model, Recorder(self.inputs), self.nominal.tolist()
+        state, commands = recorder.inputs[: self.count], recorder.inputs[len(model.inputs) :]
+        asked = self.effort.recorded([*commands[: len(model.controls)], *nominal])
+        asked = [w * commands[3] if self.switched else w for w in asked]
+        asked = [w if isinstance(w, Term) or math.isfinite(w) else 0.0 for w in asked]
+        gaps = [old - new for old, new in zip(recorder.inputs[-len(asked) :], asked, strict=True)] if model.lag else []
+        mean = [new + self.mean * gap for new, gap in zip(asked, gaps, strict=True)] if gaps else asked
+
+        def change(effort: Sequence[Any]) -> list[Any]:
+            def rates(at: Sequence[Any]) -> list[Any]:
+                found = self.rates.recorded([*at, *effort, *nominal]) if exact else [0.0] * self.count
+                return [k if isinstance(k, Term) or math.isfinite(k) else 0.0 for k in found]
+
+            return rule(rates, state, model.period)
+
+        whole, clock = change(mean), [-model.period] * (model.finish is Finish.TIME)
+        drive = [0.0] * len(model.inputs)
+        if model.outages:
+            drive[: self.count] = [a - b for a, b in zip(whole, change([0.0] * len(mean)), strict=True)]
+        efforts = [new + self.left * gap for new, gap in zip(asked, gaps, strict=False)]
+        registers = 256 if len(model.inputs) > 8 else 128  # as GCNET_REGISTERS
+        gains = [x.gain if isinstance(x, Term) and 1e-6 < abs(x.gain) < 1e12 else 1.0 for x in (*whole, *clock)]
+        outputs = [*whole, *clock, *drive, *efforts, self._activity(mean)]
+        return recorder.finished(outputs, 2 * gains + [1.0] * (len(efforts) + 1), registers)
+
+    def _activity(self, efforts: Sequence[Any]) -> Any:
+        """The size of the effort, which is about 1 at its greatest."""
+        values = self._efforts(self.commands, self.nominal)
+        for effort, own in zip(efforts, values, strict=True):
+            if own.any() and (np.abs(values) <= 1.000001 * own).all():
+                return effort / float(own.max())
+        shares = [w / most for w, most in zip(efforts, np.abs(values).max(axis=1).tolist(), strict=True) if most]
+        return sum(share * share for share in shares) ** 0.5
+
+    def true_change(self, parameters: Array, gain: float = 1.0) -> Array:
+        asked, columns = self._efforts(self.commands, parameters), np.tile(parameters[:, None], 2 * CASES)
+        effort = gain * (asked + self.mean * (self._efforts(self.earlier, parameters) - asked))
+        state = self.states
+        for _ in range(2):
+            step = _runge_kutta(
+                lambda at: list(self.rates(*at, effort, columns)), list(state), self.model.period / 2, RK4
+            )
+            state = state + np.array(step)
+        return state - self.states
+
+    def misfit(self, program: Program, parameters: Array, *, diverted: bool = False) -> Array:
+        """How far the next sample is from the prediction."""
+        columns, still = np.tile(parameters[:, None], 2 * CASES), np.zeros_like(self.sites)
+        before = self.sensed(self.states, columns, still)
+        after = self.sensed(self.states + self.true_change(parameters), columns, self.sites if diverted else still)
+        return after - before - program(self._inputs(before))[: self.count]
+
+    def response(self, program: Program, errors: Array) -> Array:
+        """For each state's error, as (errors, states, cases): how it alters the predicted change."""
+        plain = program(self.inputs)[: self.count]
+        return np.array(
+            [program(self._inputs(self.states + e[:, None]))[: self.count] - plain for e in np.diag(errors)]
+        )
+
+    def declared(self, program: Program) -> Array:
+        """What the errors of parameters add to the misfit."""
+        parameters, plain = self.model.parameters, self.misfit(program, self.nominal)
+        true = self.nominal + [parameter.shift for parameter in parameters]
+        shifted, squares = self.misfit(program, true), np.zeros_like(plain)
+        for parameter, axis in zip(parameters, np.eye(len(parameters)), strict=True):
+            if reach := parameter.spread * (1.0 if parameter.uniform else PARAMETER_SIGMAS):
+                ends = (np.where(axis, np.maximum(true + side, parameter.least), true) for side in (-reach, reach))
+                errors = [self.misfit(program, end, diverted=self.model.diverts) - shifted for end in ends]
+                squares += np.square(errors).max(axis=0)
+        return np.abs(shifted - plain) + np.sqrt(squares)
+
+
+MIDPOINT, RK4 = (0.5,), (0.5, 0.5, 1.0)
+
+
+def _greatest(values: Array) -> Array:
+    """Over the cases, of which some may lie where the model is not defined."""
+    return np.asarray(np.where(np.isfinite(values), np.abs(values), 0.0).max(axis=-1))
+
+
+def _widths(study: _Study, program: Program, least: Array) -> tuple[Array, bool]:
+    """The widths of the gate, and whether the prediction's own error is the lesser part of them."""
+    model = study.model
+    echoes = study.response(program, model.noise) + np.diag(model.noise)[:, :, None]
+    noise = np.maximum(NOISE_SIGMAS * np.hypot(model.noise, _greatest(np.linalg.norm(echoes, axis=0))), least)
+    own, declared = MODEL_MARGIN * np.abs(study.misfit(program, study.nominal)), MARGIN * study.declared(program)
+    effect = _greatest(study.true_change(study.nominal) - study.true_change(study.nominal, 0.0))
+
+    activity, total = program(study.inputs)[-1, CASES:], own + declared
+    drift = _greatest(total[:, :CASES]) + effect * bool(model.lag and model.outages)  # the lag hides an outage's end
+    effort = _greatest(np.maximum(total[:, CASES:] - drift[:, None], 0.0) / np.maximum(activity, 1e-3))
+    effort = np.maximum(effort, LEAST_EFFORT_ERROR * effect)
+    curve = _greatest(np.abs(study.response(program, drift + effort + noise / NOISE_SIGMAS)).sum(axis=0))
+    accurate = (_greatest(own) <= noise + np.maximum(_greatest(declared), LEAST_EFFORT_ERROR * effect)).all()
+    return np.column_stack([noise, drift, effort, curve]), bool(accurate)
+
+
+def predictor_of(network: Network, model: SymbolicModel, least: Array, *, thruster: bool) -> Predictor:
+    """`least` is the error in each state that is tolerated although it is not declared.
+
+    A `thruster` gets the cheapest rule, to keep its step short. Any other model gets the first that is accurate enough.
+    """
+    study = _Study(network, model, switched=thruster and len(model.controls) == 3)
+    velocities = {i: j for i, rate in enumerate(model.rates) for j, x in enumerate(model.x) if rate == x}
+
+    def leapfrog(rates: Rates, state: Sequence[Any], span: float) -> list[Any]:
+        return _leapfrog(rates, state, span, velocities)
+
+    program = study.program(leapfrog, exact=True) or study.program(leapfrog, exact=False)
+    assert program is not None
+    with np.errstate(all="ignore"):
+        widths, accurate = _widths(study, program, least)
+        for reaches in () if thruster else (MIDPOINT, RK4):
+            if not accurate and (finer := study.program(partial(_runge_kutta, reaches=reaches), exact=True)):
+                program, (widths, accurate) = finer, _widths(study, finer, least)
+    clock = [[CLOCK_ERROR * model.period, 0.0, 0.0, 0.0]] * (model.finish is Finish.TIME)
+    delay = round(model.latency / model.period)
+    settling = delay + math.ceil(SETTLING_LAGS * model.lag / model.period)
+    return Predictor(program, np.vstack([widths, *clock]), len(model.w) * bool(model.lag), delay, settling)

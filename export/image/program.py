@@ -1,0 +1,261 @@
+"""Formulas as the straight-line program that onboard/flight/gcnet_predictor.h runs.
+
+Arithmetic on `Term`s records operations. Constant factors are carried along instead of being applied, which saves
+operations and lets every register stay within float32's range, whatever the units.
+"""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import heyoka as hy
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.network.activations import ACTIVATIONS
+from gcnet.core.symbolic.symbols import Expression
+from gcnet.onboard.image import constant
+
+DIVIDE, APPLY = constant("DIVIDE"), constant("APPLY")
+MOST_OPERATIONS = 4096
+FIRST_REGISTERS = 56  # left free of constants, for the inputs
+RANGE = 2.0**60  # of a register, and its reciprocal
+COMFORT = 2.0**36  # a product is expected within this, so that states far from those sampled still fit
+
+Operand = int | float  # a node's number, or a constant
+Node = tuple[str, Operand, Operand, Operand]  # "fused" for a·b + c, "divide", "sqrt" or an activation
+
+
+def _result(kind: str, a: Any, b: Any, c: Any) -> Array:
+    with np.errstate(all="ignore"):
+        if kind in ACTIVATIONS:
+            return ACTIVATIONS[kind](a)
+        return np.asarray(a * b + c if kind == "fused" else a / b if kind == "divide" else np.sqrt(np.abs(a)))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`operations` holds the four bytes of each, and each output is its gain times its register in `results`."""
+
+    constants: Array
+    operations: list[tuple[int, int, int, int]]
+    results: list[int]
+    gains: Array
+
+    @property
+    def activations(self) -> set[str]:
+        return {list(ACTIVATIONS)[b] for _, _, b, c in self.operations if c == APPLY}
+
+    def __call__(self, inputs: Array) -> Array:
+        """The outputs, for one case a column. They are NaN where the flight code would give up."""
+        registers = np.zeros((256, inputs.shape[1]))
+        registers[: len(inputs)] = inputs
+        registers[len(inputs) :][: len(self.constants)] = self.constants[:, None]
+        for d, a, b, c in self.operations:
+            kind = "fused" if c < APPLY else "divide" if c == DIVIDE else list(ACTIVATIONS)[b] if b else "sqrt"
+            value = _result(kind, registers[a], registers[b], registers[c])
+            registers[d] = np.where(np.abs(value) < RANGE, value * (np.abs(value) >= 1 / RANGE), np.nan)
+        return np.asarray(self.gains[:, None] * registers[self.results])
+
+
+class Recorder:
+    """Collects operations on inputs, of which it is given typical values with one input a row."""
+
+    def __init__(self, typical: Array) -> None:
+        self.values, self.nodes = list(typical), dict[int, Node]()
+        self.inputs = [Term(self, number) for number in range(len(typical))]
+        self._known: dict[str, int] = {}
+
+    def node(self, kind: str, a: Operand, b: Operand = 0.0, c: Operand = 0.0) -> int:
+        if (number := self._known.setdefault(repr((kind, a, b, c)), len(self.values))) == len(self.values):
+            self.values.append(_result(kind, *(self.values[x] if isinstance(x, int) else x for x in (a, b, c))))
+            self.nodes[number] = kind, a, b, c
+        return number
+
+    def finished(self, outputs: Sequence["Term | float"], gains: Sequence[float], registers: int) -> Program | None:
+        """The program for these outputs, or None if it does not fit the flight code with so many registers."""
+        outputs = [output / gain for output, gain in zip(outputs, gains, strict=True)]
+        wanted = [output.applied() if isinstance(output, Term) else float(output) for output in outputs]
+        last_use: dict[int, float] = {x: math.inf for x in wanted if isinstance(x, int)}
+        for number, (_, *operands) in reversed(self.nodes.items()):
+            for x in operands if number in last_use else ():
+                if isinstance(x, int):
+                    last_use.setdefault(x, number)
+        nodes = {number: node for number, node in self.nodes.items() if number in last_use}
+        used = [0.0, *wanted, *(x for node in nodes.values() for x in node[1:])]
+        constants = list(dict.fromkeys(x for x in used if isinstance(x, float)))
+        first = len(self.inputs) + len(constants)
+        if len(constants) > registers - FIRST_REGISTERS or len(nodes) > MOST_OPERATIONS:
+            return None
+        if max(map(abs, constants)) >= RANGE:
+            return None
+        places, free = (
+            {number: number for number in range(len(self.inputs))},
+            list(range(first, min(registers, APPLY)))[::-1],
+        )
+
+        def place(x: Operand) -> int:
+            return places[x] if isinstance(x, int) else len(self.inputs) + constants.index(x)
+
+        operations = []
+        for number, (kind, a, b, c) in nodes.items():
+            free += sorted({places[x] for x in (a, b, c) if isinstance(x, int) and last_use[x] == number})
+            if not free:
+                return None
+            places[number] = free.pop()
+            rest = {"fused": (place(b), place(c)), "divide": (place(b), DIVIDE), "sqrt": (0, APPLY)}.get(kind)
+            operations.append((places[number], place(a), *(rest or (list(ACTIVATIONS).index(kind), APPLY))))
+        rounded = np.array([x * (abs(x) >= 1 / RANGE) for x in constants], np.float32).astype(float)
+        return Program(rounded, operations, list(map(place, wanted)), np.array(gains, np.float32).astype(float))
+
+
+@dataclass(frozen=True)
+class Term:
+    """`gain` times the value of a node. Arithmetic with NaN, which stands for what cannot be computed, gives NaN."""
+
+    recorder: Recorder
+    node: int
+    gain: float = 1.0
+
+    @property
+    def _size(self) -> float:
+        values = np.abs(self.recorder.values[self.node])
+        return float(values[np.isfinite(values)].max(initial=0.0)) or 1.0
+
+    def _new(self, gain: float, kind: str, *operands: Operand) -> "Term":
+        return Term(self.recorder, self.recorder.node(kind, *operands), gain)
+
+    def _near_one(self) -> "Term":
+        unit = 2.0 ** round(math.log2(self._size))
+        return self if 1 / 256 < unit < 256 else self._new(self.gain * unit, "fused", self.node, 1 / unit)
+
+    def applied(self) -> int:
+        return (
+            self.node
+            if math.isclose(self.gain, 1.0, rel_tol=1e-12)
+            else self.recorder.node("fused", self.node, self.gain)
+        )
+
+    def __mul__(self, other: "Term | float") -> "Term | float":
+        if not isinstance(other, Term):
+            return Term(self.recorder, self.node, self.gain * other) if abs(other) > 0 else float(other)
+        fits = 1 / COMFORT < self._size * other._size < COMFORT
+        a, b = (self, other) if fits else (self._near_one(), other._near_one())
+        return self._new(a.gain * b.gain, "fused", *sorted((a.node, b.node)))
+
+    def __truediv__(self, other: "Term | float") -> "Term | float":
+        if not isinstance(other, Term):
+            return self * (1 / other if other else math.nan)
+        fits = 1 / COMFORT < self._size / other._size < COMFORT
+        a, b = (self, other) if fits else (self._near_one(), other._near_one())
+        return self._new(a.gain / b.gain, "divide", a.node, b.node)
+
+    def __rtruediv__(self, other: float) -> "Term | float":
+        return self._new(1 / self.gain, "divide", 1.0, self.node) * other
+
+    def __add__(self, other: "Term | float") -> "Term | float":
+        if not isinstance(other, Term):
+            if not abs(other) > abs(self.gain) * self._size / RANGE:
+                return math.nan if math.isnan(other) else self
+            return self._new(1.0, "fused", self.node, self.gain, float(other))
+        for a, b in ((self, other), (other, self)):
+            kind, p, q, r = self.recorder.nodes.get(b.node, ("input", 0, 0, 0))
+            if kind == "fused" and isinstance(r, float) and r == 0 and math.isclose(a.gain, b.gain, rel_tol=1e-12):
+                return self._new(a.gain, "fused", p, q, a.node)
+        a, b = sorted((self, other), key=lambda term: (term.gain != 1, -abs(term.gain) * term._size))
+        return self._new(a.gain, "fused", b.node, b.gain / a.gain, a.node)
+
+    def __neg__(self) -> "Term":
+        return Term(self.recorder, self.node, -self.gain)
+
+    def __sub__(self, other: "Term | float") -> "Term | float":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Term | float":
+        return -self + other
+
+    def __pow__(self, exponent: "Term | float") -> "Term | float":
+        if isinstance(exponent, Term) or not (2.0 * exponent).is_integer() or abs(exponent) > 16:
+            return math.nan
+        whole, half = divmod(abs(exponent), 1.0)
+        root = [self._new(abs(self.gain) ** 0.5, "sqrt", self.node)] if half else []
+        power = reduce(operator.mul, [self] * int(whole) + root, 1.0)
+        return power if exponent >= 0 else 1.0 / power
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def _activation(kind: str) -> Callable[[Any], Any]:
+    return lambda x: x._new(1.0, kind, x.applied()) if isinstance(x, Term) else float(ACTIVATIONS[kind](np.array(x)))
+
+
+def _above(a: Any, b: Any) -> Any:
+    excess = _activation("relu")(a - b)
+    return excess / (excess + 1e-12)
+
+
+_FUNCTIONS: dict[object, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: lambda a, b: a**b if isinstance(a, Term) else math.nan if isinstance(b, Term) else math.pow(a, b),
+    ast.USub: operator.neg,
+    ast.Gt: _above,
+    ast.Lt: lambda a, b: _above(b, a),
+    ast.GtE: lambda a, b: 1.0 - _above(b, a),
+    ast.LtE: lambda a, b: 1.0 - _above(a, b),
+    "sub": operator.sub,
+    "div": operator.truediv,
+    "sum_sq": lambda *parts: sum(part * part for part in parts),
+    "select": lambda condition, a, b: condition * a + (1.0 - condition) * b,
+    "sin": _activation("sine"),
+    "cos": lambda x: _activation("sine")(x + math.pi / 2),
+    "tan": lambda x: _activation("sine")(x) / _activation("sine")(x + math.pi / 2),
+    "exp": lambda x: _activation("sigmoid")(x) / _activation("sigmoid")(-x),
+    **{kind: _activation(kind) for kind in ("tanh", "sigmoid", "relu")},
+}
+
+
+def _evaluated(node: ast.expr, known: Sequence[Any]) -> Any:
+    match node:
+        case ast.Constant(int(number) | float(number)):
+            return float(number)
+        case ast.Name(name) if name.startswith("u_"):
+            return known[int(name[2:])]
+        case ast.BinOp(a, sign, b) | ast.Compare(a, [sign], [b]):
+            key, parts = type(sign), [a, b]
+        case ast.UnaryOp(unary, a):
+            return -_evaluated(a, known) if isinstance(unary, ast.USub) else math.nan
+        case ast.Call(ast.Name(name), parts):
+            key = name.removeprefix("combined_")  # type: ignore[assignment]
+        case _:
+            return math.nan
+    try:
+        return _FUNCTIONS[key](*(_evaluated(part, known) for part in parts))
+    except (KeyError, ArithmeticError, ValueError):
+        return math.nan
+
+
+class Formulas:
+    """Expressions of some symbols, to evaluate on arrays or to record."""
+
+    def __init__(self, outputs: Sequence[Expression], symbols: Sequence[Expression]) -> None:
+        self._function, self._count = hy.cfunc(list(map(hy.expression, outputs)), symbols, opt_level=0), len(outputs)
+        self._steps = [ast.parse(str(step), mode="eval").body for step in self._function.dc[len(symbols) :]]
+
+    def __call__(self, *arguments: Array) -> Array:
+        """With one case a column."""
+        results: Array = self._function(np.ascontiguousarray(np.vstack(arguments)))
+        return results
+
+    def recorded(self, arguments: Sequence[Term | float]) -> list[Any]:
+        """Each output as a term or a constant, which is NaN if it needs a function that the flight code lacks."""
+        known = list(arguments)
+        for step in self._steps:
+            known.append(_evaluated(step, known))
+        return known[-self._count :]

@@ -1,1 +1,0 @@
-"""Optimal examples on disk."""

@@ -1,1 +1,0 @@
-"""The network on the ground: its architecture, its weights and a fast kernel."""

@@ -1,1 +1,0 @@
-"""Refinement on whole flights of the sampled loop, differentiated backwards through every period."""

@@ -1,0 +1,169 @@
+"""The choice of solver: indirect shooting for the missions that it suits, and the direct solver for the rest."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gcnet.core.arguments import checked
+from gcnet.core.arrays import Array
+from gcnet.core.errors import NoSolutionError
+from gcnet.core.mission.building import AnyMission, model_of
+from gcnet.core.mission.schema import Constraints, Divert, Mission
+from gcnet.core.mission.terrain import ground_level
+from gcnet.core.mission.two_body import problem_of
+from gcnet.core.progress import Progress, silent
+from gcnet.core.reference.definition import Reference
+from gcnet.core.starts.definition import Starts
+from gcnet.ground.settings import GenerationSettings
+from gcnet.ground.teachers.dataset import Dataset
+from gcnet.ground.teachers.direct import generation as direct_generation
+from gcnet.ground.teachers.direct import optima as direct_optima
+from gcnet.ground.teachers.direct import solving as direct_solving
+from gcnet.ground.teachers.indirect import generation, neighbours, optima, solving
+
+SKIMMING = 0.1  # of the miss allowed: a flight that is this low has been bent by the ground
+SAME_COST = 1.01
+
+
+@checked
+def solve(mission: AnyMission, *, seed: int = 0, progress: Progress = silent) -> Reference:
+    """Find the optimal flight from the mission's nominal start, with no guess from the user.
+
+    Raises `NoSolutionError`, with the likely cause, where there is none.
+    """
+    near = None
+    if isinstance(mission, Mission):
+        if problem_of(mission).suits_shooting:
+            return _shot_or_bent(mission, seed, progress)
+        if mission.dynamics.mu and not mission.target.touchdown:
+            # A flight in orbit has many local optima, and shooting is the better search among them.
+            with suppress(NoSolutionError):
+                near = solving.solve(_unconstrained(mission), seed=seed, progress=progress)
+                if _only_a_slack_slew_limit(mission, near):
+                    return replace(near, mission=mission)
+    return direct_solving.solve(mission, near=near, progress=progress)
+
+
+def _shot_or_bent(mission: Mission, seed: int, progress: Progress) -> Reference:
+    """Shooting can only reject an extremal that passes under a site's ground. The direct solver bends a path there."""
+    problem, shoot = problem_of(mission), partial(solving.solve, mission, seed=seed, progress=progress)
+    if (level := ground_level(problem)) is None or not problem.lands or mission.objective.revolutions is not None:
+        return shoot()
+    try:
+        bent = direct_solving.solve(mission, progress=progress)
+    except NoSolutionError as cause:
+        if "`ground`" not in str(cause):
+            return shoot()
+        with suppress(NoSolutionError):
+            return shoot()
+        raise
+    positions, tolerance = bent.states[:, :3], problem.tolerance[0]
+    away = np.linalg.norm(positions - mission.target.position, axis=1) > 2.0 * tolerance
+    if (problem.altitude(positions[away].T) > level + SKIMMING * tolerance).all():
+        with suppress(NoSolutionError):
+            if (shot := shoot()).cost < SAME_COST * bent.cost:
+                return shot
+    return bent
+
+
+def _only_a_slack_slew_limit(mission: Mission, free: Reference) -> bool:
+    """Whether the extremal, and so those near it, are optimal for `mission` too."""
+    limit, directions = mission.constraints.slew_rate, free.commands[:, :3]
+    rest = mission.model_copy(update={"constraints": mission.constraints.model_copy(update={"slew_rate": None})})
+    turns = np.arccos(np.clip((directions[1:] * directions[:-1]).sum(axis=1), -1.0, 1.0))
+    return bool(limit and problem_of(rest).suits_shooting and (turns < 0.5 * limit * np.diff(free.times)).all())
+
+
+def _unconstrained(mission: Mission) -> Mission:
+    changes = {
+        "spacecraft": mission.spacecraft.model_copy(update={"minimum_thrust": 0.0, "thrust_lag": 0.0}),
+        "start": mission.start.model_copy(update={"position_range": None, "velocity_range": None}),
+    }
+    return mission.model_copy(update=changes | {"constraints": Constraints(), "divert": Divert()})
+
+
+@checked
+def generate(
+    reference: Reference,
+    *,
+    settings: GenerationSettings | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+    path: Path | None = None,
+    scheduler: str | None = None,
+) -> Dataset:
+    """Generate examples around `reference`, split by trajectory for training, validation and test.
+
+    They go to the HDF5 file `path`; without one, to a temporary file that goes with the result.
+    """
+    teacher = generation.generate if reference.has_costates else direct_generation.generate
+    return teacher(reference, settings=settings, seed=seed, progress=progress, path=path, scheduler=scheduler)
+
+
+@checked
+def optimum_of(reference: Reference, *, progress: Progress = silent) -> Callable[[Array], tuple[Array, Array]]:
+    """For `sim.verify`: gives the optimal time of flight and propellant from each start, NaN where none is found.
+
+    For a user's model, its cost takes the place of the propellant.
+    """
+    if reference.has_costates:
+        return optima.optimum_of(reference, progress=progress)
+
+    def optimum(states: Array) -> tuple[Array, Array]:
+        times, costs, ends = direct_optima.solve_from(reference, states, progress=progress)
+        if reference.final_mass is not None:
+            return times, states[:, -1] - ends[:, -1]
+        return times, np.full(len(times), np.nan) if isinstance(reference.mission, Mission) else costs
+
+    return optimum
+
+
+@checked
+def margin_propellant(reference: Reference) -> float | None:
+    """The kilograms that designing for less than the full thrust costs the optimal flight; None without a margin."""
+    if reference.has_costates:
+        return optima.margin_propellant(reference)
+    mission = reference.mission
+    if isinstance(mission, Mission) and reference.final_mass and problem_of(mission).design_share < 1.0:
+        craft = mission.spacecraft.model_copy(update={"design_thrust": None})
+        with suppress(NoSolutionError):
+            stronger = direct_solving.solve(mission.model_copy(update={"spacecraft": craft}), near=reference)
+            return (stronger.final_mass or reference.final_mass) - reference.final_mass
+    return None
+
+
+@checked
+def sample_starts(reference: Reference, count: int, *, seed: int = 0, progress: Progress = silent) -> Starts:
+    """Draw `count` starts from the mission's spread, each with the figures of its optimal flight."""
+    if reference.has_costates:
+        return neighbours.sample_starts(reference, count, seed=seed, progress=progress)
+    model = model_of(reference.mission)
+    states = model.starts(np.random.default_rng(seed).normal(size=(count, model.start_draws)))
+    return complete_starts(reference, Starts(states + (reference.states[0] - model.start)), progress=progress)
+
+
+@checked
+def complete_starts(reference: Reference, starts: Starts, *, progress: Progress = silent) -> Starts:
+    """`starts` with the figures of their optimal flights, solving for what they lack.
+
+    A start from which the direct solver finds no flight can still be flown. It gets the reference's time of flight,
+    and NaN as its cost and final mass.
+    """
+    if reference.has_costates:
+        return neighbours.complete_starts(reference, starts, progress=progress)
+    spent = starts.cost if reference.final_mass is None else starts.final_mass
+    if starts.time_of_flight is not None and spent is not None:
+        return starts
+    stated = starts.time_of_flight
+    times, costs, ends = direct_optima.solve_from(reference, starts.states, time_to_go=stated, progress=progress)
+    masses = None if reference.final_mass is None else ends[:, -1]
+    return Starts(
+        starts.states,
+        np.nan_to_num(times, nan=reference.time_of_flight) if stated is None else stated,
+        masses if starts.final_mass is None else starts.final_mass,
+        costs,
+    )

@@ -1,0 +1,193 @@
+"""Refinement on whole flights: SOAP on fresh starts and errors, with the cost's weight set by the failures seen.
+
+A round takes the learning rate from its highest down to zero. If its best network would not pass, another follows.
+"""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.network.definition import Network
+from gcnet.core.progress import Progress
+from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.conditions import draw_layout
+from gcnet.ground.checkpoint import Checkpoint, Tensors
+from gcnet.ground.randomness import Purpose, generator
+from gcnet.ground.settings import RefinementSettings
+from gcnet.ground.training.objective import Prices, penalties
+from gcnet.ground.training.rollouts import Fleet, Sortie, whole_tiles
+from gcnet.ground.training.soap import Soap
+from gcnet.ground.training.tape import Outcome, Stepping
+from gcnet.ground.training.validation import Row, Validation
+from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weights
+
+RATE, WARM_UP, MOMENTUM, MEMORY = 3e-3, 50, 0.9, 0.98
+ADJOINT_CAP = 30.0
+STEPS_A_FLIGHT = 80  # what the longest stride leaves of the reference's periods
+RAMP = 0.25  # of the first round, over which the errors rise to their full size
+WIDENING = 1.15  # of the draws of starts, outages and diverts, so that their rim lies inside what was trained on
+REMEMBERED, REPLAYED, JITTER = 256, 0.25, 0.2  # hard flights kept, their share of an update, and how far they move
+ROUGHNESS_PRICE, SATURATION_PRICE = 0.02, 1e-3  # in usual costs
+LEAST_WEIGHT, FIRST_WEIGHT = 0.5, 2.0
+MOST_WEIGHT, MOST_WEIGHT_IN_FIXED_TIME = 20.0, 60.0  # where the time is free, a crash would save much of the cost
+EARLY_MARGIN = 10.0  # while the rate is high, rarer failures come from the optimiser's own noise
+USUAL_ROUND = 2_000  # updates; a longer round has a lower rate
+PLAIN = 1 / 3  # of the fresh flights are drawn as the mission states, and so show how often it fails
+CLOSE, CLOSE_PER_FAILURE = 0.8, 5.0  # a close call uses so much of a limit, and counts as part of a failure
+WEIGHT_PACE = 10.0  # e-foldings of the cost's weight in a round without a close call
+RECENT = 0.05  # of a round, over which failures are averaged
+JUDGED_AT = (0.5, 0.9, 1.0)  # of a round
+MOST_ROUNDS = 3
+
+
+@dataclass
+class _Record:
+    step: int = 0
+    longest_stride: float = 1.0
+    cost_weight: float = FIRST_WEIGHT
+    pressure: float = 0.0  # the recent rate of failures, over the aim
+    usual_cost: float = 0.0
+    usual_gradient: float = 0.0
+    history: list[Row] = field(default_factory=list)
+
+
+class _Training:
+    def __init__(self, network: Network, reference: Reference, settings: RefinementSettings, seed: int) -> None:
+        self.settings, self.seed, self.fleet = settings, seed, Fleet(reference, network)
+        self.validation = Validation(self.fleet, settings.judged_flights, settings.failure_margin, seed)
+        self.weights = self.best = flat_weights(network)
+        self.optimiser, self.record = Soap(layer_shapes(network), MOMENTUM, MEMORY), _Record()
+        self.hard, self.round = self.validation.sortie.normal[:0], settings.steps * settings.updates
+
+    @property
+    def best_row(self) -> Row:
+        return min(self.record.history, key=self.validation.rank)
+
+    def judge(self) -> None:
+        self.record.history.append(row := self.validation.judge(self.weights, self.record.step))
+        if row is self.best_row:
+            self.best = self.weights
+
+    def begin(self) -> None:
+        """Judge the network as it came, and find the longest stride under which it flies much as it really does."""
+        self.judge()
+        self.record.usual_cost = abs(self.best_row["cost"])
+        pace, normal = self.fleet.step.pace, self.validation.sortie.normal[: whole_tiles(1)]
+
+        def usual_penalty(stride: float) -> float:
+            outcome = self.fleet.fly(self.weights, Sortie(normal, 0.0, 0, Stepping(stride)))
+            return float(np.median(penalties(outcome.shares)[0]))
+
+        stride = min(pace.usual_time / STEPS_A_FLIGHT, self.fleet.step.longest_span) / pace.model.period
+        real = usual_penalty(1.0)
+        for _ in range(3):
+            stride /= 1.0 if stride <= 1.0 or usual_penalty(stride) <= 1.5 * real + 5.0 else 2.0
+        self.record.longest_stride = stride
+
+    def sortie(self, count: int, left: float) -> tuple[Sortie, int]:
+        """The flights of an update, and how many of them, at the front, are fresh."""
+        random, flights = generator(self.seed, Purpose.ROLLOUTS, count), whole_tiles(self.settings.flights)
+        replayed = min(round(REPLAYED * flights), len(self.hard))
+        plain, errors = round(PLAIN * (flights - replayed)), draw_layout(self.fleet.step.model)["parameters"]
+        normal = random.standard_normal((flights, self.hard.shape[1]))
+        normal[:plain, errors] /= max(self.settings.dispersion_scale, 1.0)
+        normal[plain:] *= WIDENING
+        normal[plain:, errors] /= WIDENING  # these have a scale of their own
+        if replayed:
+            hard = random.choice(self.hard, replayed)
+            normal[-replayed:] = math.sqrt(1.0 - JITTER**2) * hard + JITTER * normal[-replayed:]
+        # A stride that varies cannot be learned as part of the plant.
+        stride = self.record.longest_stride * random.uniform(0.6, 1.2) * min(1.0, 0.3 + 4.0 * left)
+        scale = self.settings.dispersion_scale * min(1.0, 0.1 + count / (RAMP * self.round))
+        stepping = Stepping(max(stride, 1.0), ADJOINT_CAP)
+        return Sortie(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
+
+    def learn_from(self, outcome: Outcome, normal: Array, aim: float | None) -> None:
+        """Remember the hardest of these fresh flights, and move the cost's weight as a Lagrange multiplier."""
+        record, worst = self.record, outcome.shares.max(axis=1)
+        self.hard = np.vstack([self.hard, normal[np.argsort(worst)[-len(worst) // 64 :]]])[-REMEMBERED:]
+        record.usual_cost += 0.05 * (float(np.abs(outcome.cost).mean()) - record.usual_cost)
+        if aim:
+            plain = worst[: round(PLAIN * len(worst))]
+            rate = 0.5 * float((plain > 1.0).mean() + (plain > CLOSE).mean() / CLOSE_PER_FAILURE)
+            memory = max(RECENT * self.round, 1.0)
+            # Bounded, so that a short spell of instability is soon forgotten.
+            record.pressure = min(record.pressure + (rate / aim - record.pressure) / memory, 3.0)
+            weight = record.cost_weight * math.exp(WEIGHT_PACE * (1.0 - record.pressure) / self.round)
+            most = MOST_WEIGHT_IN_FIXED_TIME if self.fleet.step.timed else MOST_WEIGHT
+            record.cost_weight = min(max(weight, LEAST_WEIGHT), most)
+
+    def aim(self, count: int, left: float) -> float | None:
+        """The rate of failures to steer for. It tightens late in a round, and waits for the errors' full size."""
+        final, early = self.validation.aim, self.validation.allowed / EARLY_MARGIN
+        looseness = max(early / final, 1.0) ** min(max(4.0 * left - 1.0, 0.0), 1.0)
+        return final * looseness if count > RAMP * self.round else None
+
+    def update(self, count: int) -> None:
+        record, left = self.record, 1.0 - count % self.round / self.round
+        sortie, fresh = self.sortie(count, left)
+        # A saturated output has no slope, so a switch could no longer move. By the end it has found its place.
+        in_costs = 1.0 / (record.usual_cost or 1.0), ROUGHNESS_PRICE, SATURATION_PRICE * left**2
+        prices = Prices(*(record.cost_weight * price for price in in_costs))
+        outcome, gradient = self.fleet.differentiate(self.weights, sortie, prices)
+        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), sortie.normal[:fresh], self.aim(count, left))
+        if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):
+            clipped = min(size, 2.0 * record.usual_gradient or size)
+            record.usual_gradient += (clipped - record.usual_gradient) / min(count + 1, 10)
+            rate = (
+                RATE * min(1.0, (count % self.round + 1) / WARM_UP) * min(1.0, USUAL_ROUND / self.round) ** 0.5 * left
+            )
+            self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), rate)
+
+    def advance(self) -> None:
+        record, steps, updates = self.record, self.settings.steps, self.settings.updates
+        for count in range(record.step * updates, (record.step + 1) * updates):
+            self.update(count)
+        record.step += 1
+        if (record.step - 1) % steps + 1 in {math.ceil(share * steps) for share in JUDGED_AT}:
+            self.judge()
+
+    @property
+    def planned_steps(self) -> int:
+        step, steps = self.record.step, self.settings.steps
+        if not steps or (step and step % steps == 0 and self.validation.passes(self.best_row)):
+            return step
+        return min(step // steps + 1, MOST_ROUNDS) * steps
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        own = {"weights": self.weights, "best": self.best, "hard": self.hard}
+        checkpoint.save(own | self.optimiser.state, vars(self.record))
+
+    def restore(self, tensors: Tensors, values: dict[str, Any]) -> None:
+        self.weights, self.best, self.hard = (tensors.pop(name) for name in ("weights", "best", "hard"))
+        self.optimiser.state, self.record = tensors, _Record(**values)
+
+
+def refine_on_flights(
+    network: Network,
+    reference: Reference,
+    settings: RefinementSettings,
+    seed: int,
+    progress: Progress,
+    checkpoint: Path | None,
+) -> tuple[Network, dict[str, Any]]:
+    """The best network on the validation flights, which may be `network` itself, and the record of the search."""
+    store = Checkpoint(checkpoint, "flights", network.digest, reference.mission.digest(), settings.model_dump(), seed)
+    progress("Refining on whole flights", 0, settings.steps)
+    state = _Training(network, reference, settings, seed)
+    if saved := store.load():
+        state.restore(*saved)
+    else:
+        state.begin()
+    while state.record.step < state.planned_steps:
+        state.advance()
+        if store.due:
+            state.save(store)
+        progress("Refining on whole flights", state.record.step, state.planned_steps)
+    best, record = state.best_row, state.record
+    facts = {"history": record.history, "best_step": best["step"], "cost_weight": record.cost_weight}
+    return with_weights(network, state.best), facts | {"validation": best}

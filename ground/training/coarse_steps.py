@@ -1,0 +1,85 @@
+"""How many guidance periods one step of a training flight covers.
+
+A long flight has far more periods than its gradient needs. Far from the end, a step therefore strides over several.
+The stride shrinks with the time to go, so the last `NEAR` periods are always flown one by one.
+"""
+
+from dataclasses import dataclass
+
+import heyoka as hy
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.network.blocks import TINY, dot
+from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.symbols import Expression, larger, length, smaller, substituted, symbols
+
+NEAR = 30.0
+NEAR_MISS = 0.005  # of the widest gap
+MOST_QUEUED = 8  # commands on their way to the actuators; a longer latency is flown in strides
+
+
+@dataclass(frozen=True, eq=False)
+class Pace:
+    """`gap` is what separates the state from the end, in a unit in which the reference begins at about 1."""
+
+    model: SymbolicModel
+    usual_time: float
+    gap: Expression
+
+    @classmethod
+    def of(cls, model: SymbolicModel, reference: Reference) -> "Pace":
+        if model.finish is Finish.TIME:
+            return cls(model, reference.time_of_flight, hy.expression(0.0))
+        gap = model.clearance
+        if model.finish is Finish.CUT_OFF:
+            gap = length([x - aim for x, aim in zip(model.x[:3], model.aim.tolist(), strict=False)])
+        nominal = hy.cfunc(substituted([gap], model.p, model.nominal_parameters.tolist()), model.x, opt_level=0)
+        widest = float(nominal(np.ascontiguousarray(reference.states.T)).max())
+        return cls(model, reference.time_of_flight, gap * (1.0 / widest))
+
+    @property
+    def longest_time(self) -> float:
+        return float(self.model.longest(self.usual_time))
+
+    @property
+    def delay(self) -> int:
+        """The latency, in periods."""
+        return round(self.model.latency / self.model.period)
+
+    @property
+    def least_stride(self) -> float:
+        return max(self.delay / MOST_QUEUED, 1.0)
+
+    def _coasting_derivative(self, order: int) -> Expression:
+        """Of the gap, if the state went on at its present rates with no effort."""
+        model, value = self.model, self.gap
+        rates = symbols("pace_rate", len(model.x))
+        for _ in range(order):
+            value = hy.expression(dot([hy.diff(value, x) for x in model.x], rates))
+        return substituted([value], rates, substituted(model.rates, model.w, [0.0] * len(model.w)))[0]
+
+    @property
+    def grazing(self) -> Expression:
+        """From 0 for a flight that meets a curved ending head on, to 1 for one that only just touches it.
+
+        A flight that passes close by is late, and its gradient knows nothing of the hit that it missed.
+        """
+        bend = NEAR_MISS * hy.relu(self._coasting_derivative(2))
+        return hy.sqrt(bend / (self._coasting_derivative(1) ** 2 + bend + 1e-30) + TINY)
+
+    def stride(self, time: Expression, longest: Expression) -> Expression:
+        """Of a flight whose time is free, as an expression of the state."""
+        model, closing = self.model, -self._coasting_derivative(1)
+        gap = hy.relu(self.gap) + 1e-12
+        to_go = smaller(self.usual_time * gap ** (2.0 / 3.0), gap / (hy.relu(closing) + 1e-30))
+        stride = smaller(smaller(to_go * (1.0 / (NEAR * model.period)), time * (0.5 / model.period)), longest)
+        return larger(stride, hy.expression(self.least_stride))
+
+    def schedule(self, longest: float) -> Array:
+        """The times at which the steps of a flight of fixed duration begin, and one at or after its end."""
+        periods, flown = self.longest_time / self.model.period, [0.0]
+        while (left := periods - flown[-1]) > 1e-9:
+            flown.append(flown[-1] + max(round(min(left / NEAR, 0.5 * flown[-1], longest)), self.least_stride))
+        return np.array(flown) * self.model.period

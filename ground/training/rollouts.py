@@ -1,0 +1,100 @@
+"""Many flights of one network, in blocks on all cores. The blocks, and so the results, are the same on any number."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.network.definition import Network
+from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.core.system.parallel import map_tasks, worker_count
+from gcnet.ground.teachers.choice import optimum_of
+from gcnet.ground.training.mlp import TILE, Reals
+from gcnet.ground.training.objective import Prices, pull_of
+from gcnet.ground.training.step import Step
+from gcnet.ground.training.tape import Outcome, Stepping, Tape
+from gcnet.ground.training.weights import flat_weights, with_weights
+from gcnet.sim.campaigns.campaign import OPTIMUM_SAMPLE, interpolated
+
+
+@dataclass(frozen=True, eq=False)
+class Sortie:
+    """Flights, one for each row of standard `normal` values, with every error times `error_scale`.
+
+    Their number is a multiple of `TILE`. Every other one keeps its site, since a divert may never come.
+    """
+
+    normal: Array
+    error_scale: float
+    noise_seed: int
+    stepping: Stepping
+    optima: Array | None = None  # what the optimal flight from each start spends, where a limit needs that
+
+
+def whole_tiles(flights: int) -> int:
+    return -(-flights // TILE) * TILE
+
+
+@lru_cache(maxsize=2)
+def _tape(design: bytes) -> tuple[Tape, Array]:
+    """Each process compiles the loop once. Only `Fleet` makes these bytes."""
+    reference, network = pickle.loads(design)
+    return Tape(Step(reference, network)), reference.states[0]
+
+
+def _fly(task: tuple[bytes, Reals, list[Sortie], Prices | None]) -> list[tuple[Outcome, Reals | None]]:
+    design, weights, blocks, prices = task
+    tape, centre = _tape(design)
+    results = []
+    for block in blocks:
+        conditions = conditions_of(tape.step.model, block.normal, centre, scale=block.error_scale)
+        conditions.sites[::2] = 0.0
+        outage = min(conditions.outage_duration, tape.step.model.outage_duration)  # a stated length, and not a σ
+        conditions = replace(conditions, outage_duration=outage)
+        flight = weights, conditions, block.stepping, block.noise_seed
+        outcome = tape.fly(*flight, optima=block.optima, remember=prices is not None)
+        results.append((outcome, None if prices is None else tape.gradient(pull_of(outcome, prices))))
+    return results
+
+
+class Fleet:
+    """Flies networks that differ from `network` in their weights alone."""
+
+    def __init__(self, reference: Reference, network: Network) -> None:
+        bare = replace(with_weights(network, 0.0 * flat_weights(network)), envelope=None, provenance={})
+        self._design, self.step = pickle.dumps((reference, bare)), Step(reference, bare)
+        self._reference = reference
+
+    def _starts(self, normal: Array) -> Array:
+        return conditions_of(self.step.model, normal, self._reference.states[0]).starts
+
+    @cached_property
+    def _optimum(self) -> Callable[[Array], Array]:
+        """Interpolated, since to solve every start would take far longer than to train."""
+        normal = np.random.default_rng(0).standard_normal((OPTIMUM_SAMPLE, draw_count(self.step.model)))
+        starts = self._starts(normal)
+        return interpolated(starts, optimum_of(self._reference)(starts)[1], self.step.nominal_optimum)
+
+    def _blocks(self, weights: Reals, sortie: Sortie, prices: Prices | None) -> tuple[Outcome, list[Reals | None]]:
+        blocks = [
+            replace(sortie, normal=sortie.normal[first : first + TILE], noise_seed=sortie.noise_seed + first)
+            for first in range(0, len(sortie.normal), TILE)
+        ]
+        if self.step.model.needs_optimum:
+            blocks = [replace(block, optima=self._optimum(self._starts(block.normal))) for block in blocks]
+        each, weights = min(-(-len(blocks) // worker_count()), 16), weights.astype(np.float32)
+        tasks = [(self._design, weights, blocks[i : i + each], prices) for i in range(0, len(blocks), each)]
+        outcomes, gradients = zip(*(result for part in map_tasks(_fly, tasks) for result in part), strict=True)
+        return Outcome(*map(np.concatenate, zip(*outcomes, strict=True))), list(gradients)
+
+    def fly(self, weights: Reals, sortie: Sortie) -> Outcome:
+        return self._blocks(weights, sortie, None)[0]
+
+    def differentiate(self, weights: Reals, sortie: Sortie, prices: Prices) -> tuple[Outcome, Reals]:
+        """The outcome, and the gradient of the mean loss at these `prices`."""
+        outcome, gradients = self._blocks(weights, sortie, prices)
+        return outcome, np.sum(np.array(gradients), axis=0) / len(sortie.normal)

@@ -1,0 +1,108 @@
+"""What surrounds the layers of a network for any model: scales, features and head, derived from optimal examples."""
+
+from dataclasses import replace
+
+import heyoka as hy
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.mission.building import model_of
+from gcnet.core.network.blocks import FeatureBlock, Lead, Previous, Slew, Zoom
+from gcnet.core.network.definition import Network
+from gcnet.core.network.track import Track
+from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.symbols import Expression, substituted
+
+Indices = tuple[int, ...]
+KNOT_COUNTS = (5, 9, 17, 33, 65, 129, 255)
+
+
+def _motion(model: SymbolicModel) -> tuple[Indices, Indices]:
+    """The positions, which are the lengths whose rates are states themselves, and those velocities."""
+    lengths = [i for i, state in enumerate(model.states) if state.unit == "m"]
+    pairs = [(i, j) for i in lengths for j, x in enumerate(model.x) if model.rates[i] == x][:3]
+    return tuple(i for i, _ in pairs), tuple(j for _, j in pairs)
+
+
+def _rates(model: SymbolicModel, effort: list[float]) -> list[Expression]:
+    return substituted(model.rates, [*model.p, *model.w], [*model.nominal_parameters.tolist(), *effort])
+
+
+def _track(model: SymbolicModel, end: Array, count: int, allowed: Array) -> Track | None:
+    """The first `count` states of a target that coasts to `end`, if it moves, and if a flight can rest with it."""
+    rates, duration = _rates(model, [0.0] * len(model.w)), model.duration or 0.0
+    fine = np.linspace(0.0, 1.0, 1017) ** 1.5 * duration  # closer towards arrival, where the track matters most
+    outcome, *_, path = hy.taylor_adaptive(list(zip(model.x, rates, strict=True)), end).propagate_grid(-fine)
+    if outcome != hy.taylor_outcome.time_limit or (np.abs(path - end)[:, :count] <= allowed).all():
+        return None
+    slopes = -hy.cfunc(rates, model.x)(np.ascontiguousarray(path.T)).T
+    for knots in KNOT_COUNTS:
+        at = np.linspace(0, len(fine) - 1, knots).round().astype(int)
+        track = Track(fine[at], (path - end)[at, :count], slopes[at, :count])
+        if (np.abs(track(fine) - (path - end)[:, :count]) <= allowed * (1.0 + fine[:, None] / model.period)).all():
+            break
+    return track
+
+
+def _sizes(model: SymbolicModel, offsets: Array) -> Array:
+    """How large each input is. One that hardly varies follows the others of its unit, or its noise would swamp them."""
+    sizes, units = np.sqrt((offsets**2).mean(axis=0)), np.array([variable.unit for variable in model.inputs])
+    sizes = np.maximum(sizes, [0.2 * sizes[units == unit].max() for unit in units])
+    sizes[: len(model.noise)] = np.maximum(sizes[: len(model.noise)], 10.0 * model.noise)
+    return 2.0 * np.where(sizes > 0, sizes, 1.0)
+
+
+def _can_rest(model: SymbolicModel, reference: Reference, velocities: Indices, push: float) -> bool:
+    """Whether a coasting target is a place to wait at: it is not where the engine must hold a vehicle up."""
+    start, end = reference.states[0], reference.states[-1]
+    coast = hy.cfunc(_rates(model, [0.0] * len(model.w)), model.x)
+    falling = np.linalg.norm(coast(np.ascontiguousarray(end))[list(velocities)])
+    uniform = np.linalg.norm((coast(np.ascontiguousarray(start)) - coast(np.ascontiguousarray(end)))[list(velocities)])
+    return bool(falling < 0.1 * push or uniform > 0.5 * falling or falling > push)
+
+
+def _push(model: SymbolicModel, reference: Reference, velocities: Indices) -> float:
+    """The greatest acceleration that the commands add along the reference."""
+    nominal = model.nominal_parameters.tolist()
+    effort = substituted(model.effort, model.p, nominal)
+    added = [a - b for a, b in zip(_rates(model, effort), _rates(model, [0.0] * len(effort)), strict=True)]
+    along = np.ascontiguousarray(np.hstack([reference.states, reference.commands]).T)
+    return float(np.linalg.norm(hy.cfunc(added, [*model.x, *model.u])(along)[list(velocities)], axis=0).max())
+
+
+def shaped_network(reference: Reference, inputs: Array) -> Network:
+    """A network with everything but its layers, for flights that pass through rows of `inputs`."""
+    model = model_of(reference.mission)
+    (positions, velocities), timed = _motion(model), model.finish is Finish.TIME
+    motion, end = [*positions, *velocities], np.where(np.isfinite(model.aim), model.aim, reference.states[-1])
+    origin = inputs.mean(axis=0)
+    origin[motion], origin[len(end) :] = end[motion], 0.0
+    network = Network(origin, np.ones(len(origin)), (), model.input_names, model.frame, model.period)
+    push = _push(model, reference, velocities) if timed and motion else 0.0
+    if push and sorted(motion) == list(range(len(motion))) and _can_rest(model, reference, velocities, push):
+        allowed = np.full(len(motion), model.tolerance("m/s") or push * model.period)
+        allowed[list(positions)] = model.tolerance("m") or push * model.period**2
+        network = replace(network, track=_track(model, end, len(motion), 0.01 * allowed))
+
+    offsets = network.offsets(inputs)
+    sizes = _sizes(model, offsets)
+    features: list[FeatureBlock] = []
+    if motion:
+        reach, speed = (np.quantile(np.linalg.norm(offsets[:, list(g)], axis=1), 0.9) for g in (positions, velocities))
+        sizes[list(positions)], sizes[list(velocities)] = reach, speed
+        if timed:
+            # In units of reach / speed, the time to go suits the scaled positions and velocities.
+            sizes[-1] = reference.time_of_flight
+            sizes[list(positions)] = speed * sizes[-1]
+            soon = max(2.0 * model.period + model.latency + model.lag, 0.005 * sizes[-1])
+            gain = 4.0 * speed / (sizes[-1] * (push or speed / sizes[-1]))
+            features.append(Lead(soon / sizes[-1], gain, positions, velocities))
+        else:
+            ends = np.linalg.norm((reference.states[-1] - end)[list(positions)])
+            close = (max(model.tolerance("m"), ends) or 0.005 * reach) / reach
+            brakes = np.linalg.norm((reference.states[-1] - end)[list(velocities)]) < 2.0 * close**0.5 * speed
+            features.append(Zoom(close**0.5, positions, velocities if brakes else (), nearness=True))
+    head = model.head(1.0 / sizes)
+    features += [Previous(3)] * any(isinstance(block, Slew) for block in head)
+    return replace(network, scale=1.0 / sizes, features=tuple(features), head=head, controls=model.control_names)

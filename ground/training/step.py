@@ -1,0 +1,189 @@
+"""One step of closed-loop training as heyoka expressions, and its adjoint.
+
+A step leads from the last layer's outputs to the first layer's next inputs: the head and the cut-off, the model's
+guidance period, and the features. The layers themselves run in mlp.c.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import heyoka as hy
+
+from gcnet.core.mission.building import model_of
+from gcnet.core.network.blocks import Cone, Context, command_of, dot, features_of
+from gcnet.core.network.definition import Network
+from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.cutoff import cutoff_of
+from gcnet.core.symbolic.hold import Found
+from gcnet.core.symbolic.model import Finish, Measure
+from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named
+from gcnet.core.symbolic.step_size import longest_step, substeps_of
+from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smaller, substituted, symbols, uses
+from gcnet.ground.training.coarse_steps import MOST_QUEUED, Pace
+from gcnet.ground.training.cut_off import burn_by_state
+
+ASTRAY = 50.0  # scaled offsets beyond which a flight is given up
+MOST_SUBSTEPS, MOST_UNROLLED = 32, 2  # more take too long to compile at all, and as straight code
+
+
+class Step:
+    """Everything about a step that does not depend on the weights.
+
+    From step to step a flight has `carried` values, which are differentiated, and `flags`, which are not. `given`
+    values are known beforehand for each step, and `constants` for the flight. No stride may exceed `longest_span`.
+    """
+
+    def __init__(self, reference: Reference, network: Network) -> None:
+        self.mission, self.network, left = reference.mission, network, reference.final_mass
+        self.nominal_optimum = reference.cost if left is None else reference.states[0, -1] - left
+        self.model = model = model_of(reference.mission)
+        self.pace, self.timed = Pace.of(model, reference), model.finish is Finish.TIME
+        accurate = min(longest_step(model), longest_step(model, reference.states))
+        self.substeps = min(max(substeps_of(model), math.ceil(model.period / accurate)), MOST_SUBSTEPS)
+        self.longest_span = self.substeps * accurate
+
+        self.measures = [measure for measure in model.measures if not measure.kept]
+        if model.finish is Finish.EVENT:
+            self.measures.append(Measure("(grazing)", "", self.pace.grazing, 1.0, 1.0, judged=False))
+        looks_back = uses([each.value for each in self.measures], model.previous)
+        queued = min(max(self.pace.delay + looks_back, 1), MOST_QUEUED + looks_back)
+        self.period = period = Period(model, self.measures, ["shares"], self.pace.delay, queued)
+
+        upright = any(isinstance(block, Cone) and block.curvature for block in network.head)
+        cuts_off = int(model.finish is Finish.CUT_OFF)
+        self.carried = period.carried | named(
+            position=3 * upright, seen=len(model.x) * cuts_off, lateness=1, roughness=1, saturation=1
+        )
+        self.flags = period.flags | named(flying=1, stride=1, least_miss=cuts_off, rising=cuts_off)
+        tracked = network.track.values.shape[1] if network.track else 0
+        self.given = named(noise=len(model.x), stride_ahead=self.timed, track=tracked)
+        self.outputs = symbols("step_output", len(network.layers[-1].bias))
+        self.constants = period.constants | named(longest_stride=1, adjoint_cap=1)
+
+    def _sample(self, now: Rows) -> Rows:
+        """What happens as a step begins: any divert, its stride, navigation and the `features`."""
+        model, network, before = self.model, self.network, hy.sum(now["diverted"])
+        now = self.period.diverted(now)
+        if self.timed:
+            (stride,) = self.given["stride_ahead"]
+        else:
+            formula = self.pace.stride(now["time"][0], self.constants["longest_stride"][0])
+            (stride,) = substituted([formula], model.x, now["state"])
+        # Over a stride, the noise of its periods averages out.
+        noise = [
+            z / hy.sqrt(stride) if sigma else 0.0 for z, sigma in zip(self.given["noise"], model.noise, strict=True)
+        ]
+        inputs = self.period.observe(now, noise)
+        for moved in (self.given["track"], self.period.site(now) * model.diverts):
+            inputs[: len(moved)] = [value - origin for value, origin in zip(inputs, moved, strict=False)]
+        scaling = zip(inputs, network.origin.tolist(), network.scale.tolist(), strict=True)
+        offsets = [(value - origin) * scale for value, origin, scale in scaling]
+        return now | {
+            "features": features_of(network.feature_blocks, Context(HEYOKA, offsets, now["queue"])),
+            "position": offsets[: len(now["position"])],
+            "seen": inputs[: len(now["seen"])],
+            "flying": [now["flying"][0] * hy.lt(dot(offsets, offsets), ASTRAY**2)],
+            "stride": [stride],
+            "least_miss": [choose(hy.sum(now["diverted"]) - before, NEVER, least) for least in now["least_miss"]],
+        }
+
+    def _issued(self, now: Rows) -> Rows:
+        (stride,), burn = now["stride"], hy.expression(1.0)
+        site = [moved * scale for moved, scale in zip(self.period.site(now), self.network.scale.tolist(), strict=False)]
+        context = Context(HEYOKA, now["position"] or [0.0] * 3, now["queue"], site, stride)
+        command = command_of(self.network.head_blocks, context, self.outputs)
+        if now["seen"]:
+            memory = *now["least_miss"], *now["rising"]
+            burn, least, rising = burn_by_state(
+                cutoff_of(self.mission), now["seen"], [command, now["queue"]], stride, *memory
+            )
+            now = now | {"least_miss": [least], "rising": [rising]}
+        return self.period.issue(now, command, burn, hy.expression(self.model.period), stride)
+
+    def _lateness(self, now: Rows, arrived: Expression) -> Expression:
+        """The share of the time allowed, as for a limit. A flight that has not arrived still has its gap to close."""
+        model, pace = self.model, self.pace
+        (gap,) = substituted([pace.gap], model.x, now["state"])
+        arrival, spare = now["time"][0] + (1.0 - arrived) * gap * pace.usual_time, pace.longest_time - pace.usual_time
+        room = 0.1 * pace.longest_time if model.duration else min(0.1 * pace.longest_time, 0.5 * spare)
+        return hy.expression(0.0) if self.timed else 1.0 + (arrival - pace.longest_time) / max(room, 2.0 * model.period)
+
+    def _advanced(self, found: Found) -> list[Expression]:
+        """The next step's features, carried values and flags."""
+        model, first = self.model, self.carried | self.flags
+        now, (was_flying,), (stride,) = self._issued(first), first["flying"], first["stride"]
+        flying, arrived = was_flying, hy.expression(0.0)
+        for _ in range(self.substeps):
+            now, ending = self.period.advance(now, stride * (model.period / self.substeps), flying, stride, found)
+            arrived = arrived + flying * hy.logical_and([ending, hy.neq(ending, float(Ending.TIME_UP))])
+            flying = flying * hy.eq(ending, 0.0)
+
+        efforts = [substituted(model.effort, model.u, command) for command in self.period.commands(now)[:2]]
+        changes = zip(*efforts, model.controls, strict=False)
+        change = [(new - old) * (1.0 / (control.high - control.low or 1.0)) for new, old, control in changes]
+        jolt, loudness = hy.gt(first["time"][0], 0.0) * dot(change, change) / stride, dot(self.outputs, self.outputs)
+        now |= {
+            "queue": now["queue"][: len(first["queue"])],
+            "lateness": [choose(was_flying, self._lateness(now, arrived), first["lateness"][0])],
+            "roughness": [first["roughness"][0] + was_flying * jolt],
+            "saturation": [
+                first["saturation"][0] + was_flying * loudness * stride * (model.period / self.pace.usual_time)
+            ],
+            "flying": [flying],
+        }
+        return self._results(self._sample(now))
+
+    def _results(self, now: Rows) -> list[Expression]:
+        return flat({name: now[name] for name in ("features", *self.carried, *self.flags)})
+
+    @cached_property
+    def _searched(self) -> tuple[list[Expression], list[Expression]]:
+        """What the searches within a step find, and its results."""
+        searches: list[Expression] = []
+
+        def noted(value: Expression) -> Expression:
+            searches.append(value)
+            return value
+
+        return searches, self._advanced(noted)
+
+    @property
+    def searches(self) -> int:
+        return len(self._searched[0])
+
+    def _compiled(self, outputs: Sequence[Expression], *more: Expression) -> Any:
+        """A function of the rows of a step and `more`, with the constants as its parameters."""
+        constants = flat(self.constants)
+        outputs = substituted(outputs, constants, [hy.par[i] for i in range(len(constants))])
+        arguments = [*flat(self.carried), *flat(self.flags), *self.outputs, *flat(self.given), *more]
+        return hy.cfunc(outputs, arguments, batch_size=8, force_avx512=True, compact_mode=self.substeps > MOST_UNROLLED)
+
+    @cached_property
+    def begin(self) -> Any:
+        """To the first step's slot."""
+        return self._compiled([0.0] * self.searches + self._results(self._sample(self.carried | self.flags)))
+
+    @cached_property
+    def forward(self) -> Any:
+        """To the next step's."""
+        return self._compiled([*self._searched[0], *self._searched[1]])
+
+    @cached_property
+    def backward(self) -> Any:
+        """With the loss's gradient by the next features and carried values, to that by these and by the outputs.
+
+        A flight's whole adjoint shrinks wherever its part by the outputs exceeds the cap, so that a flight on the edge
+        of instability cannot swamp the others. One that is not finite becomes zero.
+        """
+        found = symbols("step_found", self.searches)
+        in_turn = iter(found)
+        results = self._advanced(lambda _: next(in_turn))[: -len(flat(self.flags))]
+        pulls = symbols("step_pull", len(results))
+        total = hy.sum([pull * result for pull, result in zip(pulls, results, strict=True)])
+        gradient = hy.diff_tensors([total], [*flat(self.carried), *self.outputs], diff_order=1).gradient
+        size = length(gradient[-len(self.outputs) :])
+        shrink = smaller(self.constants["adjoint_cap"][0] / size, hy.expression(1.0))
+        finite, unused = hy.lt(length(gradient), 1e100), symbols("step_unused", len(self.outputs))
+        return self._compiled([choose(finite, shrink * part, 0.0) for part in gradient], *pulls, *unused, *found)

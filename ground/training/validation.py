@@ -1,0 +1,39 @@
+"""Judging networks in the real loop, on flights that training never sees."""
+
+import math
+
+from gcnet.core.symbolic.conditions import draw_count
+from gcnet.ground.randomness import Purpose, generator
+from gcnet.ground.training.mlp import Reals
+from gcnet.ground.training.objective import failures, penalties
+from gcnet.ground.training.rollouts import Fleet, Sortie, whole_tiles
+from gcnet.ground.training.tape import Stepping
+
+Row = dict[str, float]
+MOST_PERIODS, FEWEST_FLIGHTS = 3e7, 512
+PROVABLE = 0.3  # of the failures that a mission allows: at this rate, a campaign of ordinary size shows that it passes
+
+
+class Validation:
+    """`aim` is the fraction of flights that may fail before a lower cost stops being the better network."""
+
+    def __init__(self, fleet: Fleet, flights: int, failure_margin: float, seed: int) -> None:
+        self.fleet, model, random = fleet, fleet.step.model, generator(seed, Purpose.VALIDATION)
+        self.allowed = 1.0 - model.probability
+        self.aim = self.allowed / failure_margin
+        flights = min(flights, max(round(MOST_PERIODS * model.period / fleet.step.pace.usual_time), FEWEST_FLIGHTS))
+        normal = random.standard_normal((whole_tiles(flights), draw_count(model)))
+        self.sortie = Sortie(normal, 1.0, int(random.integers(2**62)), Stepping())
+
+    def judge(self, weights: Reals, step: int) -> Row:
+        outcome = self.fleet.fly(weights, self.sortie)
+        counts = {"step": step, "failed": failures(outcome), "flights": len(outcome.cost)}
+        return counts | {"cost": float(outcome.cost.mean()), "penalty": float(penalties(outcome.shares)[0].mean())}
+
+    def rank(self, row: Row) -> tuple[float, float]:
+        """Less is better. Failures come first, until they are as rare as the aim. Then the cost decides."""
+        excess = max(row["failed"] - math.floor(self.aim * row["flights"]), 0)
+        return excess, row["penalty" if excess else "cost"]
+
+    def passes(self, row: Row) -> bool:
+        return row["failed"] <= PROVABLE * self.allowed * row["flights"]

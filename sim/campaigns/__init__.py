@@ -1,0 +1,1 @@
+"""Sets of flights, their audit and their verdict."""

@@ -1,0 +1,113 @@
+"""Closed-loop flights on the true motion. Latency, outages, diverts and the cut-off are written afresh for them."""
+
+from collections import deque
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import heyoka as hy
+import numpy as np
+
+from gcnet.core.arrays import Array, Integers
+from gcnet.core.symbolic.period import LAST_STEP_SLACK, Ending, places
+from gcnet.core.symbolic.symbols import substituted
+from gcnet.sim.campaigns.true_motion import LANES, true_motion_of
+from gcnet.sim.flight.batches import Batch
+from gcnet.sim.flight.vehicles import Vehicle, vehicle_of
+
+
+class TrueFlights(NamedTuple):
+    """As in `Arrivals`, and the `steps` that the integrator took."""
+
+    states: Array
+    times: Array
+    costs: Array
+    endings: Integers
+    values: Array
+    steps: int
+
+
+class _Formulas:
+    """What is needed once a period, as functions of the states and of all that the true motion holds constant."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        model = vehicle.model
+        arguments = [*model.x, *true_motion_of(model).constants]
+        sizes = {"asked": model.w, "u": model.u, "previous": model.previous, "parameters": model.p, "site": model.site}
+        sizes |= {"tallies": list(model.tallies), "first": model.first, "optimum": [model.optimum]}
+        self.rows = places({name: len(rows) for name, rows in sizes.items()})
+
+        def compiled(outputs: list[Any], variables: list[Any]) -> Any:
+            return hy.cfunc(list(map(hy.expression, outputs)), variables, opt_level=0, batch_size=1)
+
+        self.accept = compiled([hy.logical_and(vehicle.valid(model.u)), *vehicle.acting(model.u)], model.u)
+        self.act = compiled(
+            [*model.effort, *substituted(list(model.tallies.values()), [model.held], [model.period])], arguments
+        )
+        self.sense = compiled([*model.sensed, model.clearance], arguments)
+
+
+_formulas_of = lru_cache(maxsize=4)(_Formulas)
+
+
+def fly_truly(batch: Batch) -> TrueFlights:
+    """At most `LANES` flights."""
+    vehicle, flights = vehicle_of(batch.mission), len(batch)
+    model, controller, lanes = vehicle.model, batch.controller, np.minimum(np.arange(LANES), flights - 1)
+    motion, formulas, errors, count = true_motion_of(model), _formulas_of(vehicle), batch.errors[lanes], len(model.x)
+    held = {name: motion.held[rows] for name, rows in formulas.rows.items()}
+    durations, deadlines = batch.durations[lanes], (batch.durations + batch.overrun)[lanes]
+    outages, slack = errors.outages * durations, LAST_STEP_SLACK * model.period
+    edges = np.vstack([outages, outages + errors.outage_duration, np.full(LANES, np.inf)])
+
+    motion.start(batch.starts[lanes].T)
+    motion.held[:], motion.endings[flights:] = 0.0, Ending.TIME_UP
+    held["parameters"][:], held["first"][:], held["optimum"][:] = (
+        errors.parameters,
+        motion.state[:count],
+        batch.optima[lanes, 1],
+    )
+    under_way = deque(
+        [(np.zeros_like(held["u"]), np.ones(LANES), np.ones(LANES))] * round(errors.latency / model.period)
+    )
+    below, noises = errors.divert_below.copy(), batch.errors.navigation(batch.durations, model.period)
+    controller.start(flights)
+
+    def of_now(function: Any) -> Array:
+        return np.asarray(function(np.vstack([motion.state[:count], motion.held])))
+
+    for period, noise in enumerate(noises):
+        if not (flying := motion.endings == Ending.FLYING).any():
+            break
+        now, seen = period * model.period, of_now(formulas.sense)
+        if len(due := np.flatnonzero(flying & (seen[-1] < below))):
+            agreed = due[np.asarray(controller.divert(due, model.aim[:3] + errors.sites[:, due].T)) == 0]  # type: ignore[attr-defined]
+            held["site"][:, agreed], below[due] = errors.sites[:, agreed], -np.inf
+            seen = of_now(formulas.sense)
+        seen[-1] = durations - motion.time
+        inputs = np.ascontiguousarray(seen[: len(model.inputs), :flights])
+        inputs[:count] += 0.0 if noise is None else noise
+        values, burn, _ = controller.command(inputs)
+        accepted = formulas.accept(np.ascontiguousarray(values[:, lanes], float))
+        under_way.append(
+            (accepted[1:], np.broadcast_to(1.0 if burn is None else burn, flights)[lanes].astype(float), accepted[0])
+        )
+
+        command, burn, valid = under_way.popleft()
+        motion.endings[flying & ~((valid > 0.0) & (burn >= 0.0) & (burn <= 1.0))] = Ending.INVALID_COMMAND
+        held["previous"][:], held["u"][:] = held["u"], command
+        effort, held["tallies"][:] = np.split(of_now(formulas.act), [len(model.w)])
+        stop = now + burn * model.period
+        time_up = deadlines <= stop + slack
+        end = np.where(time_up, deadlines, stop)
+        while True:
+            out = ((outages <= motion.time) & (motion.time < outages + errors.outage_duration)).any(axis=0)
+            held["asked"][:] = effort * ~out
+            motion.fly_until(np.minimum(np.where(edges > motion.time, edges, np.inf).min(axis=0), end))
+            if not ((flying := motion.endings == Ending.FLYING) & (motion.time < end)).any():
+                break
+        motion.endings[flying & time_up] = Ending.TIME_UP
+        motion.endings[flying & (burn < 1.0) & (stop <= deadlines + slack)] = Ending.CUT_OFF
+
+    own, values = slice(flights), motion.worst.T * [-1.0 if each.at_least else 1.0 for each in model.measures]
+    state = motion.state[:, own].copy()
+    return TrueFlights(state[:count].T, motion.time[own], state[-1], motion.endings[own], values[own], motion.steps)

@@ -1,0 +1,1 @@
+"""What the flight loop can fly."""

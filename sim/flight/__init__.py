@@ -1,0 +1,1 @@
+"""The flight loop, with its plant, its errors and its results."""
