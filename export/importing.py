@@ -13,11 +13,11 @@ from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import check_name
-from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.network.activations import sigmoid
 from gcnet.core.network.blocks import Interval
 from gcnet.core.network.definition import Layer, Network, layers_fault
-from gcnet.core.symbolic.model import Control
+from gcnet.core.symbolic.controls import Control
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.export.agreement import MARGIN, ROUNDING, check_agreement, probe_states, tolerance
 from gcnet.export.c.host import evaluate_perceptron
 from gcnet.export.c.writer import header_text, symbol_of
@@ -116,13 +116,13 @@ def _command_signal(model: UserModel, commands: int, logit: bool) -> Signal:
     )
 
 
-def _centred(perceptron: Perceptron, model: PointMass) -> Perceptron:
+def _centred(perceptron: Perceptron, model: SymbolicModel) -> Perceptron:
     """The same function of scaled offsets from the target, if the user's own inputs are not of that size."""
     count = len(model.inputs)
     start = np.append(model.start, model.duration or 0.0)[:count]
     if np.abs((start - perceptron.origin) * perceptron.scale).max() <= LARGEST_OFFSET:
         return perceptron
-    unit = np.append(model.problem.state_unit, model.problem.time)[:count]
+    unit = np.append(model.two_body.state_unit, model.two_body.time)[:count]
     origin = np.append(np.where(np.isnan(model.aim), model.start, model.aim), 0.0)[:count]
     first, *rest = perceptron.layers
     weight = first.weight * perceptron.scale
@@ -180,7 +180,7 @@ def import_network(path: str | Path, mission: AnyMission, *, logit: bool = False
             f"{path}: has {sum(given.widths)} inputs, and the mission gives {', '.join(model.input_names)}."
         )
     head: tuple[Interval, ...] = ()
-    if isinstance(model, PointMass):
+    if model.is_point_mass:
         own = _perceptron(given, _command_signal(given, len(model.controls), logit))
         centred = _centred(own, model)
     else:

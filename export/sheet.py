@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.export.checked_files import Forms
@@ -60,8 +59,8 @@ def _inputs(network: Network, model: SymbolicModel, briefing: Briefing) -> list[
     ]
 
 
-def _engine(model: PointMass) -> dict[str, Any]:
-    craft = model.mission.spacecraft
+def _engine(model: SymbolicModel) -> dict[str, Any]:
+    craft = model.two_body.mission.spacecraft
     engine = {
         "thrust_at_throttle_1_n": craft.thrust and craft.thrust * craft.duty_cycle,
         "acceleration_m_s2": craft.acceleration and craft.acceleration * craft.duty_cycle,
@@ -87,8 +86,8 @@ def _ending(briefing: Briefing) -> dict[str, Any]:
 def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> dict[str, Any]:
     network, model, briefing = forms.network, forms.model, forms.briefing
     assert model and briefing
-    point_mass = model if isinstance(model, PointMass) else None
-    divert = point_mass.mission.divert if point_mass and model.diverts else None
+    point_mass = model if model.is_point_mass else None
+    divert = point_mass.two_body.mission.divert if point_mass and model.diverts else None
     return {
         "generator": "gcnet",
         "format_version": FORMAT_VERSION,

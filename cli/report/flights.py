@@ -10,7 +10,8 @@ import numpy as np
 from gcnet.core import Reference
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.building import model_of
-from gcnet.core.symbolic.model import Measure, SymbolicModel, Variable
+from gcnet.core.symbolic.measures import Measure
+from gcnet.core.symbolic.model import SymbolicModel, Variable
 from gcnet.ground.teachers.choice import optimum_of
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.controllers.loading import Code

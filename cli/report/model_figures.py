@@ -12,7 +12,7 @@ from gcnet.cli.report.flights import Flight, Flights
 from gcnet.cli.report.marks import LIMIT, OPTIMAL, dispersed, histogram
 from gcnet.cli.report.scales import Scale, number, scale_for, time_scale
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.model import Measure
+from gcnet.core.symbolic.measures import Measure
 
 ROUNDING = 1e-15  # a value that never leaves zero by more is drawn as zero
 NOMINAL = "nominal start, no errors"

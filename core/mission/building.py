@@ -1,5 +1,6 @@
 """From a mission of any kind to its model."""
 
+from contextlib import nullcontext
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -15,12 +16,11 @@ AnyMission = Mission | ModelMission
 @lru_cache(maxsize=8)
 def model_of(mission: AnyMission) -> "SymbolicModel":
     """The one model of a mission in this process, so that compiled code can be cached by it."""
-    if isinstance(mission, Mission):
-        from gcnet.core.mission.point_mass import PointMass
-
-        return PointMass(mission)
+    from gcnet.core.mission.to_model import to_model
+    from gcnet.core.modelling.declared import DeclaredModel
     from gcnet.core.modelling.source import Source
-    from gcnet.core.modelling.user_model import UserModel
 
+    if isinstance(mission, Mission):
+        return DeclaredModel(to_model(mission), mission.name, lambda *_: nullcontext())
     with Source(mission).running() as source:
-        return UserModel(source, mission.name)
+        return source.built(mission.name)

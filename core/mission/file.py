@@ -57,12 +57,11 @@ def load_mission(source: str | Path) -> Mission | ModelMission:
 def load_model(path: Path, text: str) -> ModelMission:
     """The mission of a model file with this text, which is run and checked, and with the files that it reads."""
     from gcnet.core.modelling.source import Source
-    from gcnet.core.modelling.user_model import UserModel
     from gcnet.core.usercode.program import with_its_files
 
     text = re.sub("[\u00a0\u202f]", " ", text)  # no-break spaces come with pasted text
     typed = ModelMission.of(path.stem, path.name if path.parent == SHIPPED else str(path), text)
-    kept, (name, *_) = with_its_files(typed, path.parent, Source, lambda code: UserModel(code, path.stem).statement())
+    kept, (name, *_) = with_its_files(typed, path.parent, Source, lambda code: code.built(path.stem).statement())
     return kept.model_copy(update={"name": name, "file": path.name})  # the same mission from wherever it is read
 
 

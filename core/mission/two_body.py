@@ -19,9 +19,11 @@ from gcnet.core.mission.orbits import frame_velocity, orbit_through
 from gcnet.core.mission.schema import Constraints, Mission
 from gcnet.core.mission.user_acceleration import user_acceleration
 from gcnet.core.symbolic.symbols import Expression
+from gcnet.core.symbolic.target import Site
 
 PARAMETERS = ("mu", "rotation_rate", "oblateness", "thrust", "exhaust_speed")
 MU, ROTATION_RATE, OBLATENESS, THRUST, EXHAUST_SPEED = (hy.par[i] for i in range(len(PARAMETERS)))
+WORLD = ("mu", "rotation_rate", "j2")  # what the truth model may change
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz", "m")
 
 DEFAULT_SPREAD = 2e-4  # in scaled units, where the mission states none
@@ -58,6 +60,8 @@ class Problem:
         self.start = np.array([*start.position, *start.velocity, self.mass])[: self.states] / self.state_unit
         self.target = np.array([*target.position, *target.velocity]) / self.state_unit[:6]
         self.design_share = craft.design_thrust / craft.thrust if craft.design_thrust and craft.thrust else 1.0
+        site = Site(np.array(target.position), np.array([0.0, 0.0, 1.0]) if mission.dynamics.gravity else None)
+        self.vertical, self.altitude = site.vertical, site.altitude
         self.variables = list(hy.make_vars(*STATE_NAMES[: self.states]))
         self.start_axes = local_axes(
             mission
@@ -93,14 +97,6 @@ class Problem:
         return (*names, *["time_to_go [s]"] * self.fixed_time)
 
     @property
-    def frame(self) -> str:
-        """The frame of states and commands, in words."""
-        if self.mission.dynamics.gravity:
-            return "site frame, z up"
-        rate = self.mission.dynamics.rotation_rate
-        return f"body-centred, rotating about z at {rate!r} rad/s" if rate else "body-centred, inertial"
-
-    @property
     def spread(self) -> Array:
         """1σ of the normal spread of each state at the start, in SI units."""
         start = self.mission.start
@@ -113,21 +109,6 @@ class Problem:
     def half_width(self) -> Array:
         """Half the width of the uniform spread of each state at the start, in SI units. It adds to `spread`."""
         return self._per_state(self.mission.start.position_range, self.mission.start.velocity_range, 0.0)
-
-    def vertical(self, position: Any) -> list[Any]:
-        """The unit vector that points up at a position in m, whose components are floats, arrays or expressions."""
-        x, y, z = position
-        if self.mission.dynamics.gravity:
-            return [0.0 * z, 0.0 * z, 0.0 * z + 1.0]
-        radius = (x * x + y * y + z * z) ** 0.5
-        return [x / radius, y / radius, z / radius]
-
-    def altitude(self, position: Any) -> Any:
-        """The height in m of such a position over the plane or the sphere through the target."""
-        x, y, z = position
-        if self.mission.dynamics.gravity:
-            return z - self.mission.target.position[2]
-        return (x * x + y * y + z * z) ** 0.5 - self.length
 
     @property
     def tolerance(self) -> tuple[float, float]:
@@ -155,17 +136,22 @@ class Problem:
 
     def parameters(self, *, truth: bool = False) -> Array:
         """The scaled values of `PARAMETERS`, with the engine's full thrust; `truth` applies the truth model."""
-        design, craft = self.mission.dynamics, self.mission.spacecraft
-        dynamics = design.model_copy(update=self.mission.truth.model_dump(exclude_none=True)) if truth else design
+        craft = self.mission.spacecraft
         acceleration = craft.acceleration or (craft.thrust or 0.0) / self.mass
+        engine = acceleration * self.time / self.speed, craft.isp * craft.g0 / self.speed if craft.isp else 1.0
+        return np.array([*(self.world(truth=truth) * self.world_scale), *engine])
+
+    def world(self, *, truth: bool = False) -> Array:
+        """The values of `WORLD` in SI units. Uniform gravity takes the place of μ."""
+        design = self.mission.dynamics
+        dynamics = design.model_copy(update=self.mission.truth.model_dump(exclude_none=True)) if truth else design
+        return np.array([dynamics.mu or dynamics.gravity, dynamics.rotation_rate, dynamics.j2])
+
+    @property
+    def world_scale(self) -> Array:
+        """From those values to the first of `PARAMETERS`."""
         return np.array(
-            [
-                dynamics.mu / design.mu if dynamics.mu and design.mu else 1.0,
-                dynamics.rotation_rate * self.time,
-                dynamics.j2 * ((dynamics.body_radius or 0.0) / self.length) ** 2,
-                acceleration * self.time / self.speed,
-                craft.isp * craft.g0 / self.speed if craft.isp else 1.0,
-            ]
+            [1.0 / self.world()[0], self.time, ((self.mission.dynamics.body_radius or 0.0) / self.length) ** 2]
         )
 
     def inertial_velocity(self, states: Array) -> Array:

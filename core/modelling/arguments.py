@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import heyoka as hy
@@ -16,6 +16,7 @@ from gcnet.core.parsing.text import nearest, quoted
 from gcnet.core.symbolic.symbols import Expression
 
 KINDS = {"s": "state", "u": "control", "p": "parameter"}
+Function = Callable[..., Any]
 Symbols = Mapping[str, Mapping[str, Expression]]  # by the letter of their kind, then by name
 
 
@@ -29,17 +30,21 @@ def unknown(name: object, kind: str, known: Mapping[str, Any]) -> InputError:
     return InputError(f"there is no {kind} {quoted(name)}. {f'Did you mean `{guess}`?' if guess else choices}")
 
 
+def _formula(value: Any) -> Any:
+    return maths.vector(*map(Formula, value)) if isinstance(value, list) else Formula(value)
+
+
 class Named:
     """``s.x`` is one value, ``s["x y z"]`` an array of several, and ``x, y, z = s`` all in their declared order."""
 
     def __init__(self, letter: str, symbols: Symbols) -> None:
         self.__letter, self.__symbols = letter, symbols
 
-    def __getattr__(self, name: str) -> Formula:
+    def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         if name in (own := self.__symbols[self.__letter]):
-            return Formula(own[name])
+            return _formula(own[name])
         for letter, kind in KINDS.items():
             if name in self.__symbols[letter]:
                 raise InputError(f"`{name}` is a {kind}. Write {letter}.{name}, in a function that takes (s, u, p).")
@@ -53,19 +58,25 @@ class Named:
             return values[0] if len(values) == 1 else maths.vector(values)
         return np.array(list(self), object)[key]
 
-    def __iter__(self) -> Iterator[Formula]:
-        return map(Formula, self.__symbols[self.__letter].values())
+    def __iter__(self) -> Iterator[Any]:
+        return map(_formula, self.__symbols[self.__letter].values())
 
     def __len__(self) -> int:
         return len(self.__symbols[self.__letter])
 
 
-def called(function: Any, symbols: Symbols) -> Any:
-    """The result of a function that takes any of s, u and p by those names, or the first few by others."""
+def called(function: Any, symbols: Symbols, target: Sequence[Expression] = ()) -> Any:
+    """The result of a function that takes any of s, u, p and target by those names, or the first few by others."""
     if not callable(function):
         raise InputError(f"{quoted(function)} is not a function. Give one, as in `lambda s, u, p: ...`.")
     stated = inspect.signature(function).parameters.values()
     wanted = [each.name for each in stated if each.default is each.empty or each.name in KINDS]
+    if "target" in wanted:
+        if not target:
+            raise InputError("the function takes `target`. Add `target=Target(...)`, which `rates` cannot use.")
+        return function(
+            **{name: Named(name, symbols) for name in wanted if name in KINDS}, target=_formula(list(target))
+        )
     if len(wanted) > len(KINDS) or (wanted and wanted[0] == "t"):
         raise InputError(f"the function takes ({', '.join(wanted)}). Make it take (s, u, p), or some of those.")
     return function(*(Named(letter, symbols) for letter in (wanted if {*wanted} <= {*KINDS} else "sup"[: len(wanted)])))

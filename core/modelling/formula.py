@@ -10,7 +10,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.errors import InputError
-from gcnet.core.modelling.declarations import Between, Normal
+from gcnet.core.modelling.values import Between, Normal
 from gcnet.core.network.blocks import TINY
 from gcnet.core.parsing.text import quoted
 from gcnet.core.symbolic.symbols import Expression, larger, length, smaller

@@ -3,6 +3,9 @@
 import math
 from numbers import Real
 
+import numpy as np
+
+from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.parsing.numerals import NUMBER, plain_text
 from gcnet.core.parsing.text import quoted
@@ -34,3 +37,29 @@ def value_in(quantity: object, unit: str) -> float:
 def si(quantity: Quantity) -> float:
     """A quantity such as ``"10 deg"`` as a number in SI units, for use in a formula."""
     return value_in(quantity, unit_of(quantity))
+
+
+def amount(quantity: object, unit: str) -> float:
+    """One that is zero or more."""
+    if (value := value_in(quantity, unit)) < 0.0:
+        raise InputError(f"{quoted(quantity)} is negative. Give zero or more.")
+    return value
+
+
+def positive(quantity: object, unit: str) -> float | None:
+    """None stands for no limit."""
+    if quantity is not None and value_in(quantity, unit) <= 0.0:
+        raise InputError(f"{quoted(quantity)} is not above zero. Give more, or leave it out.")
+    return None if quantity is None else value_in(quantity, unit)
+
+
+def whole(count: object, most: int) -> int:
+    if isinstance(count, bool) or not isinstance(count, int) or not 0 <= count <= most:
+        raise InputError(f"{quoted(count)} is not a count. Give a whole number from 0 to {most:,}.")
+    return count
+
+
+def three(values: object, unit: str) -> Array:
+    if isinstance(values, str) or np.shape(np.asarray(values, object)) != (3,):
+        raise InputError(f'{quoted(values)} is not a vector. Give three values, as in [0, 0, "1.5 {unit}"].')
+    return np.array([value_in(value, unit) for value in np.asarray(values, object)])

@@ -7,18 +7,12 @@ import re
 from gcnet.core import modelling
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import names_in
-from gcnet.core.modelling.declarations import Model
+from gcnet.core.modelling.declared import DeclaredModel
+from gcnet.core.modelling.model import FORMS, Model
 from gcnet.core.parsing.text import nearest
 from gcnet.core.usercode.program import PlacedError, Program
 
 ARGUMENTS = [field.name for field in dataclasses.fields(Model)]
-FORMS = {
-    "Between": 'Between("-1 N", "1 N")',
-    "Normal": 'Normal("12 kg", "0.5 kg")',
-    "AtMost": 'AtMost(lambda s: norm(s.x, s.y), "5 m")',
-    "AtLeast": 'AtLeast(lambda s: s.z, "2 m")',
-    "Cost": 'Cost("impulse", "N s", lambda u: abs(u.force))',
-}
 
 
 class Source(Program):
@@ -34,6 +28,9 @@ class Source(Program):
             if not isinstance(model, Model):
                 raise InputError("does not set `model = Model(...)`. `gcnet new NAME --like docking` writes one.")
         return model
+
+    def built(self, name: str) -> DeclaredModel:
+        return DeclaredModel(self.declared(), name, self.blaming)
 
     def _refuse_repeated_keys(self) -> None:
         """Python would silently keep the last of them."""

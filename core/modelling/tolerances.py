@@ -1,16 +1,21 @@
 """What a user's limits imply: the state that a flight must end at, and the room that each limit leaves."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import heyoka as hy
 import numpy as np
 from scipy.optimize import minimize
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.core.symbolic.model import Finish, Measure, SymbolicModel
+from gcnet.core.symbolic.measures import Measure
+from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, length
+
+if TYPE_CHECKING:
+    from gcnet.core.modelling.declared import DeclaredModel
 
 PATH_ROOM = 0.2  # of the least slack that a limit has at the ends; an optimal flight may ride it in between
 REMOTE_ROOM = 0.03  # of its slack at the starts, and less in proportion as a flight closes in
@@ -21,18 +26,10 @@ TRIES = 4  # pairs of searches for an ending
 Score = Callable[[Array], Array]  # of states, one a row
 
 
-def nominal_function(model: SymbolicModel, outputs: Sequence[Expression]) -> Callable[[Array], Array]:
-    """From states to `outputs`, one a row, with nominal parameters and each control in the middle of its range."""
-    middle = [0.5 * (control.low + control.high) for control in model.controls]
-    fixed = np.array([*middle, *middle, *model.nominal_parameters])[:, None]
-    compiled = hy.cfunc(list(outputs), [*model.x, *model.u, *model.w, *model.p], opt_level=0, batch_size=1)
-    return lambda states: compiled(np.ascontiguousarray(np.vstack([states.T, fixed.repeat(len(states), 1)]))).T
-
-
-def settle(model: SymbolicModel, starts: Array) -> tuple[Array, tuple[Measure, ...]]:
-    """The model's `aim`, and its measures with their rooms, from a sample of its starts."""
+def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure, ...]]:
+    """The model's `aim`, and its measures with the margins that they lack, from a sample of its starts."""
     ending = model.clearance if model.finish is Finish.EVENT else hy.expression(0.0)
-    evaluate = nominal_function(model, [*(measure.excess for measure in model.measures), ending])
+    evaluate = model.function_of([*(measure.excess for measure in model.measures), ending])
     size = np.sqrt(np.mean(starts**2, axis=0))
     size[size < 1e-12] = 1.0
     rng = np.random.default_rng(0)
@@ -40,7 +37,7 @@ def settle(model: SymbolicModel, starts: Array) -> tuple[Array, tuple[Measure, .
 
     # A miss is a size that should be near zero. The other limits only bound one side.
     limits = np.array([*(measure.limit for measure in model.measures), 0.0])
-    at_end = np.array([*(not measure.along for measure in model.measures), False])
+    at_end = np.array([*(not each.along and each in model.constraints for each in model.measures), False])
     upper = np.array([*(not measure.at_least for measure in model.measures), False])
     is_miss = at_end & upper & ~(anywhere + limits < 0.0).any(axis=0)
     gaps = np.median(np.abs(at_starts), axis=0)
@@ -55,7 +52,10 @@ def settle(model: SymbolicModel, starts: Array) -> tuple[Array, tuple[Measure, .
         return np.asarray((used**2).sum(axis=1) + (excess[:, -1] / rooms[-1]) ** 2)
 
     lengths = np.array([state.unit == "m" for state in model.states])
-    aim = _common_ending(shortfall, lambda states: evaluate(states)[:, -1] / rooms[-1], starts[0], size, lengths)
+    aim = model.aim
+    if not model.is_point_mass:
+        found = _common_ending(shortfall, lambda states: evaluate(states)[:, -1] / rooms[-1], starts[0], size, lengths)
+        aim = np.where(np.isnan(aim), found, aim)
     at_aim = np.quantile(evaluate(np.where(np.isnan(aim), starts, aim)), 0.1, axis=0)
     measures = [
         replace(measure, room=_path_room(model, measure, starts, aim, -at_starts[:, i], -at_aim[i]))
@@ -63,7 +63,7 @@ def settle(model: SymbolicModel, starts: Array) -> tuple[Array, tuple[Measure, .
         else replace(measure, room=float(rooms[i]) if is_miss[i] else _rounded(rooms[i]))
         for i, measure in enumerate(model.measures)
     ]
-    return aim, tuple(measures)
+    return aim, tuple(new if old.room is None else old for old, new in zip(model.measures, measures, strict=True))
 
 
 def typical_start(candidates: Array, aim: Array) -> Array:

@@ -1,12 +1,13 @@
 """The constants of the on-board cut-off, derived from a mission. onboard/flight/gcnet_cutoff.h has the rules."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
+import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.mission.building import AnyMission
-from gcnet.core.mission.two_body import PARAMETERS, Compiled, problem_of
+from gcnet.core.symbolic.model import SymbolicModel
 
 GATE_TOLERANCES = 20.0  # wide enough for a network that misses by far more than it may
 GATE_PERIODS = 4.0  # no flight may step across the gate
@@ -33,42 +34,49 @@ class Cutoff:
     near: float  # in gates: a flight that has come this near is arriving
 
 
-def cutoff_of(stated: AnyMission) -> Cutoff:
-    """The cut-off for the mission's design model, requirements, latency and navigation noise."""
-    problem = problem_of(stated)
-    mission, errors, period = problem.mission, problem.mission.dispersions, problem.mission.guidance.period
-    arrival = np.append(problem.target, 1.0)[: problem.states]
-    formulas = [*problem.rates(problem.variables, [0.0] * 3, 0.0)[3:6], problem.available(problem.variables)]
-    at_target = Compiled(formulas, problem.variables, len(PARAMETERS))(arrival, problem.parameters())
-    coast = at_target[:3] * problem.speed / problem.time
-    thrust = float(at_target[3]) * (mission.spacecraft.thrust or mission.spacecraft.acceleration or 0.0)
+@lru_cache(maxsize=8)
+def cutoff_of(model: SymbolicModel) -> Cutoff:
+    """The cut-off for a point mass's design model, target, latency and navigation"""
+    site, period, mass = model.target, model.period, float(model.start[6:].prod())
+    assert site and model.is_point_mass
+    arguments = np.concatenate([np.where(np.isnan(model.aim), model.start, model.aim), model.nominal_parameters])
+    acceleration = hy.cfunc(model.rates[3:6], [*model.x, *model.p, *model.w], opt_level=0, batch_size=1)
+    coast, burning = (acceleration(np.append(arguments, [on, 0.0, 0.0, on])) for on in (0.0, 1.0))
+    thrust, (position_noise, velocity_noise) = (
+        float(np.linalg.norm(burning - coast)) * mass,
+        model.noise[:6].reshape(2, 3).max(1),
+    )
+    position_bias, velocity_bias = model.bias[:6].reshape(2, 3).max(1)
 
-    target = problem.target * problem.state_unit[:6]
-    position_tolerance, velocity_tolerance = problem.tolerance
+    target = model.aim[:6]
+    position_tolerance, velocity_tolerance = site.tolerance
     passing_speed = float(np.linalg.norm(target[3:]))
     weight = velocity_tolerance / position_tolerance if passing_speed else 0.0
-    noise = NOISE_SIGMAS * float(np.hypot(errors.velocity_noise, weight * errors.position_noise))
+    noise = NOISE_SIGMAS * float(np.hypot(velocity_noise, weight * position_noise))
 
-    reaction = GATE_PERIODS * period + errors.latency
-    greatest_acceleration = thrust / problem.mass + float(np.linalg.norm(coast))
+    reaction = GATE_PERIODS * period + model.latency
+    greatest_acceleration = thrust / mass + float(np.linalg.norm(coast))
     speed_change = greatest_acceleration * reaction
-    gate = GATE_TOLERANCES * np.array(problem.tolerance)
-    start_offset = (problem.start * problem.state_unit)[:6] - target
+    gate = GATE_TOLERANCES * np.array(site.tolerance)
+    start_offset = model.start[:6] - target
     start_in_gates = (np.linalg.norm(start_offset.reshape(2, 3), axis=1) / gate).max()
     gate *= min(1.0, start_in_gates / 2)  # a short flight must still start outside
 
-    span = period + errors.latency  # from the last sample to cut-off
-    engine_error = 2.0 * thrust / problem.mass * (errors.thrust + errors.pointing)  # with half of the mass left
-    turning = 2.0 * float(np.linalg.norm(coast)) * passing_speed * span / problem.length  # of gravity on the way
-    unsure = span * (NOISE_SIGMAS * (engine_error + errors.acceleration_bias) + turning)
-    speed_room = NOISE_SIGMAS * float(np.hypot(errors.velocity_bias, errors.velocity_noise)) + unsure
-    distance_room = NOISE_SIGMAS * float(np.hypot(errors.position_bias, errors.position_noise)) + speed_room * span
-    distance_room += 1e-6 * float(np.linalg.norm(target[:3])) * problem.fixed_time  # it is then judged in float32
+    span = period + model.latency  # from the last sample to cut-off
+    engine_error = (
+        2.0 * thrust / mass * (model.spread(model.control_sets[0].name) + model.spread("pointing"))
+    )  # with half of the mass left
+    bend = site.radius if site.up is None else float(np.linalg.norm(start_offset[:3]))
+    turning = 2.0 * float(np.linalg.norm(coast)) * passing_speed * span / bend  # of gravity on the way
+    unsure = span * (NOISE_SIGMAS * (engine_error + model.spread("acceleration_bias")) + turning)
+    speed_room = NOISE_SIGMAS * float(np.hypot(velocity_bias, velocity_noise)) + unsure
+    distance_room = NOISE_SIGMAS * float(np.hypot(position_bias, position_noise)) + speed_room * span
+    distance_room += 1e-6 * float(np.linalg.norm(target[:3])) * model.timed  # it is then judged in float32
     return Cutoff(
         period=period,
-        latency=errors.latency,
+        latency=model.latency,
         target=target,
-        gate_radius=max(gate[0], (passing_speed + speed_change) * reaction + NOISE_SIGMAS * errors.position_noise),
+        gate_radius=max(gate[0], (passing_speed + speed_change) * reaction + NOISE_SIGMAS * position_noise),
         gate_speed=max(gate[1], speed_change + noise),
         thrust=thrust,
         coast=coast,

@@ -23,7 +23,7 @@ class Hold:
     """An RK4 step of `span` with the effort `asked` of the actuators, which gave `effort` until now.
 
     It takes the `part` of the span that is left when the model's event cuts it short, and has then `touched`. `moved`
-    is the change of each state and of the cost. `known` are the values of the model's other symbols.
+    is the change of each state, of the cost and of each total. `known` are the values of the model's other symbols.
     """
 
     def __init__(

@@ -8,20 +8,24 @@ All values are in SI units, and all formulas are heyoka expressions of the model
 - `p`, the parameters that errors move, constant through a flight;
 - `site`, how far a divert has moved the target;
 - the `tallies`, which remember something of the commands so far. Each command is `held` for that long;
+- the `totals`, which are integrals over the flight so far;
 - `first`, the state at the start, and `optimum`, what the optimal flight from there spends.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import heyoka as hy
 import numpy as np
+from scipy.special import ndtr
 
-from gcnet.core.arrays import Array
-from gcnet.core.network.blocks import HeadBlock, Interval, Trim
+from gcnet.core.arrays import Array, Flags
+from gcnet.core.network.blocks import HeadBlock
+from gcnet.core.symbolic.controls import ControlSet, Engine
+from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.symbols import Expression, symbols, uses
+from gcnet.core.symbolic.target import Motion, Site
 
 
 class Variable(NamedTuple):
@@ -30,13 +34,6 @@ class Variable(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.name} [{self.unit}]" if self.unit else self.name
-
-
-class Control(NamedTuple):
-    name: str
-    unit: str
-    low: float
-    high: float
 
 
 class Parameter(NamedTuple):
@@ -63,44 +60,15 @@ class Finish(Enum):
     CUT_OFF = "cut-off"  # guidance stops the engine at the least miss
 
 
-@dataclass(frozen=True, eq=False)
-class Measure:
-    """A limit on `value`, at the end of the flight or all `along` it. The value is of any of the symbols but w.
+class Axes(NamedTuple):
+    """Body-centred axes that turn about z at `rotation_rate`, a formula of p. `labels` are a mission's [frame]."""
 
-    `room` is how far inside the limit a flight is at ease, which for a miss is the limit itself. A limit that is
-    `kept` holds by the construction of the network's head. One that is not `judged` only guides training.
-    A count has no slope, so its share is a `stand_in` that has one, and is above 1 just where the limit is broken.
-    """
-
-    name: str
-    unit: str
-    value: Expression
-    limit: float
-    room: Expression
-    along: bool = False
-    at_least: bool = False
-    kept: bool = False
-    judged: bool = True
-    stand_in: Expression = None
-
-    @property
-    def signed(self) -> Expression:
-        """The higher, the worse."""
-        return -self.value if self.at_least else self.value
-
-    @property
-    def excess(self) -> Expression:
-        """Above zero where the limit is broken."""
-        return self.limit - self.value if self.at_least else self.value - self.limit
-
-    @property
-    def share(self) -> Expression:
-        """The fraction of the room that is used: 1 at the limit."""
-        return 1.0 + self.excess / self.room if self.stand_in is None else self.stand_in
+    rotation_rate: Expression
+    labels: Any
 
 
 class SymbolicModel:
-    """The base of the point mass and of users' models, which set what has no default. Get one from `model_of`."""
+    """A `Model` as expressions, which its parts fill in. Get one from `model_of`."""
 
     name: str
     frame: str
@@ -108,57 +76,114 @@ class SymbolicModel:
     probability: float  # with which a flight must meet every limit
     confidence: float
 
-    effort: list[Expression]  # w, of u and p
     rates: list[Expression]  # of x, w and p
     cost: Variable
     cost_rate: Expression  # of x, w and p
-    measures: tuple[Measure, ...]
+    measures: tuple[Measure, ...] = ()
     gauges: tuple[Measure, ...] = ()  # are reported of every flight, whether or not they have a limit
 
     start: Array  # the nominal one
     start_draws: int  # the standard normal values that `starts` takes
+    launch_speed: float = 0.0  # which a launcher may add to every start, in the direction that is best for the nominal
     aim: Array  # the state that a flight must end at; NaN where that is free or not stated
+    motion: Motion = Motion()
+    target: Site | None = None
+    axes: Axes | None = None
+    two_body: Any = None  # the form that shooting and the paper's trainer need, where the model has it
 
     finish: Finish
-    clearance: Expression = hy.expression(1.0)  # of x and p; it also times a divert
+    clearance: Expression = hy.expression(1.0)  # of x and p
     duration: float | None = None  # of a flight that ends by time; otherwise the longest allowed, if that is fixed
-    lateness: float = 1.0  # where it is not: the longest allowed, in optimal times of flight
+    lateness: float | None = None  # the longest allowed in optimal times of flight, by when guidance must have ended
 
     latency: float = 0.0  # a whole number of periods
     lag: float = 0.0  # the time constant with which the effort follows
     outages: int = 0  # windows without effort, at uniformly drawn times
     outage_duration: float = 0.0
-    diverts: bool = False
+    divert_distance: float = 0.0  # the site moves within this, between `divert_altitude` and twice that
+    divert_altitude: float = 0.0
     outliers: int = 0  # wild samples of navigation, and gaps in it, which the flight code screens and training omits
     dropouts: int = 0
     dropout_duration: float = 0.0
 
-    def __init__(
-        self, states: Sequence[Variable], controls: Sequence[Control], parameters: Sequence[Parameter], efforts: int
-    ) -> None:
-        self.states, self.controls, self.parameters = tuple(states), tuple(controls), tuple(parameters)
-        self.x, self.w, self.p = symbols("x", len(states)), symbols("w", efforts), symbols("p", len(parameters))
-        self.u, self.previous = symbols("u", len(controls)), symbols("previous", len(controls))
-        self.site, self.first = symbols("site", 3), symbols("first", len(states))
+    def __init__(self, states: Sequence[Variable], control_sets: Sequence[ControlSet]) -> None:
+        self.states, self.control_sets = tuple(states), tuple(control_sets)
+        self.controls = tuple(control for each in control_sets for control in each.controls)
+        self.x, self.first, self.site = symbols("x", len(states)), symbols("first", len(states)), symbols("site", 3)
+        self.u, self.previous = symbols("u", len(self.controls)), symbols("previous", len(self.controls))
+        self.effort = [hy.expression(w) for each, own in self.by_set(self.u) for w in each.efforts(own)]  # of u and p
+        self.w, self.p, self.parameters = symbols("w", len(self.effort)), list[Expression](), tuple[Parameter, ...]()
         self.held, self.optimum = hy.make_vars("held", "optimum")
         self.tallies: dict[Expression, Expression] = {}  # each begins at zero, and takes this value with each command
+        self.totals: dict[Expression, Expression] = {}  # each begins at zero, and has this rate
         self.sensed: list[Expression] = list(self.x)  # navigation's state without its noise, of x, p and site
-        self.noise: Array = np.zeros(len(states))  # 1σ, new in each period
-        self.outlier_size: Array = np.zeros(len(states))  # 1σ
+        # 1σ of navigation's errors: constant, new in each period, and in a wild sample.
+        self.bias, self.noise, self.outlier_size = np.zeros((3, len(states)))
+
+    def by_set(self, command: Any) -> list[tuple[ControlSet, Any]]:
+        """Each control set with its own part of a command."""
+        ends = np.cumsum([len(each.controls) for each in self.control_sets]).tolist()
+        return [
+            (each, command[end - len(each.controls) : end]) for each, end in zip(self.control_sets, ends, strict=True)
+        ]
+
+    def valid(self, command: Sequence[Expression]) -> list[Expression]:
+        return [test for each, own in self.by_set(command) for test in each.valid(own)]
+
+    def acting(self, command: Sequence[Expression]) -> list[Expression]:
+        return [value for each, own in self.by_set(command) for value in each.acting(own)]
+
+    def saturated(self, commands: Array) -> Flags:
+        return np.any([each.saturated(own.T) for each, own in self.by_set(commands.T)], axis=0)
+
+    def head(self, scale: Array) -> tuple[HeadBlock, ...]:
+        return tuple(block for each in self.control_sets for block in each.head(self, scale))
+
+    @property
+    def engine(self) -> Engine | None:
+        return self.control_sets[0] if isinstance(self.control_sets[0], Engine) else None
+
+    @property
+    def is_point_mass(self) -> bool:
+        """Whether it is a position, a velocity and any mass, which an engine alone takes to a target.
+
+        The flight code can then cut off by the state and tell a miss, and the direct solver has a convex form.
+        """
+        roles = self.motion.position + self.motion.velocity + self.motion.mass
+        alone = self.engine and len(self.control_sets) == 1 and self.engine.throttles == bool(self.motion.mass)
+        return bool(alone and self.target and roles == tuple(range(len(self.states))))
+
+    @property
+    def timed(self) -> bool:
+        return self.finish is Finish.TIME
+
+    @property
+    def diverts(self) -> bool:
+        return self.divert_distance > 0.0
+
+    @property
+    def dispersed(self) -> bool:
+        """Whether it has any error that guidance does not know."""
+        moved = any(each.spread or each.shift for each in self.parameters)
+        return bool(moved or self.noise.any() or self.latency or self.outages or self.outliers or self.dropouts)
+
+    @property
+    def goal(self) -> list[Expression]:
+        """The target's position, wherever a divert has moved it."""
+        return (
+            [at + moved for at, moved in zip(self.target.position.tolist(), self.site, strict=True)]
+            if self.target
+            else []
+        )
+
+    @property
+    def altitude(self) -> Expression:
+        return hy.expression(self.target.altitude(self.motion.of("position", self.x)) if self.target else 0.0)
 
     @property
     def symbols(self) -> list[Expression]:
-        return [
-            *self.x,
-            *self.w,
-            *self.u,
-            *self.previous,
-            *self.p,
-            *self.site,
-            *self.tallies,
-            *self.first,
-            self.optimum,
-        ]
+        constant = [*self.u, *self.previous, *self.p, *self.site, *self.tallies, *self.first, self.optimum]
+        return [*self.x, *self.w, *constant, *self.totals]
 
     def tallies_for(self, formulas: Sequence[Expression]) -> dict[Expression, Expression]:
         """Those that the formulas need."""
@@ -175,12 +200,18 @@ class SymbolicModel:
     @property
     def constraints(self) -> tuple[Measure, ...]:
         """The measures that an optimal flight can be held to, moment by moment."""
-        return tuple(each for each in self.measures if not uses([each.value], [*self.tallies, self.optimum]))
+        return tuple(
+            each for each in self.measures if not uses([each.value], [*self.tallies, *self.totals, self.optimum])
+        )
 
-    def parameter(self, name: str) -> Expression:
-        """Its symbol, or its number if no error moves it, which keeps compiled code small."""
-        index, found = next((i, found) for i, found in enumerate(self.parameters) if found.name == name)
-        return self.p[index] if found.spread or found.shift else hy.expression(found.nominal)
+    def parameter(self, stated: Parameter) -> Expression:
+        """Adds one. Gives its symbol, or its number if no error moves it, which keeps compiled code small."""
+        self.parameters, self.p = (*self.parameters, stated), [*self.p, hy.expression(f"p_{len(self.p)}")]
+        return self.p[-1] if stated.spread or stated.shift else hy.expression(stated.nominal)
+
+    def spread(self, source: str) -> float:
+        """The widest of an error's parameters, or 0."""
+        return max((each.spread for each in self.parameters if each.source == source), default=0.0)
 
     @property
     def nominal_parameters(self) -> Array:
@@ -197,7 +228,9 @@ class SymbolicModel:
 
     @property
     def control_names(self) -> tuple[str, ...]:
-        """For a network's `controls`."""
+        """For a network's `controls`, which are a thrust unless it names others."""
+        if self.is_point_mass:
+            return ()
         return tuple(str(Variable(control.name, control.unit)) for control in self.controls)
 
     def tolerance(self, unit: str) -> float:
@@ -205,24 +238,26 @@ class SymbolicModel:
         rooms = [each.room for each in self.measures if each.unit == unit and not each.along]
         return float(min((room for room in rooms if isinstance(room, int | float)), default=0.0))
 
+    def rotation_rate(self, parameters: Array) -> float:
+        """Of the frame, in the world with these parameters."""
+        if not self.axes:
+            return 0.0
+        return float(
+            hy.cfunc([self.axes.rotation_rate], [*self.p, self.held], opt_level=0)(np.append(parameters, 0.0))[0]
+        )
+
     def longest(self, optimal_time: Array | float) -> Array:
         """How long a flight may last whose optimum takes `optimal_time`."""
-        return np.asarray(self.duration + 0.0 * optimal_time if self.duration else self.lateness * optimal_time)
+        return np.asarray(
+            self.lateness * optimal_time if self.lateness else (self.duration or 0.0) + 0.0 * optimal_time
+        )
 
     def starts(self, normal: Array) -> Array:
         """One start a row, from a row of `start_draws` standard normal values each."""
         raise NotImplementedError
 
     def divert(self, normal: Array) -> tuple[Array, Array]:
-        """From three standard normal values a row: the `site` of each, and the `clearance` below which it moves."""
-        return np.zeros((len(normal), 3)), np.full(len(normal), -np.inf)
-
-    def head(self, scale: Array) -> tuple[HeadBlock, ...]:
-        """Blocks that keep every command within its limits, for a network whose inputs have this `scale`.
-
-        A control that spans zero gets a gate, so that it can rest at zero without the network holding it there.
-        """
-        blocks: list[HeadBlock] = []
-        for control in self.controls:
-            blocks += [Interval(control.low, control.high), *[Trim(1.0)] * (control.low < 0.0 < control.high)]
-        return tuple(blocks)
+        """From three standard normal values a row: the `site` of each, and the altitude below which it moves."""
+        if not (self.diverts and self.target):
+            return np.zeros((len(normal), 3)), np.full(len(normal), -np.inf)
+        return self.target.moves(self.divert_distance, normal), self.divert_altitude * (1.0 + ndtr(normal[:, 2]))

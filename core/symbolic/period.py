@@ -12,7 +12,8 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.symbolic.hold import Found, Hold
-from gcnet.core.symbolic.model import Finish, Measure, SymbolicModel
+from gcnet.core.symbolic.measures import Measure
+from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.strict import strict_of
 from gcnet.core.symbolic.symbols import Expression, choose, is_number, larger, smaller, substituted, symbols
 
@@ -74,6 +75,7 @@ class Period:
             queue=queued * len(model.u),
             tallies=len(self.tallies),
             **dict.fromkeys(records, len(measures)),
+            totals=len(model.totals),
             cut_off=1,
             cost=1,
             time=1,
@@ -138,8 +140,10 @@ class Period:
         hold = Hold(
             self.model, now["state"], now["effort"], self._asked(now, span, stride), span, self._known(now), found
         )
-        moved = {"state": hold.state, "effort": hold.effort, "cost": [now["cost"][0] + hold.moved[-1]]}
-        moved |= {"time": [time + hold.part * span]} | self._recorded(now, hold, hy.gt(span, 0.0))
+        changes = hold.moved[len(hold.state) :]
+        cost, *totals = (old + change for old, change in zip([*now["cost"], *now["totals"]], changes, strict=True))
+        moved = {"state": hold.state, "effort": hold.effort, "cost": [cost], "totals": totals}
+        moved |= {"time": [time + hold.part * span]} | self._recorded(now | {"totals": totals}, hold, hy.gt(span, 0.0))
         timely = choose(hy.lte(to_cut_off, to_deadline + slack), float(Ending.CUT_OFF), float(Ending.TIME_UP))
         return now | moved, choose(hold.touched, float(Ending.EVENT), last * timely)
 
@@ -152,6 +156,7 @@ class Period:
         for place, measure in enumerate(self.measures):
             wanted = [measure.signed, measure.share]
             news = hold.at_peak(measure.signed, wanted) if measure.along else hold.at_end(wanted)
+            news = substituted(news, list(self.model.totals), now["totals"]) if self.model.totals else news
             for name, rows in after.items():
                 new, old = news[name == "shares"], now[name][place]
                 rows.append(choose(counts, _worse(new, old) if measure.along else new, old))
@@ -159,14 +164,14 @@ class Period:
 
     def values(self, now: Rows) -> list[Expression]:
         """Of the measures, at this moment."""
-        known = self._known(now)
+        known = self._known(now) | dict(zip(self.model.totals, now["totals"], strict=True))
         return substituted(
             [each.value for each in self.measures], [*self.model.x, *known], [*now["state"], *known.values()]
         )
 
     def diverted(self, now: Rows) -> Rows:
         """The site moves at the first sample under the height of the divert."""
-        (height,) = substituted([self.model.clearance], self.model.x, now["state"])
+        (height,) = substituted([self.model.altitude], self.model.x, now["state"])
         return now | {
             "diverted": [larger(was, hy.lt(height, self.constants["divert_below"][0])) for was in now["diverted"]]
         }

@@ -13,12 +13,13 @@ from typing import NamedTuple
 import heyoka as hy
 
 from gcnet.core.symbolic.decomposition import COMPARISONS, Decomposition, rebuilt
-from gcnet.core.symbolic.model import Measure, SymbolicModel
+from gcnet.core.symbolic.measures import Measure
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, choose, is_number
 
 
 class Strict(NamedTuple):
-    """`rates` are those of the states, then of the cost. `measures` has the gauges too, by name."""
+    """`rates` are those of the states, then of the cost and of the totals. `measures` has the gauges too, by name."""
 
     rates: list[Expression]
     clearance: Expression
@@ -40,9 +41,18 @@ def _joined(join: Callable[[list[Expression]], Expression]) -> Callable[..., Exp
 @lru_cache(maxsize=8)
 def strict_of(model: SymbolicModel) -> Strict:
     measures = (*model.gauges, *model.measures)
-    outputs = [*model.rates, model.cost_rate, model.clearance, *(measure.value for measure in measures)]
+    outputs = [
+        *model.rates,
+        model.cost_rate,
+        *model.totals.values(),
+        model.clearance,
+        *(measure.value for measure in measures),
+    ]
     changes = {name: _compared(name) for name in COMPARISONS} | {"select": _selected}
     changes |= {"logical_and": _joined(hy.logical_and), "logical_or": _joined(hy.logical_or)}
-    found, count = rebuilt(Decomposition(outputs, model.symbols), model.symbols, **changes), len(model.rates) + 1
+    found, count = (
+        rebuilt(Decomposition(outputs, model.symbols), model.symbols, **changes),
+        len(model.rates) + 1 + len(model.totals),
+    )
     values = zip(measures, found[count + 1 :], strict=True)
     return Strict(found[:count], found[count], {each.name: replace(each, value=value) for each, value in values})

@@ -9,6 +9,8 @@ from gcnet.core.network.blocks import TINY, Maths, dot
 
 Expression = Any  # heyoka ships no types
 
+hy.set_logger_level_critical()  # it logs to standard output, which is for a command's result
+
 HEYOKA = Maths(*(lambda x, f=f: f(hy.expression(x)) for f in (hy.sqrt, hy.sigmoid, hy.tanh)))
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.network.blocks import Cone, Slew
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, cutoff_of
@@ -65,8 +64,8 @@ def _hash(*facts: object) -> int:
     return zlib.crc32(json.dumps(rounded).encode()) or 1
 
 
-def _ground(model: PointMass) -> Ground:
-    mission, problem = model.mission, model.problem
+def _ground(model: SymbolicModel) -> Ground:
+    mission, problem = model.two_body.mission, model.two_body
     errors, allowed = mission.dispersions, mission.divert
     doubt = NOISE_SIGMAS * math.hypot(errors.position_bias, errors.position_noise)
     last_period = 2.0 * model.period * math.sqrt(allowed.altitude * problem.speed / problem.time)  # of a fast fall
@@ -92,14 +91,14 @@ def briefing_of(network: Network, model: SymbolicModel) -> Briefing:
     common = model.finish, model.period, model.latency, _opening(network, model)
     units = 1 / np.abs(network.scale[: len(model.states)])
     limits = np.array([model.tolerance(state.unit) for state in model.states])
-    if not isinstance(model, PointMass):
+    if not model.is_point_mass:
         bounds = _hash([(control.low, control.high) for control in model.controls])
         least = np.where(limits > 0, np.minimum(LEAST_TOLERANCE * limits, 0.1 * units), LEAST_SCALE * units)
         return Briefing(*common, 0.0, bounds, predictor_of(network, model, least, thruster=False))
-    craft = model.mission.spacecraft
+    craft = model.two_body.mission.spacecraft
     engine = _hash(craft.isp, craft.minimum_thrust, craft.full_thrust_within, craft.thrust_table)
     least = np.append(LEAST_TOLERANCE * limits[:6], LEAST_MASS * model.start[6:])
     if model.finish is Finish.TIME:  # the last command tries to null a distance within one period
         least[:3] = np.minimum(least[:3], limits[3:6] * model.period)
     predictor, thrust = predictor_of(network, model, least, thruster=True), craft.thrust or craft.acceleration or 0.0
-    return Briefing(*common, thrust, engine, predictor, cutoff_of(model.mission), _ground(model))
+    return Briefing(*common, thrust, engine, predictor, cutoff_of(model), _ground(model))

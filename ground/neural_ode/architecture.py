@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.two_body import problem_of
 from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
@@ -32,7 +33,7 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         scale=1.0 / size,
         layers=(),
         inputs=problem.input_names,
-        frame=problem.frame,
+        frame=model_of(reference.mission).frame,
         period=problem.mission.guidance.period,
         zoom=zoom,
         trim=min(2.0 * (1.0 - problem.design_share), 1.0),  # at its middle, the trim gives the design thrust

@@ -41,7 +41,7 @@ class Pace:
 
     @property
     def longest_time(self) -> float:
-        return float(self.model.longest(self.usual_time))
+        return self.model.duration or float(self.model.longest(self.usual_time))
 
     @property
     def delay(self) -> int:

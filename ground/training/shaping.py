@@ -11,18 +11,11 @@ from gcnet.core.network.blocks import FeatureBlock, Lead, Previous, Slew, Zoom
 from gcnet.core.network.definition import Network
 from gcnet.core.network.track import Track
 from gcnet.core.reference.definition import Reference
-from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, substituted
 
 Indices = tuple[int, ...]
 KNOT_COUNTS = (5, 9, 17, 33, 65, 129, 255)
-
-
-def _motion(model: SymbolicModel) -> tuple[Indices, Indices]:
-    """The positions, which are the lengths whose rates are states themselves, and those velocities."""
-    lengths = [i for i, state in enumerate(model.states) if state.unit == "m"]
-    pairs = [(i, j) for i in lengths for j, x in enumerate(model.x) if model.rates[i] == x][:3]
-    return tuple(i for i, _ in pairs), tuple(j for _, j in pairs)
 
 
 def _rates(model: SymbolicModel, effort: list[float]) -> list[Expression]:
@@ -74,7 +67,7 @@ def _push(model: SymbolicModel, reference: Reference, velocities: Indices) -> fl
 def shaped_network(reference: Reference, inputs: Array) -> Network:
     """A network with everything but its layers, for flights that pass through rows of `inputs`."""
     model = model_of(reference.mission)
-    (positions, velocities), timed = _motion(model), model.finish is Finish.TIME
+    (positions, velocities, _), timed = model.motion, model.timed
     motion, end = [*positions, *velocities], np.where(np.isfinite(model.aim), model.aim, reference.states[-1])
     origin = inputs.mean(axis=0)
     origin[motion], origin[len(end) :] = end[motion], 0.0

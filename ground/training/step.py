@@ -17,7 +17,8 @@ from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.cutoff import cutoff_of
 from gcnet.core.symbolic.hold import Found
-from gcnet.core.symbolic.model import Finish, Measure
+from gcnet.core.symbolic.measures import Measure
+from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named
 from gcnet.core.symbolic.step_size import longest_step, substeps_of
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smaller, substituted, symbols, uses
@@ -97,7 +98,7 @@ class Step:
         if now["seen"]:
             memory = *now["least_miss"], *now["rising"]
             burn, least, rising = burn_by_state(
-                cutoff_of(self.mission), now["seen"], [command, now["queue"]], stride, *memory
+                cutoff_of(self.model), now["seen"], [command, now["queue"]], stride, *memory
             )
             now = now | {"least_miss": [least], "rising": [rising]}
         return self.period.issue(now, command, burn, hy.expression(self.model.period), stride)

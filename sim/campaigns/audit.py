@@ -167,9 +167,7 @@ def audit(batch: Batch, flown: Arrivals, rows: Integers, progress: Progress) -> 
 
     parts, states = map(np.concatenate, zip(*gaps, strict=True))
     names = ["ending", model.cost.name, *(each.name for each in model.measures if each.judged)]
-    distances = (
-        np.linalg.norm(states[:, :6].reshape(-1, 2, 3), axis=2).mean(axis=0) if flown.figures else np.full(2, np.nan)
-    )
+    distances = np.linalg.norm(states[:, model.motion[:2]], axis=2).mean(axis=0) if model.target else np.full(2, np.nan)
     fraction, limit = float(parts.max()), names[int(parts.max(axis=0).argmax())]
     return Audit(substeps, len(parts), *listed(distances), fraction <= PART, fraction, limit, batch.substeps)  # type: ignore[call-arg]
 

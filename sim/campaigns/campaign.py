@@ -17,7 +17,6 @@ from gcnet.sim.controllers.loading import Code, guidance_of
 from gcnet.sim.flight.batches import Batch, fly_batches, substeps_for
 from gcnet.sim.flight.dispersions import Errors, decided_by, draw_normals, no_errors
 from gcnet.sim.flight.results import Arrivals
-from gcnet.sim.flight.vehicles import vehicle_of
 
 MOST_FLIGHTS, SEED_LIMIT = 10_000_000, 2**32
 MILLION = 1_000_000
@@ -76,10 +75,14 @@ class Campaign:
         if not 0 <= seed < SEED_LIMIT:
             raise InputError(f"A campaign's seed lies between 0 and {SEED_LIMIT - 1}, and {seed} does not.")
         self.reference, self.mission, self.optimum, self.substeps = reference, reference.mission, optimum, substeps
-        self.vehicle, self.seed = vehicle_of(self.mission), seed
-        if self.vehicle.model.needs_optimum and optimum is None:
+        self.model, self.seed = model_of(self.mission), seed
+        if self.model.needs_optimum and optimum is None:
             raise InputError("requirements.extra_propellant needs the optimum of each start: pass `optimum`.")
-        self.controller, self.centre = guidance_of(code, self.mission), self.vehicle.centre(reference)
+        self.controller, self.centre = guidance_of(code, self.mission), np.array(self.model.start)
+        if self.model.launch_speed:
+            self.centre = reference.states[0].copy()
+        quickly = reference.has_costates
+        self.solves_every_start = bool(quickly or self.model.needs_optimum)
         self.progress, self.scheduler = progress, scheduler
         self.in_process = isinstance(code, Controller) and scheduler is None
         self._sample: Array | None = None
@@ -105,14 +108,14 @@ class Campaign:
 
     def solved_of(self, flights: int) -> int:
         """How many of the first `flights` are solved for their optimum."""
-        sample = FEW_OPTIMA if self.vehicle.model.duration else OPTIMUM_SAMPLE
-        return flights if self.vehicle.solves_every_start or not self.optimum else min(flights, sample)
+        sample = FEW_OPTIMA if self.model.duration else OPTIMUM_SAMPLE
+        return flights if self.solves_every_start or not self.optimum else min(flights, sample)
 
     def flights(self, rows: Integers) -> Batch:
         """The flights with these numbers, counted from 0."""
         starts, errors = self._drawn(rows)
         optima, solved = np.full((len(rows), 2), np.nan), rows < self.solved_of(MOST_FLIGHTS)
-        if not (self.vehicle.solves_every_start or self.vehicle.model.duration or not self.optimum):
+        if not (self.solves_every_start or self.model.duration or not self.optimum):
             optima[solved] = self._solve_sample()[rows[solved]]
         elif solved.any():
             optima[solved] = self._solved(starts[solved])
@@ -120,25 +123,25 @@ class Campaign:
 
     def planned(self, starts: Array, errors: Errors, optima: Array | None = None) -> Batch:
         """Flights from any starts. Without `optima`, they are solved only if a requirement needs that."""
-        model, nominal = self.vehicle.model, self.reference.time_of_flight
-        if optima is None and self.vehicle.model.needs_optimum:
+        model, nominal = self.model, self.reference.time_of_flight
+        if optima is None and self.model.needs_optimum:
             optima = self._solved(starts)
         if model.duration or not self.optimum:
             durations = np.full(len(starts), model.duration if model.finish is Finish.TIME else nominal)
-        elif self.vehicle.solves_every_start and optima is not None:
+        elif self.solves_every_start and optima is not None:
             durations = np.where(np.isnan(optima[:, 0]), nominal, optima[:, 0])
         else:
             self._solve_sample()
             assert self._fit
             durations = self._fit(starts)
         optima = np.full((len(starts), 2), np.nan) if optima is None else optima
-        overrun = self.vehicle.longest(durations) - durations
+        overrun = self.model.longest(durations) - durations
         return Batch(self.mission, self.controller, starts, durations, overrun, optima, errors, self.substeps)
 
     def nominal(self) -> Batch:
         """The flight with no dispersion at all."""
         durations = np.array([self.reference.time_of_flight])
-        overrun, optima = self.vehicle.longest(durations) - durations, np.full((1, 2), np.nan)
+        overrun, optima = self.model.longest(durations) - durations, np.full((1, 2), np.nan)
         errors = no_errors(self.mission, 1)
         return Batch(
             self.mission, self.controller, self.centre[None], durations, overrun, optima, errors, self.substeps

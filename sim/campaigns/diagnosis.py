@@ -7,7 +7,8 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.core.symbolic.model import Measure, SymbolicModel, Variable
+from gcnet.core.symbolic.measures import Measure
+from gcnet.core.symbolic.model import SymbolicModel, Variable
 from gcnet.core.symbolic.symbols import substituted
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.campaigns.ranking import OUTAGES, UNDISPERSED, each_without, undispersed
@@ -74,7 +75,7 @@ def _unreachable(campaign: Campaign, sample: Batch) -> str | None:
     lost = np.isnan(campaign.optimum(sample.starts)[0])
     if 2 * lost.sum() < len(lost):
         return None
-    example = zip(campaign.vehicle.model.states, sample.starts[lost.argmax()], strict=True)
+    example = zip(campaign.model.states, sample.starts[lost.argmax()], strict=True)
     return (
         f"The limit looks physical: from {lost.sum()} of those {len(lost)} starts, no optimal flight is found even "
         f"without errors. One is {', '.join(_valued(*each) for each in example)}. "
@@ -101,7 +102,7 @@ def _out_of_margin(campaign: Campaign, sample: Batch, times: Array) -> str | Non
     for path, planned in zip(sample.paths(times, [200] * len(sample)), sample.durations, strict=True):
         end = min(planned, path.times[-1])
         last = (path.times >= (1.0 - LAST_PART) * end) & (path.times <= end)
-        shares.append(campaign.vehicle.saturated(path.commands[last]).mean() if last.any() else 0.0)
+        shares.append(campaign.model.saturated(path.commands[last]).mean() if last.any() else 0.0)
     if np.median(shares) < SATURATED:
         return None
     return (
@@ -132,7 +133,7 @@ def _finding(
     else:
         driver, cause = None, f"No one error drives it: the removal of any one saved at most {cured} {tried}."
     limit = (
-        _beyond_navigation(campaign.vehicle.model, name, *tally.first())
+        _beyond_navigation(campaign.model, name, *tally.first())
         or (_out_at_the_end(sample) if driver == OUTAGES else None)
         or _unreachable(campaign, sample)
         or (None if str(driver).startswith("start") else _out_of_margin(campaign, sample, times))

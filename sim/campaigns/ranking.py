@@ -51,7 +51,7 @@ def state_groups(model: SymbolicModel) -> dict[str, list[int]]:
 
 def source_of(parameter: Parameter) -> str:
     source = f"true {parameter.name}" if parameter.source == "truth" else parameter.source
-    return source.replace("_", " ").replace("oblateness", "j2")
+    return source.replace("_", " ")
 
 
 def _designed_latency(batch: Batch) -> float:
@@ -105,15 +105,15 @@ def undispersed(campaign: Campaign) -> Batch:
     """The flight that lacks every source of error."""
     flight = campaign.nominal()
     errors = replace(flight.errors, latency=_designed_latency(flight))
-    return replace(flight, starts=_central_start(campaign.vehicle.model, campaign.centre)[None], errors=errors)
+    return replace(flight, starts=_central_start(campaign.model, campaign.centre)[None], errors=errors)
 
 
 def _stratified(campaign: Campaign, count: int) -> Batch:
     """Flights in which every error takes evenly spaced quantiles, so that none is large or small by chance."""
-    cube = scipy.stats.qmc.LatinHypercube(normal_count(campaign.vehicle.model), scramble=False, seed=campaign.seed)
+    cube = scipy.stats.qmc.LatinHypercube(normal_count(campaign.model), scramble=False, seed=campaign.seed)
     seeds = flight_seeds(campaign.seed, np.arange(count))
     starts, errors = decided_by(campaign.mission, ndtri(cube.random(count)), seeds, campaign.centre)
-    optimum = campaign.optimum if campaign.vehicle.solves_every_start else None
+    optimum = campaign.optimum if campaign.solves_every_start else None
     return campaign.planned(starts, errors, np.column_stack(optimum(starts)) if optimum else None)
 
 
@@ -137,7 +137,7 @@ class _Misses:
         """A column for each miss. One that is not a number lies a whole limit from any that is."""
         misses = first[1].misses, second[1].misses
         squares = (misses[0] - misses[1]) ** 2
-        if not first[1].figures:
+        if not model_of(first[1].mission).target:
             # A size such as |x| hides a change of sign or direction, which the parallelogram law recovers.
             one, other = (np.vstack([flown.states.T, batch.errors.parameters]) for batch, flown in (first, second))
             a, b, middle = (self.shares(np.ascontiguousarray(end))[1:].T for end in (one, other, 0.5 * (one + other)))
@@ -151,11 +151,11 @@ def rank(campaign: Campaign, flights: int) -> tuple[Effect, ...]:
     That of guidance itself is the miss of a flight with no dispersion at all.
     """
     sample = _stratified(campaign, int(np.clip(CAMPAIGN_SHARE * flights, FEWEST_FLIGHTS, BLOCK_SIZE)))
-    lacking, misses = each_without(sample, campaign.centre), _Misses(campaign.vehicle.model)
+    lacking, misses = each_without(sample, campaign.centre), _Misses(campaign.model)
     batches = [undispersed(campaign), sample, *lacking.values()]
     calm, flown, *without = campaign.fly(batches, named(campaign.progress, "Ranking the errors"))
 
-    own = calm.misses if calm.figures else np.maximum(calm.misses, 0.0)
+    own = calm.misses if campaign.model.target else np.maximum(calm.misses, 0.0)
     squares = {UNDISPERSED: np.where(np.isfinite(own), own**2, 1.0)}
     moves = {UNDISPERSED: np.array([calm.position_miss, calm.velocity_miss])}
     for (source, batch), again in zip(lacking.items(), without, strict=True):

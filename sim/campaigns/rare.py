@@ -110,7 +110,7 @@ class Search:
     """Flights as functions of rows of normal values: those of a campaign's flight, the noise, and one to break ties."""
 
     def __init__(self, campaign: Campaign) -> None:
-        self.campaign, self.model = campaign, campaign.vehicle.model
+        self.campaign, self.model = campaign, campaign.model
         periods = campaign.nominal().periods
         self.stretch = math.ceil(periods / STRETCHES)
         self.drift = math.ceil(periods / self.stretch), noise_width(self.model)
@@ -134,9 +134,8 @@ class Search:
 
     def _shares(self, flown: Arrivals) -> Array:
         """The fraction that each flight uses of each thing that is limited."""
-        vehicle = self.campaign.vehicle
         free = [measure.judged and not measure.kept for measure in self.model.measures]
-        return np.column_stack([flown.shares[:, free], flown.times / vehicle.longest(flown.durations)])
+        return np.column_stack([flown.shares[:, free], flown.times / self.model.longest(flown.durations)])
 
     def nearness(self, normal: Array, seeds: Integers) -> Array:
         """Rises with the most that a flight has covered of the way from any share's usual value to its limit.

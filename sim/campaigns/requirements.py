@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import betaincinv
 
 from gcnet.core.arrays import Array, Flags
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.schema import Mission
 from gcnet.sim.flight.results import Arrivals
-from gcnet.sim.flight.vehicles import vehicle_of
 
 PASSED, NOT_PROVEN, FAILED, NO_VERDICT = "passed", "not proven", "failed", "no verdict"
 STAGES = ((1, 0.6), (4, 0.2), (12, 0.2))  # flights in all, as a multiple of the first stage's; fraction of the risk
@@ -84,13 +84,15 @@ def _limited(
 
 def judge(flown: Arrivals) -> tuple[Requirement, ...]:
     """Every requirement that applies."""
-    vehicle = vehicle_of(flown.mission)
-    model = vehicle.model
-    if vehicle.deadline == "ending" and model.duration:
+    model = model_of(flown.mission)
+    if not model.lateness:
         deadline = "s", model.duration, float(flown.times.max())
     else:
         deadline = "t*", model.lateness, float((flown.times / flown.durations).max())
-    judged = [Requirement("arrival", ~flown.failed), Requirement(vehicle.deadline, flown.ended, *deadline)]
+    judged = [
+        Requirement("arrival", ~flown.failed),
+        Requirement("latest_cutoff" if model.lateness else "ending", flown.ended, *deadline),
+    ]
     if model.diverts:
         judged.append(Requirement("divert", ~flown.refused))
     for measure, values in zip(model.measures, flown.values.T, strict=True):

@@ -23,7 +23,6 @@ from gcnet.sim.flight.dispersions import no_errors
 from gcnet.sim.flight.loop import check_starts
 from gcnet.sim.flight.results import FORMAT_VERSION, Arrivals
 from gcnet.sim.flight.telemetry import Telemetry
-from gcnet.sim.flight.vehicles import vehicle_of
 
 AUDITED_FLIGHTS = 8
 
@@ -80,14 +79,17 @@ class Flights:
 
 def nominal_batch(mission: AnyMission, controller: Controller, starts: Starts, substeps: int, to_end: bool) -> Batch:
     """Flights without errors, from starts that know their time of flight. `to_end`, they may last longer than that."""
-    vehicle, unknown = vehicle_of(mission), np.full(len(starts), np.nan)
-    model, optimal = vehicle.model, unknown if starts.time_of_flight is None else starts.time_of_flight
+    model, unknown = model_of(mission), np.full(len(starts), np.nan)
+    optimal = unknown if starts.time_of_flight is None else starts.time_of_flight
     if starts.time_of_flight is None and not model.duration:
         raise InputError("The starts have no time of flight. Solve them first with `ground.complete_starts`.")
     durations = np.where(np.isnan(optimal), model.duration or np.nan, optimal)
     check_starts(model, starts.states, durations)
-    overrun = (vehicle.longest(durations) - durations) * (to_end or model.finish is Finish.EVENT)
-    optima, errors = np.column_stack([optimal, vehicle.optimal_spent(starts)]), no_errors(mission, len(starts))
+    overrun = (model.longest(durations) - durations) * (to_end or model.finish is Finish.EVENT)
+    spent = unknown if starts.cost is None or model.is_point_mass else starts.cost
+    if model.motion.mass and starts.final_mass is not None:
+        spent = starts.states[:, model.motion.mass[0]] - starts.final_mass
+    optima, errors = np.column_stack([optimal, spent]), no_errors(mission, len(starts))
     return Batch(
         mission, controller, starts.states, durations, overrun, optima, errors, substeps_for(mission, substeps)
     )

@@ -13,7 +13,6 @@ from gcnet.core.mission.building import model_of
 from gcnet.sim.campaigns.requirements import all_met, judge
 from gcnet.sim.flight.batches import Batch
 from gcnet.sim.flight.results import Arrivals
-from gcnet.sim.flight.vehicles import vehicle_of
 
 AT_ONCE = 20_000  # flights that are drawn and flown together
 FIRST_FLIGHTS = 5 * AT_ONCE  # are all kept. They are a fair sample, so the percentiles are theirs
@@ -29,10 +28,10 @@ def worst_flight(flown: Arrivals, met: Flags) -> int:
 
 def _excesses(flown: Arrivals) -> list[Array]:
     """How far each flight is beyond each limit: negative if it is within."""
-    vehicle = vehicle_of(flown.mission)
-    measured = zip(vehicle.model.measures, flown.values.T, strict=True)
+    model = model_of(flown.mission)
+    measured = zip(model.measures, flown.values.T, strict=True)
     return [
-        flown.times / vehicle.longest(flown.durations) - 1.0,
+        flown.times / model.longest(flown.durations) - 1.0,
         *(each.limit - values if each.at_least else values - each.limit for each, values in measured if each.judged),
     ]
 

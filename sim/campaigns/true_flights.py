@@ -8,11 +8,12 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array, Integers
+from gcnet.core.mission.building import model_of
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.period import LAST_STEP_SLACK, Ending, places
 from gcnet.core.symbolic.symbols import substituted
 from gcnet.sim.campaigns.true_motion import LANES, true_motion_of
 from gcnet.sim.flight.batches import Batch
-from gcnet.sim.flight.vehicles import Vehicle, vehicle_of
 
 
 class TrueFlights(NamedTuple):
@@ -29,8 +30,7 @@ class TrueFlights(NamedTuple):
 class _Formulas:
     """What is needed once a period, as functions of the states and of all that the true motion holds constant."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        model = vehicle.model
+    def __init__(self, model: SymbolicModel) -> None:
         arguments = [*model.x, *true_motion_of(model).constants]
         sizes = {"asked": model.w, "u": model.u, "previous": model.previous, "parameters": model.p, "site": model.site}
         sizes |= {"tallies": list(model.tallies), "first": model.first, "optimum": [model.optimum]}
@@ -39,11 +39,11 @@ class _Formulas:
         def compiled(outputs: list[Any], variables: list[Any]) -> Any:
             return hy.cfunc(list(map(hy.expression, outputs)), variables, opt_level=0, batch_size=1)
 
-        self.accept = compiled([hy.logical_and(vehicle.valid(model.u)), *vehicle.acting(model.u)], model.u)
+        self.accept = compiled([hy.logical_and(model.valid(model.u)), *model.acting(model.u)], model.u)
         self.act = compiled(
             [*model.effort, *substituted(list(model.tallies.values()), [model.held], [model.period])], arguments
         )
-        self.sense = compiled([*model.sensed, model.clearance], arguments)
+        self.sense = compiled([*model.sensed, model.altitude], arguments)
 
 
 _formulas_of = lru_cache(maxsize=4)(_Formulas)
@@ -51,9 +51,9 @@ _formulas_of = lru_cache(maxsize=4)(_Formulas)
 
 def fly_truly(batch: Batch) -> TrueFlights:
     """At most `LANES` flights."""
-    vehicle, flights = vehicle_of(batch.mission), len(batch)
-    model, controller, lanes = vehicle.model, batch.controller, np.minimum(np.arange(LANES), flights - 1)
-    motion, formulas, errors, count = true_motion_of(model), _formulas_of(vehicle), batch.errors[lanes], len(model.x)
+    model, flights = model_of(batch.mission), len(batch)
+    controller, lanes = batch.controller, np.minimum(np.arange(LANES), flights - 1)
+    motion, formulas, errors, count = true_motion_of(model), _formulas_of(model), batch.errors[lanes], len(model.x)
     held = {name: motion.held[rows] for name, rows in formulas.rows.items()}
     durations, deadlines = batch.durations[lanes], (batch.durations + batch.overrun)[lanes]
     outages, slack = errors.outages * durations, LAST_STEP_SLACK * model.period

@@ -57,29 +57,36 @@ def _with_switches(
 class TrueMotion:
     """`LANES` flights, one a column.
 
-    `state` has the model's states, any lagging efforts and the cost. `held` has the values of the `constants`: the
-    effort that is asked, then the model's other symbols.
+    `state` has the model's states, any lagging efforts, the totals and the cost. `held` has the values of the
+    `constants`: the effort that is asked, then the model's other symbols.
     """
 
     def __init__(self, model: SymbolicModel) -> None:
         self.model, strict = model, strict_of(model)
-        asked, cost = symbols("asked", len(model.w)) if model.lag else model.w, hy.expression("cost")
+        asked, sums = symbols("asked", len(model.w)) if model.lag else model.w, [*model.totals, hy.expression("cost")]
         moving = [*model.x, *model.w * bool(model.lag)]
-        self.constants = [*asked, *model.symbols[len(model.x) + len(model.w) :]]
+        self.constants = [*asked, *model.symbols[len(model.x) + len(model.w) : len(model.symbols) - len(model.totals)]]
         lagging = [(new - old) / model.lag for new, old in zip(asked, model.w, strict=True)] if model.lag else []
 
         watched = [each.value for each in model.measures if each.along and uses([each.value], model.x)]
         self._ends, count = model.finish is Finish.EVENT, len(model.x)
         ending = model.clearance if self._ends else 1.0
-        found, switches, squares = _with_switches([*model.rates, model.cost_rate, ending, *watched], model, moving)
-        rates, (cost_rate, ending, *watched) = [*found[:count], *lagging], found[count:]
+        found, switches, squares = _with_switches(
+            [ending, *model.rates, *model.totals.values(), model.cost_rate, *watched], model, moving
+        )
+        ending, *found = found
+        rates, summed, watched = (
+            [*found[:count], *lagging],
+            found[count : count + len(sums)],
+            found[count + len(sums) :],
+        )
         switches += [ending] * self._ends
         turning = hy.diff_tensors([*watched, *squares], moving, diff_order=1).jacobian if watched or squares else []
         events = [*switches, *(hy.sum([a * b for a, b in zip(row, rates, strict=True)]) for row in turning)]
         events = [choose(hy.lt(each * each, 1e300), each, 1.0) for each in events]  # NaN, in a branch that is not taken
 
         pars = [hy.par[i] for i in range(len(self.constants))]
-        system = zip([*moving, cost], substituted([*rates, cost_rate], self.constants, pars), strict=True)
+        system = zip([*moving, *sums], substituted([*rates, *summed], self.constants, pars), strict=True)
         first = self._first_event = np.empty(LANES)
 
         def note(_integrator: Any, time: float, _direction: int, lane: int) -> None:
@@ -88,16 +95,16 @@ class TrueMotion:
 
         self._taylor = hy.taylor_adaptive_batch(
             list(system),
-            np.zeros((len(moving) + 1, LANES)),
+            np.zeros((len(moving) + len(sums), LANES)),
             nt_events=[hy.nt_event_batch(each, note) for each in substituted(events, self.constants, pars)],
             compact_mode=True,
             opt_level=1,
         )
         signed = [strict.measures[each.name].signed for each in model.measures]
         seen = [hy.sum(strict.rates), strict.clearance if self._ends else 1.0, *signed, *switches]
-        self._look = hy.cfunc(list(map(hy.expression, seen)), [*moving, cost, *self.constants], opt_level=0)
-        self._arguments = np.zeros((len(moving) + 1 + len(self.constants), LANES))
-        self.state, self.held = self._arguments[: len(moving) + 1], self._arguments[len(moving) + 1 :]
+        self._look = hy.cfunc(list(map(hy.expression, seen)), [*moving, *sums, *self.constants], opt_level=0)
+        self._arguments = np.zeros((len(moving) + len(sums) + len(self.constants), LANES))
+        self.state, self.held = self._arguments[: len(moving) + len(sums)], self._arguments[len(moving) + len(sums) :]
         self._along = np.array([each.along for each in model.measures], bool)[:, None]
         self._signed, self._switches = slice(2, 2 + len(signed)), slice(2 + len(signed), None)
 

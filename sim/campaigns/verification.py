@@ -232,7 +232,7 @@ def _part_of(progress: Progress, rows: Integers, flights: int) -> Progress:
 def _fly_in_stages(
     campaign: Campaign, plan: list[tuple[int, float]], board: BoardInTheLoop | None, table: str | Path | None
 ) -> tuple[Tally, tuple[Stage, ...]]:
-    probability, tally, stages = campaign.vehicle.model.probability, Tally(), list[Stage]()
+    probability, tally, stages = campaign.model.probability, Tally(), list[Stage]()
     with growing_table(Path(table)) if table else nullcontext() as add_to_table:
         for flights, confidence in plan:
             while len(rows := tally.next_rows(flights)):

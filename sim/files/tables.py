@@ -10,14 +10,18 @@ import numpy as np
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.schema import Mission
 from gcnet.core.parsing.text import spreadsheet_text
 from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.model import SymbolicModel, Variable
 from gcnet.core.system.files import replacing
 from gcnet.sim.files.oem import UNIFORM_TIME_SYSTEMS, epochs_of, write_oem
 from gcnet.sim.flight.telemetry import Telemetry
-from gcnet.sim.flight.vehicles import vehicle_of
+
+
+def _command_names(model: SymbolicModel) -> list[str]:
+    return [str(Variable(control.name.replace(" ", "_"), control.unit)) for control in model.controls]
 
 
 @contextmanager
@@ -46,12 +50,12 @@ def _inertial_columns(telemetry: Telemetry, mission: Mission, names: Sequence[st
 @checked
 def write_csv(telemetry: Telemetry, mission: AnyMission, path: str | Path) -> Path:
     """Write one flight with the unit in each heading, and with the labels that the mission's ``[frame]`` gives."""
-    vehicle = vehicle_of(mission)
-    names = vehicle.model.input_names
+    model = model_of(mission)
+    names = model.input_names
     columns: list[tuple[str, Iterable[Any]]] = [("time [s]", telemetry.times.tolist())]
     for headings, values in [
-        (names[: len(vehicle.model.states)], telemetry.states),
-        (vehicle.command_names, telemetry.commands),
+        (names[: len(model.states)], telemetry.states),
+        (_command_names(model), telemetry.commands),
         (["status"], telemetry.status[:, None]),
         ([f"sensed_{name}" for name in names], telemetry.sensed),
     ]:
@@ -67,12 +71,12 @@ def write_csv(telemetry: Telemetry, mission: AnyMission, path: str | Path) -> Pa
 def write_reference(reference: Reference, csv_path: Path | None, oem_path: Path | None, oem_version: str) -> None:
     """Write the optimal flight as CSV, as an ephemeris, or as both."""
     mission, times, states, commands = reference.mission, reference.times, reference.states, reference.commands
-    vehicle = vehicle_of(mission)
+    model = model_of(mission)
     if csv_path:
-        headings = ["time [s]", *map(str, vehicle.model.states), *vehicle.command_names]
+        headings = ["time [s]", *map(str, model.states), *_command_names(model)]
         _write_rows(csv_path, headings, np.column_stack([times, states, commands]).tolist())
     if oem_path:
-        spin = vehicle.rotation_rate(vehicle.model.nominal_parameters)
+        spin = model.rotation_rate(model.nominal_parameters)
         flight = Telemetry(times, states, states, commands, np.zeros(len(times), int), spin)
         write_oem(flight, mission, oem_path, version=oem_version)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import MAX_STEPS
 from gcnet.core.symbolic.conditions import outage_edges
 from gcnet.core.symbolic.model import SymbolicModel
@@ -18,7 +18,6 @@ from gcnet.sim.controllers.interface import Controller, Diverting, first_command
 from gcnet.sim.flight.dispersions import Errors, no_errors
 from gcnet.sim.flight.endings import failed
 from gcnet.sim.flight.plant import LANES, Plant, plant_of
-from gcnet.sim.flight.vehicles import Vehicle, vehicle_of
 
 END_CHECK_INTERVAL = 8  # periods between looks at whether a block of several flights has ended
 
@@ -158,12 +157,11 @@ class _Recorder:
         self.kept += 1
 
 
-def _monitors(vehicle: Vehicle, starts: Array, sites: Array, now: _Side, recorder: _Recorder) -> Monitors:
-    measures, gauges = vehicle.model.measures, vehicle.model.gauges
+def _monitors(model: SymbolicModel, now: _Side, recorder: _Recorder) -> Monitors:
+    measures, gauges = model.measures, model.gauges
     signs = [-1.0 if measure.at_least else 1.0 for measure in (*measures, *gauges)]
     values = np.where(now.rows["worst"] == FIRST["worst"], now.rows["measures"], now.rows["worst"] * np.c_[signs])
     figures = dict(zip((gauge.name for gauge in gauges), values[len(measures) :], strict=True))
-    figures |= vehicle.figures(starts, now.rows["state"].T, sites)
     alarms, warnings, first = (now[name].astype(np.int64) for name in ("alarms", "warnings", "alarm"))
     values, shares = (rows[: len(measures)].T.copy() for rows in (values, now.rows["shares"]))
     return Monitors(
@@ -191,8 +189,8 @@ def fly_block(
     Under latency the command is zero until the first one arrives. `record` lists, in rising order, the periods to
     keep. Nothing else grows with the length of the flights. `optima` are what the optimal flights spend.
     """
-    vehicle = vehicle_of(mission)
-    model, period = vehicle.model, period or vehicle.model.period
+    model = model_of(mission)
+    period = period or model.period
     states, durations = np.array(states, dtype=float, ndmin=2), np.array(durations, dtype=float, ndmin=1)
     flights, width = len(states), len(model.controls)
     check_starts(model, states, durations)
@@ -201,7 +199,7 @@ def fly_block(
         raise InputError(f"A block needs errors for each of its {flights} flights, and 1 to {MOST_SUBSTEPS} substeps.")
     periods, delay = period_count(float(np.max(durations + overrun)), period), _delay(errors.latency, period)
 
-    plant = plant_of(vehicle, delay, monitor)
+    plant = plant_of(model, delay, monitor)
     initial: dict[str, ArrayLike] = {**FIRST, "state": states.T, "start": states.T, "optimum": optima, "burn": 1.0}
     initial |= {"duration": durations, "deadline": durations + overrun, "period": period, "steps": substeps}
     initial |= {"parameters": errors.parameters, "sites": errors.sites, "divert_below": errors.divert_below}
@@ -253,5 +251,5 @@ def fly_block(
         refused=diverts.refused,
         path=recorder.path,
         commands=recorder.commands,
-        monitors=_monitors(vehicle, states, sites, now, recorder) if monitor else None,
+        monitors=_monitors(model, now, recorder) if monitor else None,
     )

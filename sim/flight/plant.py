@@ -3,16 +3,21 @@
 Its arguments are the rows of one array, with one flight a column. A period of several steps calls it for each.
 """
 
+import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import heyoka as hy
 
+from gcnet.core.network.blocks import dot
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named, places
 from gcnet.core.symbolic.symbols import Expression, between, choose, is_number
 from gcnet.onboard.image import Status
-from gcnet.sim.flight.vehicles import HUGE, Vehicle
 
 LANES = 8  # blocks are padded to a multiple of this: a scalar remainder would round differently from the vector code
+HUGE = 1e30
+NEAREST, FARTHEST, LIGHTEST = 1e-3, 1e3, 1e-3  # of the mission's own radii and mass
 RECORDS = ("worst", "shares")
 WARNINGS = (Status.OUTSIDE_ENVELOPE, Status.MISSED)  # about the flight itself, and not about one sample
 
@@ -35,24 +40,43 @@ def _watched(given: Rows, heard: Expression) -> Rows:
     }
 
 
-def _flown(vehicle: Vehicle, period: Period, given: Rows) -> Rows:
+def _hazards(
+    model: SymbolicModel, state: list[Expression], step: Expression
+) -> Iterator[tuple[list[Expression], Ending]]:
+    """Conditions that must all hold, each set with its ending. A later set overrules an earlier one."""
+    yield [between(-HUGE, value, HUGE) for value in state], Ending.DIVERGED
+    if (site := model.target) and site.up is None:
+        position, velocity = (model.motion.of(role, state) for role in ("position", "velocity"))
+        radius, radii = (
+            dot(position, position),
+            (site.radius, math.hypot(*model.motion.of("position", list(model.start)))),
+        )
+        # A step longer than the radius can jump across the centre without ever landing near it.
+        clear = [hy.gt(radius, (NEAREST * min(radii)) ** 2), hy.gt(radius, dot(velocity, velocity) * step * step)]
+        yield clear, Ending.HIT_THE_CENTRE
+        yield [hy.lt(radius, (FARTHEST * max(radii)) ** 2)], Ending.DIVERGED
+    for place in model.motion.mass:
+        yield [hy.gt(state[place], LIGHTEST * float(model.start[place]))], Ending.RAN_OUT_OF_MASS
+
+
+def _flown(model: SymbolicModel, period: Period, given: Rows) -> Rows:
     """A flight that has ended, or that fails now, keeps the rows that it had."""
     (ending,), (burn,), (length,), (step,), (steps,) = (
         given[name] for name in ("ending", "burn", "period", "step", "steps")
     )
     one, flying, (time,) = hy.expression(1.0), hy.eq(ending, 0.0), given["time"]
     issuing, before = flying * hy.eq(step, 0.0), {name: given[name] for name in (*period.carried, *period.flags)}
-    issued = _either(issuing, period.issue(before, vehicle.acting(given["command"]), burn, length, one), before)
+    issued = _either(issuing, period.issue(before, model.acting(given["command"]), burn, length, one), before)
     after, regular = period.advance(issued, length / steps, flying, one)
 
     # What guidance answers after it has cut off never acts.
     heard, failure = issuing * hy.gte(given["cut_off"][0], NEVER), hy.expression(0.0)
-    valid = hy.logical_and([*vehicle.valid(given["command"]), between(0.0, burn, 1.0)])
+    valid = hy.logical_and([*model.valid(given["command"]), between(0.0, burn, 1.0)])
     numbers = [
         *(is_number(value) for value in after["state"]),
         between(-HUGE, after["cost"][0] + after["time"][0], HUGE),
     ]
-    hazards = [*vehicle.hazards(after["state"], length / steps), (numbers, Ending.NOT_A_NUMBER)]
+    hazards = [*_hazards(model, after["state"], length / steps), (numbers, Ending.NOT_A_NUMBER)]
     for conditions, cause in [*hazards, ([hy.logical_or([valid, 1.0 - heard])], Ending.INVALID_COMMAND)]:
         failure = choose(hy.logical_and(conditions), failure, float(cause))
 
@@ -73,21 +97,20 @@ class Plant:
     guidance's `inputs` and the `measures` up to date.
     """
 
-    def __init__(self, vehicle: Vehicle, delay: int, monitor: bool) -> None:
-        model = vehicle.model
+    def __init__(self, model: SymbolicModel, delay: int, monitor: bool) -> None:
         period = Period(model, (*model.measures, *model.gauges) * monitor, RECORDS * monitor, delay, delay + 2)
         carried = named(inputs=len(model.inputs), ending=1) | period.carried | period.flags
         carried |= named(measures=len(period.measures), alarms=1, warnings=1, alarm=1) if monitor else {}
         given = carried | named(command=len(model.u), burn=1, status=1, period=1, step=1, steps=1) | period.constants
         self.rows = places({name: len(rows) for name, rows in given.items()})
         self.carried, self.height = len(flat(carried)), len(flat(given))
-        after = _flown(vehicle, period, given)
+        after = _flown(model, period, given)
         self.advance = hy.cfunc(
             flat({name: after[name] for name in carried}), flat(given), batch_size=LANES, force_avx512=True
         )
 
 
 @lru_cache(maxsize=16)
-def plant_of(vehicle: Vehicle, delay: int, monitor: bool) -> Plant:
+def plant_of(model: SymbolicModel, delay: int, monitor: bool) -> Plant:
     """Compiled once a process."""
-    return Plant(vehicle, delay, monitor)
+    return Plant(model, delay, monitor)

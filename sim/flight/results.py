@@ -14,7 +14,6 @@ from gcnet.core.symbolic.model import Finish, Variable
 from gcnet.core.symbolic.period import Ending
 from gcnet.sim.flight.endings import ending_text, failed
 from gcnet.sim.flight.loop import Block
-from gcnet.sim.flight.vehicles import vehicle_of
 
 FORMAT_VERSION = 2  # version 1 was not audited
 PUNCTUAL = 0.01  # of a period, by which a flight of fixed time may end early or late
@@ -111,16 +110,22 @@ class Arrivals:
         figures = {name: values[rows] for name, values in self.figures.items()}
         return Arrivals(mission=self.mission, figures=figures, **{name: getattr(self, name)[rows] for name in names})
 
-    def _figure(self, name: str, *shape: int) -> Array:
-        return self.figures[name] if name in self.figures else np.full((len(self), *shape), np.nan)
+    def _figure(self, name: str) -> Array:
+        return self.figures[name] if name in self.figures else np.full(len(self), np.nan)
+
+    def _miss(self, role: str) -> Array:
+        model = model_of(self.mission)
+        if not model.target:
+            return np.full((len(self), 3), np.nan)
+        return np.asarray(self.states[:, getattr(model.motion, role)] - getattr(model.target, role))
 
     @property
     def position_miss(self) -> Array:
-        return self._figure("position_miss", 3)
+        return self._miss("position") - self.sites
 
     @property
     def velocity_miss(self) -> Array:
-        return self._figure("velocity_miss", 3)
+        return self._miss("velocity")
 
     @property
     def position_error(self) -> Array:
@@ -145,7 +150,8 @@ class Arrivals:
 
     @property
     def propellant(self) -> Array:
-        return self._figure("propellant")
+        mass = model_of(self.mission).motion.mass
+        return (self.starts - self.states)[:, mass[0]] if mass else np.full(len(self), np.nan)
 
     @property
     def optimal_propellant(self) -> Array:
@@ -172,17 +178,19 @@ class Arrivals:
     @property
     def ended(self) -> Flags:
         """Which flights ended in time, and in the way that the mission asks for."""
-        model, ended = model_of(self.mission), np.isin(self.endings, vehicle_of(self.mission).arrivals)
+        model = model_of(self.mission)
+        by_clock = [Ending.TIME_UP] * (model.timed and not model.lateness)
+        ended = np.isin(self.endings, [Ending.EVENT] if model.finish is Finish.EVENT else [Ending.CUT_OFF, *by_clock])
         punctual = np.abs(self.times - self.durations) <= PUNCTUAL * model.period
         return ended & punctual if model.finish is Finish.TIME else ended
 
     @property
     def misses(self) -> Array:
         """How far each flight is from a perfect one, as fractions of what is allowed."""
-        measures = model_of(self.mission).measures
-        if "position_miss" in self.figures:
-            return np.hstack([self.position_miss / measures[0].limit, self.velocity_miss / measures[1].limit])
-        return self.shares[:, [measure.judged and not measure.kept for measure in measures]]
+        model = model_of(self.mission)
+        if site := model.target:
+            return np.hstack([self.position_miss / site.tolerance[0], self.velocity_miss / site.tolerance[1]])
+        return self.shares[:, [measure.judged and not measure.kept for measure in model.measures]]
 
     def measured(self) -> dict[str, Array]:
         """The values of the measures that are judged, by name."""
@@ -241,7 +249,7 @@ class Arrivals:
         """Each flight's figures as plain lists, with the unit in each name."""
         model = model_of(self.mission)
         arrays: dict[str, Array | Integers] = {"time_s": self.times, "optimal_time_s": self.optimal_times}
-        if self.figures:
+        if model.target:
             arrays |= {
                 "position_error_m": self.position_error,
                 "velocity_error_m_s": self.velocity_error,

@@ -9,13 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array, Integers
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.orbits import frame_velocity
 from gcnet.core.symbolic.period import LAST_STEP_SLACK
 from gcnet.sim.flight.dispersions import Errors, no_errors
 from gcnet.sim.flight.loop import Block
 from gcnet.sim.flight.results import listed
-from gcnet.sim.flight.vehicles import vehicle_of
 
 
 @checked
@@ -47,9 +46,9 @@ class Telemetry:
         wanted: ArrayLike | None = None,
     ) -> "Telemetry":
         """One flight of a block that was flown with monitors and ``record=periods``: all of them, or those `wanted`."""
-        watched, vehicle = block.monitors, vehicle_of(mission)
+        watched, model = block.monitors, model_of(mission)
         assert watched is not None
-        period, end = vehicle.model.period, block.times[flight]
+        period, end = model.period, block.times[flight]
         times = np.asarray(periods) * period
         flown = times < end - LAST_STEP_SLACK * period
         kept = np.flatnonzero(flown if wanted is None else flown & np.isin(periods, wanted)).tolist()
@@ -61,8 +60,8 @@ class Telemetry:
             sensed=watched.sensed[rows, :, flight],
             commands=block.commands[rows, :, flight],
             status=watched.status[rows, flight],
-            rotation_rate=vehicle.rotation_rate(errors.parameters[:, flight]),
-            measures={each.name: own for each, own in zip(vehicle.model.measures, measures.T, strict=True)},
+            rotation_rate=model.rotation_rate(errors.parameters[:, flight]),
+            measures={each.name: own for each, own in zip(model.measures, measures.T, strict=True)},
         )
 
     def inertial_states(self) -> Array:

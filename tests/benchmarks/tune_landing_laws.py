@@ -21,7 +21,7 @@ TRIED, KEPT, COMFORT = 16, 4, 0.8
 
 def score(batch, controller):
     flown = replace(batch, controller=controller).fly()
-    free = [not measure.kept for measure in campaign.vehicle.model.measures]
+    free = [not measure.kept for measure in campaign.model.measures]
     near = np.clip((flown.shares[:, free].max(axis=1) - COMFORT) / (1 - COMFORT), 0, 2)
     missed = ~all_met(judge(flown))
     return (

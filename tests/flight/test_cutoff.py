@@ -9,6 +9,7 @@ from support.random_networks import random_network
 
 from gcnet import export
 from gcnet.core import Layer, load_mission
+from gcnet.core.mission.building import model_of
 from gcnet.core.symbolic.cutoff import cutoff_of
 from gcnet.onboard.image import Status
 
@@ -92,7 +93,7 @@ def test_a_flight_that_misses_by_several_tolerances_still_cuts_off():
 
 def test_a_flight_that_passes_its_target_says_so():
     approach, statuses = Approach(load_mission("landing")), []
-    speed = 0.9 * cutoff_of(approach.mission).gate_speed
+    speed = 0.9 * cutoff_of(model_of(approach.mission)).gate_speed
     across = np.cross(approach.acceleration, SIDEWAYS)
     across *= speed / np.linalg.norm(across)
     for time in np.arange(-20, 60, 0.1):  # at a steady speed, which the thrust does not lessen
@@ -141,4 +142,4 @@ def test_a_fixed_time_mission_cuts_off_by_the_time_to_go(latency):
 def test_a_short_flight_starts_outside_its_gate():
     target = np.array(load_mission("landing").target.position)
     mission = changed("landing", "start", position=tuple(target + 200 * SIDEWAYS), velocity=(0.0, 0.0, 0.0))
-    assert cutoff_of(mission).gate_radius == pytest.approx(100)
+    assert cutoff_of(model_of(mission)).gate_radius == pytest.approx(100)

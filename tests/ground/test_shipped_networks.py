@@ -50,7 +50,10 @@ def test_the_exported_c_meets_its_requirements_under_errors_without_an_alarm(
     run = open_run(name)
     model, reference, seeds = model_of(run.mission), run.reference(), 2024 * 10**6 + np.arange(flights)
     starts, errors = decided_by(run.mission, draw_normals(run.mission, seeds), seeds, reference.states[0])
-    guidance, durations = CompiledGuidance(header_of(run, tmp_path)), model.longest(reference.time_of_flight)
+    guidance, durations = (
+        CompiledGuidance(header_of(run, tmp_path)),
+        model.duration or model.longest(reference.time_of_flight),
+    )
     block = fly_block(run.mission, guidance, starts, np.full(flights, durations), errors=errors)
     assert not block.failed.any() and not block.refused.any() and not block.monitors.alarms.any()
     assert (block.monitors.shares[:, [measure.judged for measure in model.measures]] <= 1.0).all()

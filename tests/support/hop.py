@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gcnet.core import Mission, Reference, Starts
+from gcnet.core.mission.building import model_of
 from gcnet.sim import Command
 
 MU, RADIUS, DURATION = 1e8, 1e5, 100.0
@@ -35,9 +36,10 @@ def starts_of(mission, count):
 
 
 def reference_of(mission):
-    """A campaign reads only the mission and the time of flight."""
+    """A campaign reads only the mission, the time of flight, and whether shooting found it."""
     unused = np.zeros(0)
-    return Reference(mission, DURATION, None, (), unused, unused, unused, unused, unused, 0.0)
+    shot = np.ones(1) if getattr(model_of(mission).two_body, "suits_shooting", False) else unused
+    return Reference(mission, DURATION, None, (), unused, unused, unused, shot, shot, 0.0)
 
 
 class Steady:

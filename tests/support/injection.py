@@ -60,7 +60,7 @@ class Shipped:
         with tempfile.TemporaryDirectory() as folder:
             self.header = read_header(export.to_c(self.network, Path(folder, "net.h"), mission=self.mission))
         self.start = draw_starts(self.mission, np.array([seed]))[0]
-        self.duration = float(self.model.longest(run.reference().time_of_flight))
+        self.duration = self.model.duration or float(self.model.longest(run.reference().time_of_flight))
         self.plain = self.fly()
         skipped = self.plain.periods[0] - longest
         self.joined = skipped > 0 and not self.model.diverts

@@ -28,7 +28,9 @@ def random_network(mission="landing", hidden=(16, 16), activation="softplus", zo
     origin = np.append(problem.target, [1.0] * problem.has_mass + [0.0] * problem.fixed_time) * unit
     sizes = [problem.inputs + Zoom(zoom).width * bool(zoom), *hidden, problem.commands + bool(trim)]
     layers = random_layers(sizes, activation, seed)
-    return Network(origin, 1 / unit, layers, problem.input_names, problem.frame, mission.guidance.period, zoom, trim)
+    return Network(
+        origin, 1 / unit, layers, problem.input_names, model_of(mission).frame, mission.guidance.period, zoom, trim
+    )
 
 
 def random_states(network, count, seed=0):

@@ -60,9 +60,9 @@ class Cases:
     def constants(self) -> Array:
         """Those of `ClosedLoop`, one flight a column."""
         turns = Rotation.from_rotvec(self.errors.of("pointing").T).as_matrix()
-        thrust, exhaust_speed = problem_of(self.errors.mission).parameters()[-2:]
+        thrust, exhaust_speed = (problem := problem_of(self.errors.mission)).parameters()[-2:]
         engine = thrust * self.errors.of("thrust"), np.full(len(self), exhaust_speed)
-        return np.vstack([self.errors.of("truth"), *engine, turns.reshape(-1, 9).T])
+        return np.vstack([self.errors.of("truth") * problem.world_scale[:, None], *engine, turns.reshape(-1, 9).T])
 
     @property
     def bias(self) -> Array:

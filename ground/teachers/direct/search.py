@@ -12,7 +12,6 @@ from scipy.interpolate import make_interp_spline
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission.building import AnyMission, model_of
-from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.teachers.direct.any_model import AnyModel
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, evaluate
@@ -28,7 +27,7 @@ SMOOTHINGS = (1e-1, 1e-3)
 @lru_cache(maxsize=4)
 def formulation_of(mission: AnyMission) -> Formulation:
     model = model_of(mission)
-    return ThrustVector(model) if isinstance(model, PointMass) else AnyModel(model)
+    return ThrustVector(model) if model.is_point_mass else AnyModel(model)
 
 
 def mesh(intervals: int, grading: float) -> Array:

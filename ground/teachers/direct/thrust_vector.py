@@ -10,9 +10,8 @@ import casadi as ca
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.mission.point_mass import PointMass
 from gcnet.core.mission.terrain import ground_level
-from gcnet.core.symbolic.model import Finish
+from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.ground.teachers.direct.formulation import RESERVE, Flight, Formulation, Limit, hermite
 from gcnet.ground.teachers.direct.translation import Symbolic
 
@@ -24,11 +23,11 @@ STRETCHES = (1.0, 1.4, 0.75, 2.0)  # of the estimated time of flight, for one gu
 
 
 class ThrustVector(Formulation):
-    model: PointMass
-
-    def __init__(self, model: PointMass) -> None:
+    def __init__(self, model: SymbolicModel) -> None:
         super().__init__(model)
-        self.problem, self.mission = model.problem, model.mission
+        self.problem, self.mission = model.two_body, model.two_body.mission
+        assert model.engine
+        self.floor = model.engine.floor
         thrust, slack = ca.SX.sym("thrust", 3), ca.SX.sym("slack")
         self._declare_controls(thrust, [slack])
         motion = self._translation([*model.rates, model.cost_rate], model.w)(ca.vertcat(self.x, self.v))
@@ -38,7 +37,7 @@ class ThrustVector(Formulation):
         self._motion = ca.Function("motion", [self.x, self.v], [self.rates])
 
         self.most = self.problem.design_share
-        self.least = max(model.floor, LEAST_SLACK) if self.problem.has_mass else 1.0
+        self.least = max(self.floor, LEAST_SLACK) if self.problem.has_mass else 1.0
         self.low, self.high = np.array([-2.0] * 3 + [self.least]), np.array([2.0] * 3 + [self.most])
         self.reach, self.steering_units = np.ones(4), [""] * 3
         self.up = np.array(self.problem.vertical(model.aim[:3]))
@@ -56,7 +55,7 @@ class ThrustVector(Formulation):
         self.grading, self.resembles = 1.5 if self.lands else 1.0, not self.lands
 
         reserve = self.margin * min(RESERVE, 0.25 * (1.0 - self.least))
-        rooms = ca.vertcat(1.0 - reserve - slack, slack - model.floor - 0.5 * reserve * bool(model.floor))
+        rooms = ca.vertcat(1.0 - reserve - slack, slack - self.floor - 0.5 * reserve * bool(self.floor))
         self.reserves = [Limit("", rooms + 1e-3)]
         self.path, self.end = [*self._thrust_limits(), *self._path_limits()], list(self._end_limits())
         self.misses = (self.x[:6] - model.aim[:6]) / np.repeat(self.problem.tolerance, 3)
@@ -188,7 +187,7 @@ class ThrustVector(Formulation):
         aside /= np.linalg.norm(aside, axis=1, keepdims=True).clip(1e-300)
         on_cone = np.cos(widest)[:, None] * up + np.sin(widest)[:, None] * aside
         direction = np.where((cosine < np.cos(widest))[:, None], on_cone, direction)
-        throttle = np.vecdot(direction, steering).clip(self.model.floor, 1.0)
+        throttle = np.vecdot(direction, steering).clip(self.floor, 1.0)
         return np.column_stack([direction, throttle])[:, : len(self.model.controls)]
 
     def stiffness(self, steering: Array) -> Array:
