@@ -19,7 +19,7 @@ from gcnet.core.system.files import write_file
 from gcnet.export.agreement import check_agreement, probe_states, tolerance
 from gcnet.export.c.host import evaluate_image
 from gcnet.export.c.writer import header_text
-from gcnet.export.image.guidance_constants import Briefing, briefing_of
+from gcnet.export.image.guidance_constants import GuidanceConstants, guidance_constants_of
 from gcnet.export.image.packing import pack_network, work_width
 from gcnet.export.onnx.writer import onnx_model
 from gcnet.export.perceptron import size_fault
@@ -63,8 +63,8 @@ class Forms:
             self.previous[:FIRST_COMMANDS] = 0.0
 
     @cached_property
-    def briefing(self) -> Briefing | None:
-        return briefing_of(self.network, self.model) if self.model else None
+    def guidance(self) -> GuidanceConstants | None:
+        return guidance_constants_of(self.network, self.model) if self.model else None
 
     @cached_property
     def _expected(self) -> tuple[Array, Array]:
@@ -98,7 +98,7 @@ class Forms:
     def image(self) -> bytes:
         """Its two known answers are a flight's first command and its second. Each exercises every weight."""
         answers = np.vstack([self.commands[:1], self.evaluate(self.states[1:2], previous=self.commands[:1])])
-        return pack_network(self.network, self.briefing, self.states[:2], answers)
+        return pack_network(self.network, self.guidance, self.states[:2], answers)
 
     def header(self, name: str, *, separate_weights: bool = False) -> str:
         """NAME.h, whose text is compiled and run before it is given out."""

@@ -7,7 +7,7 @@ import numpy as np
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.export.checked_files import Forms
-from gcnet.export.image.guidance_constants import Briefing
+from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.perceptron import widths
 from gcnet.onboard.image import Counters, Status
 
@@ -41,9 +41,9 @@ def _extents(network: Network) -> list[list[float] | None]:
     return list(ends.tolist())
 
 
-def _inputs(network: Network, model: SymbolicModel, briefing: Briefing) -> list[dict[str, Any]]:
+def _inputs(network: Network, model: SymbolicModel, guidance: GuidanceConstants) -> list[dict[str, Any]]:
     starts, aims = [*model.start.tolist(), model.duration], [*model.aim.tolist(), 0.0]
-    gates = briefing.predictor.widths[:, :3].sum(axis=1).tolist() if briefing.predictor else [None] * len(starts)
+    gates = guidance.predictor.widths[:, :3].sum(axis=1).tolist() if guidance.predictor else [None] * len(starts)
     return [
         {
             "name": variable.name,
@@ -75,17 +75,17 @@ def _engine(model: SymbolicModel) -> dict[str, Any]:
     return {key: value for key, value in engine.items() if value}
 
 
-def _ending(briefing: Briefing) -> dict[str, Any]:
-    ending: dict[str, Any] = {"by": briefing.finish.value}
-    if cutoff := briefing.cutoff:
+def _ending(guidance: GuidanceConstants) -> dict[str, Any]:
+    ending: dict[str, Any] = {"by": guidance.finish.value}
+    if cutoff := guidance.cutoff:
         ending |= {"gate_radius_m": cutoff.gate_radius, "gate_speed_m_s": cutoff.gate_speed}
         ending |= dict(zip(("missed_beyond_m", "missed_beyond_m_s"), cutoff.missed, strict=True))
     return ending
 
 
 def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> dict[str, Any]:
-    network, model, briefing = forms.network, forms.model, forms.briefing
-    assert model and briefing
+    network, model, guidance = forms.network, forms.model, forms.guidance
+    assert model and guidance
     point_mass = model if model.is_point_mass else None
     divert = point_mass.two_body.mission.divert if point_mass and model.diverts else None
     return {
@@ -96,8 +96,8 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
         "frame": network.frame,
         "frame_labels": forms.labels,
         "period_s": network.period,
-        "latency_s": briefing.latency,
-        "inputs": _inputs(network, model, briefing),
+        "latency_s": guidance.latency,
+        "inputs": _inputs(network, model, guidance),
         "commands": [
             {"name": control.name, "unit": control.unit, "least": least, "greatest": greatest}
             for control, (least, greatest) in zip(model.controls, network.bounds.tolist(), strict=True)
@@ -114,7 +114,7 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
             for m in model.measures
             if m.judged
         ],
-        "ending": _ending(briefing),
+        "ending": _ending(guidance),
         "divert": divert and {"distance_m": divert.distance, "altitude_m": divert.altitude},
         "statuses": [
             {"value": int(status), "name": f"GCNET_{status.name}", "meaning": meaning, "default_command": command}

@@ -19,7 +19,7 @@ from gcnet.ground.settings import RefinementSettings
 from gcnet.ground.teachers.choice import generate
 from gcnet.ground.training.cloning import clone_commands
 from gcnet.ground.training.closed_loop import refine_on_flights
-from gcnet.ground.training.rollouts import Fleet
+from gcnet.ground.training.rollouts import Rollouts
 from gcnet.ground.training.validation import Validation
 from gcnet.ground.training.weights import flat_weights
 
@@ -62,7 +62,7 @@ def _chained(
     checkpoint: Path | None,
 ) -> tuple[Network, dict[str, Any]] | None:
     """A better network from whole flights, if this one would not pass."""
-    validation = Validation(Fleet(reference, network), settings.judged_flights, settings.failure_margin, seed)
+    validation = Validation(Rollouts(reference, network), settings.judged_flights, settings.failure_margin, seed)
     if validation.passes(before := validation.judge(flat_weights(network), 0)):
         return None
     own = checkpoint and Path(f"{checkpoint}.flights")

@@ -393,12 +393,14 @@ class DeclaredModel(SymbolicModel):
         self.aim, starts = np.full(len(self.x), np.nan), self.sample()
         if self.target:
             self.aim[[*self.motion.position, *self.motion.velocity]] = [*self.target.position, *self.target.velocity]
-        if not self.target or any(each.room is None for each in measures):
+        if not self.target or any(each.margin is None for each in measures):
             starts = self._sound(starts)
             self.aim, self.measures = settle(self, starts)
             self.start = self.start if self.target else typical_start(starts, self.aim)
         for each in self.measures:
-            self._require(each.room != 0.0, "at_end", "allows no miss at all. Give a tolerance above zero.", each.name)
+            self._require(
+                each.margin != 0.0, "at_end", "allows no miss at all. Give a tolerance above zero.", each.name
+            )
 
     def function_of(self, formulas: Sequence[Expression]) -> Callable[[Array], Array]:
         """From states to the formulas, one a row, with nominal parameters and each control in the middle."""

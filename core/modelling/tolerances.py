@@ -1,4 +1,4 @@
-"""What a user's limits imply: the state that a flight must end at, and the room that each limit leaves."""
+"""What a user's limits imply: the state that a flight must end at, and the margin that each limit leaves."""
 
 import math
 from collections.abc import Callable
@@ -17,8 +17,8 @@ from gcnet.core.symbolic.symbols import Expression, length
 if TYPE_CHECKING:
     from gcnet.core.modelling.declared import DeclaredModel
 
-PATH_ROOM = 0.2  # of the least slack that a limit has at the ends; an optimal flight may ride it in between
-REMOTE_ROOM = 0.03  # of its slack at the starts, and less in proportion as a flight closes in
+PATH_MARGIN = 0.2  # of the least slack that a limit has at the ends; an optimal flight may ride it in between
+REMOTE_MARGIN = 0.03  # of its slack at the starts, and less in proportion as a flight closes in
 PINNED = 0.15  # of a state's size: the most by which the endings may differ in a state that has an aim
 EXACT = 1e-4  # of that size
 TRIES = 4  # pairs of searches for an ending
@@ -41,29 +41,31 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
     upper = np.array([*(not measure.at_least for measure in model.measures), False])
     is_miss = at_end & upper & ~(anywhere + limits < 0.0).any(axis=0)
     gaps = np.median(np.abs(at_starts), axis=0)
-    rooms = np.array([PATH_ROOM * _least(abs(limit), gap) for limit, gap in zip(limits, gaps, strict=True)])
-    rooms[is_miss], rooms[-1] = np.maximum(limits[is_miss], 0.0), 0.01 * _least(gaps[-1])
+    margins = np.array([PATH_MARGIN * _least(abs(limit), gap) for limit, gap in zip(limits, gaps, strict=True)])
+    margins[is_miss], margins[-1] = np.maximum(limits[is_miss], 0.0), 0.01 * _least(gaps[-1])
 
-    counted = at_end & (rooms > 0.0)
+    counted = at_end & (margins > 0.0)
 
     def shortfall(states: Array) -> Array:
         excess = evaluate(states)
-        used = np.maximum(1.0 + excess[:, counted] / rooms[counted], 0.0)
-        return np.asarray((used**2).sum(axis=1) + (excess[:, -1] / rooms[-1]) ** 2)
+        used = np.maximum(1.0 + excess[:, counted] / margins[counted], 0.0)
+        return np.asarray((used**2).sum(axis=1) + (excess[:, -1] / margins[-1]) ** 2)
 
     lengths = np.array([state.unit == "m" for state in model.states])
     aim = model.aim
     if not model.is_point_mass:
-        found = _common_ending(shortfall, lambda states: evaluate(states)[:, -1] / rooms[-1], starts[0], size, lengths)
+        found = _common_ending(
+            shortfall, lambda states: evaluate(states)[:, -1] / margins[-1], starts[0], size, lengths
+        )
         aim = np.where(np.isnan(aim), found, aim)
     at_aim = np.quantile(evaluate(np.where(np.isnan(aim), starts, aim)), 0.1, axis=0)
     measures = [
-        replace(measure, room=_path_room(model, measure, starts, aim, -at_starts[:, i], -at_aim[i]))
+        replace(measure, margin=_path_margin(model, measure, starts, aim, -at_starts[:, i], -at_aim[i]))
         if measure.along
-        else replace(measure, room=float(rooms[i]) if is_miss[i] else _rounded(rooms[i]))
+        else replace(measure, margin=float(margins[i]) if is_miss[i] else _rounded(margins[i]))
         for i, measure in enumerate(model.measures)
     ]
-    return aim, tuple(new if old.room is None else old for old, new in zip(model.measures, measures, strict=True))
+    return aim, tuple(new if old.margin is None else old for old, new in zip(model.measures, measures, strict=True))
 
 
 def typical_start(candidates: Array, aim: Array) -> Array:
@@ -116,17 +118,17 @@ def _common_ending(shortfall: Score, clearance: Score, start: Array, size: Array
     return np.where(pinned, list(map(round, centre.tolist(), digits.tolist())), np.nan) + 0.0
 
 
-def _path_room(
+def _path_margin(
     model: SymbolicModel, measure: Measure, starts: Array, aim: Array, slack: Array, last_slack: float
 ) -> Expression:
-    """A limit that is far at the start and close at the end, such as a cone, gets a room that closes with it."""
+    """A limit that is far at the start and close at the end, such as a cone, gets a margin that closes with it."""
     used = [i for i, x in enumerate(model.x) if str(x) in hy.get_variables(measure.value)]
     aimed = [i for i in used if np.isfinite(aim[i])]
     first_slack = float(np.median(slack))
     last_slack = last_slack if aimed and np.isfinite(last_slack) else first_slack
-    near = PATH_ROOM * _least(abs(measure.limit), first_slack, max(last_slack, 1e-4 * first_slack))
-    if not aimed or REMOTE_ROOM * first_slack <= near:
+    near = PATH_MARGIN * _least(abs(measure.limit), first_slack, max(last_slack, 1e-4 * first_slack))
+    if not aimed or REMOTE_MARGIN * first_slack <= near:
         return _rounded(near)
     reach = [_rounded(_least(np.sqrt(np.mean((starts[:, i] - aim[i]) ** 2)))) for i in aimed]
     remoteness = length([(model.x[i] - aim[i]) * (1.0 / far) for i, far in zip(aimed, reach, strict=True)])
-    return _rounded(near) + _rounded(REMOTE_ROOM * first_slack / math.sqrt(len(aimed))) * remoteness
+    return _rounded(near) + _rounded(REMOTE_MARGIN * first_slack / math.sqrt(len(aimed))) * remoteness

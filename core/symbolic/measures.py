@@ -11,7 +11,7 @@ from gcnet.core.symbolic.symbols import Expression, symbols
 class Measure:
     """A limit on `value`, at the end of the flight or all `along` it. The value is of any of the symbols but w.
 
-    `room` is how far inside the limit a flight is at ease, which for a miss is the limit itself. A limit that is
+    `margin` is how far inside the limit a flight is at ease, which for a miss is the limit itself. A limit that is
     `kept` holds by the construction of the network's head. One that is not `judged` only guides training.
     A count has no slope, so its share is a `stand_in` that has one, and is above 1 just where the limit is broken.
     """
@@ -20,7 +20,7 @@ class Measure:
     unit: str
     value: Expression
     limit: float
-    room: Expression
+    margin: Expression
     along: bool = False
     at_least: bool = False
     kept: bool = False
@@ -39,8 +39,8 @@ class Measure:
 
     @property
     def share(self) -> Expression:
-        """The fraction of the room that is used: 1 at the limit."""
-        return 1.0 + self.excess / self.room if self.stand_in is None else self.stand_in
+        """The fraction of the margin that is used: 1 at the limit."""
+        return 1.0 + self.excess / self.margin if self.stand_in is None else self.stand_in
 
 
 def rises(tallies: dict[Expression, Expression], holds: Expression, depth: Expression) -> tuple[Expression, Expression]:

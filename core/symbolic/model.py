@@ -235,8 +235,8 @@ class SymbolicModel:
 
     def tolerance(self, unit: str) -> float:
         """The tightest limit in this unit at the end of a flight, or 0 where there is none."""
-        rooms = [each.room for each in self.measures if each.unit == unit and not each.along]
-        return float(min((room for room in rooms if isinstance(room, int | float)), default=0.0))
+        margins = [each.margin for each in self.measures if each.unit == unit and not each.along]
+        return float(min((margin for margin in margins if isinstance(margin, int | float)), default=0.0))
 
     def rotation_rate(self, parameters: Array) -> float:
         """Of the frame, in the world with these parameters."""

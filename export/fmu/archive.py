@@ -80,8 +80,8 @@ def _zipped(files: dict[str, bytes]) -> bytes:
 
 def fmu_file(forms: Forms, name: str, version: int, documents: dict[str, str]) -> bytes:
     """The FMU of a network with its mission. `documents` go into its folder of documentation."""
-    assert forms.model and forms.briefing
-    symbol, header, ports = symbol_of(name), forms.header(name), ports_of(forms.model, forms.briefing)
+    assert forms.model and forms.guidance
+    symbol, header, ports = symbol_of(name), forms.header(name), ports_of(forms.model, forms.guidance)
     untitled = _source(ports, symbol, forms.model.period, "", version)
     token = f"{{{uuid.UUID(bytes=hashlib.sha256(f'{header}{untitled}{ports}'.encode()).digest()[:16])}}}"
     sources = {

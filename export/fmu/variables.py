@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gcnet.core.symbolic.model import SymbolicModel
-from gcnet.export.image.guidance_constants import Briefing
+from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.onboard.image import Status
 
 # Those of `gcnet_counters` that a simulation can move.
@@ -48,7 +48,7 @@ def _commands(model: SymbolicModel) -> list[Port]:
     ]
 
 
-def ports_of(model: SymbolicModel, briefing: Briefing) -> list[Port]:
+def ports_of(model: SymbolicModel, guidance: GuidanceConstants) -> list[Port]:
     """Where a user's state or control has the name of one of guidance's own variables, that one gets an underscore."""
     states, commands = _states(model), _commands(model)
     taken = {port.name for port in states + commands}
@@ -59,7 +59,7 @@ def ports_of(model: SymbolicModel, briefing: Briefing) -> list[Port]:
 
     statuses = ", ".join(f"{status.value} {status.name}" for status in Status)
     asked, told = [], []
-    if briefing.ground:
+    if guidance.ground:
         site = zip("xyz", model.aim.tolist(), strict=False)
         asked = own(
             Port("divert", "input", "While true, guidance is asked to fly to the site", type=bool),

@@ -17,7 +17,7 @@ from gcnet.core.symbolic.model import Finish
 from gcnet.export.c.writer import header_text
 from gcnet.export.checked_files import Forms
 from gcnet.export.delivery import Delivery, budget_of, deliver, write_delivery
-from gcnet.export.image.guidance_constants import Briefing
+from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.image.packing import Words, interface_hash, pack_network, sealed
 from gcnet.onboard.image import constant
 
@@ -66,7 +66,7 @@ class _FirstFormat:
         return self._words[first : first + 2 * count].copy().view("<f8")
 
     @property
-    def briefing(self) -> Briefing:
+    def guidance(self) -> GuidanceConstants:
         """It has the cut-off and the thrust, and nothing from which samples could be predicted."""
         period, (radius, speed) = self.network.period, (1 / self._doubles(36, 2)).tolist()
         latency, thrust, *vectors, _, close, noise = self._floats(40, 11).tolist()
@@ -85,7 +85,7 @@ class _FirstFormat:
             near=NEAR_GATES,
         )
         finish = Finish.TIME if self.by_time else Finish.CUT_OFF
-        return Briefing(finish, period, cutoff.latency, self.network.idle, cutoff.thrust, 0, None, cutoff)
+        return GuidanceConstants(finish, period, cutoff.latency, self.network.idle, cutoff.thrust, 0, None, cutoff)
 
 
 def _read(path: Path) -> _FirstFormat:
@@ -134,12 +134,12 @@ def convert_image(
         network = replace(old.network, frame=model.frame, period=model.period)
         if interface_hash(network) != old.interface:
             raise InputError(f"{path}: is for other inputs, another frame or another period than {model.name!r}.")
-        full_thrust = (briefing := Forms(network, mission).briefing) and briefing.full_thrust
-        if not np.isclose(old.briefing.full_thrust, full_thrust or 0.0, rtol=1e-5, atol=0.0):
+        full_thrust = (guidance := Forms(network, mission).guidance) and guidance.full_thrust
+        if not np.isclose(old.guidance.full_thrust, full_thrust or 0.0, rtol=1e-5, atol=0.0):
             raise InputError(f"{path}: is for another engine than that of {model.name!r}. Name its own mission.")
         return deliver(network, mission, folder, name=name, force=force)
 
-    words = np.frombuffer(pack_network(old.network, old.briefing, old.states, old.commands), "<u4").copy()
+    words = np.frombuffer(pack_network(old.network, old.guidance, old.states, old.commands), "<u4").copy()
     words[constant("AT_INTERFACE")] = old.interface
     words[constant("AT_DIGEST") :][: len(old.digest)] = old.digest
     image = sealed(words)

@@ -36,7 +36,7 @@ class Ground:
 
 
 @dataclass(frozen=True, eq=False)
-class Briefing:
+class GuidanceConstants:
     """`opening` is the command before the first good sample. Only a point mass has a `cutoff` and a `ground`.
 
     An upload must be for the same `full_thrust`, and for the same `engine` where that hash is not zero.
@@ -87,18 +87,18 @@ def _opening(network: Network, model: SymbolicModel) -> Array:
     return opening
 
 
-def briefing_of(network: Network, model: SymbolicModel) -> Briefing:
+def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceConstants:
     common = model.finish, model.period, model.latency, _opening(network, model)
     units = 1 / np.abs(network.scale[: len(model.states)])
     limits = np.array([model.tolerance(state.unit) for state in model.states])
     if not model.is_point_mass:
         bounds = _hash([(control.low, control.high) for control in model.controls])
         least = np.where(limits > 0, np.minimum(LEAST_TOLERANCE * limits, 0.1 * units), LEAST_SCALE * units)
-        return Briefing(*common, 0.0, bounds, predictor_of(network, model, least, thruster=False))
+        return GuidanceConstants(*common, 0.0, bounds, predictor_of(network, model, least, thruster=False))
     craft = model.two_body.mission.spacecraft
     engine = _hash(craft.isp, craft.minimum_thrust, craft.full_thrust_within, craft.thrust_table)
     least = np.append(LEAST_TOLERANCE * limits[:6], LEAST_MASS * model.start[6:])
     if model.finish is Finish.TIME:  # the last command tries to null a distance within one period
         least[:3] = np.minimum(least[:3], limits[3:6] * model.period)
     predictor, thrust = predictor_of(network, model, least, thruster=True), craft.thrust or craft.acceleration or 0.0
-    return Briefing(*common, thrust, engine, predictor, cutoff_of(model), _ground(model))
+    return GuidanceConstants(*common, thrust, engine, predictor, cutoff_of(model), _ground(model))

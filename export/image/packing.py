@@ -14,7 +14,7 @@ from gcnet.core.network.definition import Layer, Network
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.cutoff import Cutoff
 from gcnet.core.symbolic.model import Finish
-from gcnet.export.image.guidance_constants import Briefing
+from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.image.predictor import Predictor
 from gcnet.export.perceptron import Perceptron, widths
 from gcnet.onboard.image import constant
@@ -142,24 +142,24 @@ def _cutoff_fields(network: Network, cutoff: Cutoff, finish: Finish) -> dict[str
     }
 
 
-def _mission_fields(network: Network, briefing: Briefing) -> dict[str, ArrayLike]:
+def _mission_fields(network: Network, guidance: GuidanceConstants) -> dict[str, ArrayLike]:
     fields: dict[str, ArrayLike] = {
-        "FULL_THRUST": _floats(briefing.full_thrust),
-        "ENGINE": briefing.engine,
-        "RULE": constant(RULES[briefing.finish]),
-        "PERIOD": _floats(briefing.period),
-        "LATENCY": _factors(briefing.latency / briefing.period),
-        "PATIENCE": briefing.patience,
+        "FULL_THRUST": _floats(guidance.full_thrust),
+        "ENGINE": guidance.engine,
+        "RULE": constant(RULES[guidance.finish]),
+        "PERIOD": _floats(guidance.period),
+        "LATENCY": _factors(guidance.latency / guidance.period),
+        "PATIENCE": guidance.patience,
     }
-    if predictor := briefing.predictor:
+    if predictor := guidance.predictor:
         program = predictor.program
         fields |= {"CONSTANTS": len(program.constants), "OPERATIONS": len(program.operations)}
         fields |= {"ACTIVITY": program.results[-1], "EFFORTS": predictor.efforts}
         fields |= {"DELAY": predictor.delay, "SETTLING": predictor.settling}
-    if ground := briefing.ground:
+    if ground := guidance.ground:
         fields |= {name.upper(): _factors(getattr(ground, name)) for name in ("up", "curvature", "reach", "level")}
         fields["LOWEST"] = _factors([ground.lowest, ground.per_range])
-    return fields | (_cutoff_fields(network, briefing.cutoff, briefing.finish) if briefing.cutoff else {})
+    return fields | (_cutoff_fields(network, guidance.cutoff, guidance.finish) if guidance.cutoff else {})
 
 
 def _predictor(predictor: Predictor) -> list[Words]:
@@ -218,7 +218,7 @@ def _valid(network: Network, command: Array) -> Words:
     return _factors(np.clip(command, *np.transpose([inside(*ends) for ends in network.bounds])))
 
 
-def pack_network(network: Network, briefing: Briefing | None, states: Array, commands: Floats) -> bytes:
+def pack_network(network: Network, guidance: GuidanceConstants | None, states: Array, commands: Floats) -> bytes:
     """The image of a guidance network, whose known answers are `commands` for `states`, flown in that order."""
     ellipsoids = []
     if envelope := network.envelope:
@@ -226,7 +226,7 @@ def pack_network(network: Network, briefing: Briefing | None, states: Array, com
         ellipsoids = [_factors([*c, *f[lower]]) for c, f in zip(envelope.centres, envelope.factors, strict=True)]
     answers = [np.append(_doubles(state), _floats(command)) for state, command in zip(states, commands, strict=True)]
     knots, tracked = network.track.values.shape if network.track else (0, 0)
-    predictor = briefing.predictor if briefing else None
+    predictor = guidance.predictor if guidance else None
     needs = [layer.activation for layer in network.layers] + ["tanh"] * (blocks.Fade() in network.head)
     fields: dict[str, ArrayLike] = {
         "NEEDS": _needs([*needs, *(predictor.program.activations if predictor else ())]),
@@ -242,13 +242,13 @@ def pack_network(network: Network, briefing: Briefing | None, states: Array, com
         "SCALING": [_doubles(np.column_stack([network.origin, network.scale]))],
         "FEATURES": list(map(_block, network.feature_blocks)),
         "HEAD": list(map(_block, network.head_blocks)),
-        "IDLE": [_valid(network, network.idle), _valid(network, briefing.opening if briefing else network.idle)],
+        "IDLE": [_valid(network, network.idle), _valid(network, guidance.opening if guidance else network.idle)],
         "PREDICTOR": _predictor(predictor) if predictor else [],
         "TRACK": [_track(network.track)] if network.track else [],
         "ENVELOPE": ellipsoids,
         "KNOWN": answers,
     }
-    return _pack(network, fields | (_mission_fields(network, briefing) if briefing else {}), sections)
+    return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections)
 
 
 def pack_perceptron(perceptron: Perceptron) -> bytes:

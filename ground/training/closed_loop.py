@@ -19,7 +19,7 @@ from gcnet.ground.checkpoint import Checkpoint, Tensors
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import RefinementSettings
 from gcnet.ground.training.objective import Prices, penalties
-from gcnet.ground.training.rollouts import Fleet, Sortie, whole_tiles
+from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_tiles
 from gcnet.ground.training.soap import Soap
 from gcnet.ground.training.tape import Outcome, Stepping
 from gcnet.ground.training.validation import Row, Validation
@@ -57,11 +57,11 @@ class _Record:
 
 class _Training:
     def __init__(self, network: Network, reference: Reference, settings: RefinementSettings, seed: int) -> None:
-        self.settings, self.seed, self.fleet = settings, seed, Fleet(reference, network)
-        self.validation = Validation(self.fleet, settings.judged_flights, settings.failure_margin, seed)
+        self.settings, self.seed, self.rollouts = settings, seed, Rollouts(reference, network)
+        self.validation = Validation(self.rollouts, settings.judged_flights, settings.failure_margin, seed)
         self.weights = self.best = flat_weights(network)
         self.optimiser, self.record = Soap(layer_shapes(network), MOMENTUM, MEMORY), _Record()
-        self.hard, self.round = self.validation.sortie.normal[:0], settings.steps * settings.updates
+        self.hard, self.round = self.validation.flight_set.normal[:0], settings.steps * settings.updates
 
     @property
     def best_row(self) -> Row:
@@ -76,23 +76,23 @@ class _Training:
         """Judge the network as it came, and find the longest stride under which it flies much as it really does."""
         self.judge()
         self.record.usual_cost = abs(self.best_row["cost"])
-        pace, normal = self.fleet.step.pace, self.validation.sortie.normal[: whole_tiles(1)]
+        coarse, normal = self.rollouts.step.coarse, self.validation.flight_set.normal[: whole_tiles(1)]
 
         def usual_penalty(stride: float) -> float:
-            outcome = self.fleet.fly(self.weights, Sortie(normal, 0.0, 0, Stepping(stride)))
+            outcome = self.rollouts.fly(self.weights, FlightSet(normal, 0.0, 0, Stepping(stride)))
             return float(np.median(penalties(outcome.shares)[0]))
 
-        stride = min(pace.usual_time / STEPS_A_FLIGHT, self.fleet.step.longest_span) / pace.model.period
+        stride = min(coarse.usual_time / STEPS_A_FLIGHT, self.rollouts.step.longest_span) / coarse.model.period
         real = usual_penalty(1.0)
         for _ in range(3):
             stride /= 1.0 if stride <= 1.0 or usual_penalty(stride) <= 1.5 * real + 5.0 else 2.0
         self.record.longest_stride = stride
 
-    def sortie(self, count: int, left: float) -> tuple[Sortie, int]:
+    def flight_set(self, count: int, left: float) -> tuple[FlightSet, int]:
         """The flights of an update, and how many of them, at the front, are fresh."""
         random, flights = generator(self.seed, Purpose.ROLLOUTS, count), whole_tiles(self.settings.flights)
         replayed = min(round(REPLAYED * flights), len(self.hard))
-        plain, errors = round(PLAIN * (flights - replayed)), draw_layout(self.fleet.step.model)["parameters"]
+        plain, errors = round(PLAIN * (flights - replayed)), draw_layout(self.rollouts.step.model)["parameters"]
         normal = random.standard_normal((flights, self.hard.shape[1]))
         normal[:plain, errors] /= max(self.settings.dispersion_scale, 1.0)
         normal[plain:] *= WIDENING
@@ -104,7 +104,7 @@ class _Training:
         stride = self.record.longest_stride * random.uniform(0.6, 1.2) * min(1.0, 0.3 + 4.0 * left)
         scale = self.settings.dispersion_scale * min(1.0, 0.1 + count / (RAMP * self.round))
         stepping = Stepping(max(stride, 1.0), ADJOINT_CAP)
-        return Sortie(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
+        return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
 
     def learn_from(self, outcome: Outcome, normal: Array, aim: float | None) -> None:
         """Remember the hardest of these fresh flights, and move the cost's weight as a Lagrange multiplier."""
@@ -118,7 +118,7 @@ class _Training:
             # Bounded, so that a short spell of instability is soon forgotten.
             record.pressure = min(record.pressure + (rate / aim - record.pressure) / memory, 3.0)
             weight = record.cost_weight * math.exp(WEIGHT_PACE * (1.0 - record.pressure) / self.round)
-            most = MOST_WEIGHT_IN_FIXED_TIME if self.fleet.step.timed else MOST_WEIGHT
+            most = MOST_WEIGHT_IN_FIXED_TIME if self.rollouts.step.timed else MOST_WEIGHT
             record.cost_weight = min(max(weight, LEAST_WEIGHT), most)
 
     def aim(self, count: int, left: float) -> float | None:
@@ -129,12 +129,12 @@ class _Training:
 
     def update(self, count: int) -> None:
         record, left = self.record, 1.0 - count % self.round / self.round
-        sortie, fresh = self.sortie(count, left)
+        flight_set, fresh = self.flight_set(count, left)
         # A saturated output has no slope, so a switch could no longer move. By the end it has found its place.
         in_costs = 1.0 / (record.usual_cost or 1.0), ROUGHNESS_PRICE, SATURATION_PRICE * left**2
         prices = Prices(*(record.cost_weight * price for price in in_costs))
-        outcome, gradient = self.fleet.differentiate(self.weights, sortie, prices)
-        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), sortie.normal[:fresh], self.aim(count, left))
+        outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
+        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(count, left))
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):
             clipped = min(size, 2.0 * record.usual_gradient or size)
             record.usual_gradient += (clipped - record.usual_gradient) / min(count + 1, 10)

@@ -21,7 +21,7 @@ MOST_QUEUED = 8  # commands on their way to the actuators; a longer latency is f
 
 
 @dataclass(frozen=True, eq=False)
-class Pace:
+class CoarseSteps:
     """`gap` is what separates the state from the end, in a unit in which the reference begins at about 1."""
 
     model: SymbolicModel
@@ -29,7 +29,7 @@ class Pace:
     gap: Expression
 
     @classmethod
-    def of(cls, model: SymbolicModel, reference: Reference) -> "Pace":
+    def of(cls, model: SymbolicModel, reference: Reference) -> "CoarseSteps":
         if model.finish is Finish.TIME:
             return cls(model, reference.time_of_flight, hy.expression(0.0))
         gap = model.clearance
@@ -55,7 +55,7 @@ class Pace:
     def _coasting_derivative(self, order: int) -> Expression:
         """Of the gap, if the state went on at its present rates with no effort."""
         model, value = self.model, self.gap
-        rates = symbols("pace_rate", len(model.x))
+        rates = symbols("coarse_rate", len(model.x))
         for _ in range(order):
             value = hy.expression(dot([hy.diff(value, x) for x in model.x], rates))
         return substituted([value], rates, substituted(model.rates, model.w, [0.0] * len(model.w)))[0]

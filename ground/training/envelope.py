@@ -53,7 +53,7 @@ def _draws(model: SymbolicModel, random: np.random.Generator) -> Array:
 def _block(tape: Tape, centre: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """The offsets that guidance sees, as (nodes, flights, inputs), and each flight's largest share of a limit."""
     model, rows, seen = tape.step.model, tape.rows, []
-    dense = tape.step.pace.usual_time < CHUNK * NODES * model.period
+    dense = tape.step.coarse.usual_time < CHUNK * NODES * model.period
 
     def watch(slots: Array) -> None:
         kept = slots if dense else slots[:1]

@@ -22,7 +22,7 @@ from gcnet.sim.campaigns.campaign import OPTIMUM_SAMPLE, interpolated
 
 
 @dataclass(frozen=True, eq=False)
-class Sortie:
+class FlightSet:
     """Flights, one for each row of standard `normal` values, with every error times `error_scale`.
 
     Their number is a multiple of `TILE`. Every other one keeps its site, since a divert may never come.
@@ -41,12 +41,12 @@ def whole_tiles(flights: int) -> int:
 
 @lru_cache(maxsize=2)
 def _tape(design: bytes) -> tuple[Tape, Array]:
-    """Each process compiles the loop once. Only `Fleet` makes these bytes."""
+    """Each process compiles the loop once. Only `Rollouts` makes these bytes."""
     reference, network = pickle.loads(design)
     return Tape(Step(reference, network)), reference.states[0]
 
 
-def _fly(task: tuple[bytes, Reals, list[Sortie], Prices | None]) -> list[tuple[Outcome, Reals | None]]:
+def _fly(task: tuple[bytes, Reals, list[FlightSet], Prices | None]) -> list[tuple[Outcome, Reals | None]]:
     design, weights, blocks, prices = task
     tape, centre = _tape(design)
     results = []
@@ -61,7 +61,7 @@ def _fly(task: tuple[bytes, Reals, list[Sortie], Prices | None]) -> list[tuple[O
     return results
 
 
-class Fleet:
+class Rollouts:
     """Flies networks that differ from `network` in their weights alone."""
 
     def __init__(self, reference: Reference, network: Network) -> None:
@@ -79,10 +79,14 @@ class Fleet:
         starts = self._starts(normal)
         return interpolated(starts, optimum_of(self._reference)(starts)[1], self.step.nominal_optimum)
 
-    def _blocks(self, weights: Reals, sortie: Sortie, prices: Prices | None) -> tuple[Outcome, list[Reals | None]]:
+    def _blocks(
+        self, weights: Reals, flight_set: FlightSet, prices: Prices | None
+    ) -> tuple[Outcome, list[Reals | None]]:
         blocks = [
-            replace(sortie, normal=sortie.normal[first : first + TILE], noise_seed=sortie.noise_seed + first)
-            for first in range(0, len(sortie.normal), TILE)
+            replace(
+                flight_set, normal=flight_set.normal[first : first + TILE], noise_seed=flight_set.noise_seed + first
+            )
+            for first in range(0, len(flight_set.normal), TILE)
         ]
         if self.step.model.needs_optimum:
             blocks = [replace(block, optima=self._optimum(self._starts(block.normal))) for block in blocks]
@@ -91,10 +95,10 @@ class Fleet:
         outcomes, gradients = zip(*(result for part in map_tasks(_fly, tasks) for result in part), strict=True)
         return Outcome(*map(np.concatenate, zip(*outcomes, strict=True))), list(gradients)
 
-    def fly(self, weights: Reals, sortie: Sortie) -> Outcome:
-        return self._blocks(weights, sortie, None)[0]
+    def fly(self, weights: Reals, flight_set: FlightSet) -> Outcome:
+        return self._blocks(weights, flight_set, None)[0]
 
-    def differentiate(self, weights: Reals, sortie: Sortie, prices: Prices) -> tuple[Outcome, Reals]:
+    def differentiate(self, weights: Reals, flight_set: FlightSet, prices: Prices) -> tuple[Outcome, Reals]:
         """The outcome, and the gradient of the mean loss at these `prices`."""
-        outcome, gradients = self._blocks(weights, sortie, prices)
-        return outcome, np.sum(np.array(gradients), axis=0) / len(sortie.normal)
+        outcome, gradients = self._blocks(weights, flight_set, prices)
+        return outcome, np.sum(np.array(gradients), axis=0) / len(flight_set.normal)

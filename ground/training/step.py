@@ -22,7 +22,7 @@ from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named
 from gcnet.core.symbolic.step_size import longest_step, substeps_of
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smaller, substituted, symbols, uses
-from gcnet.ground.training.coarse_steps import MOST_QUEUED, Pace
+from gcnet.ground.training.coarse_steps import MOST_QUEUED, CoarseSteps
 from gcnet.ground.training.cut_off import burn_by_state
 
 ASTRAY = 50.0  # scaled offsets beyond which a flight is given up
@@ -40,17 +40,17 @@ class Step:
         self.mission, self.network, left = reference.mission, network, reference.final_mass
         self.nominal_optimum = reference.cost if left is None else reference.states[0, -1] - left
         self.model = model = model_of(reference.mission)
-        self.pace, self.timed = Pace.of(model, reference), model.finish is Finish.TIME
+        self.coarse, self.timed = CoarseSteps.of(model, reference), model.finish is Finish.TIME
         accurate = min(longest_step(model), longest_step(model, reference.states))
         self.substeps = min(max(substeps_of(model), math.ceil(model.period / accurate)), MOST_SUBSTEPS)
         self.longest_span = self.substeps * accurate
 
         self.measures = [measure for measure in model.measures if not measure.kept]
         if model.finish is Finish.EVENT:
-            self.measures.append(Measure("(grazing)", "", self.pace.grazing, 1.0, 1.0, judged=False))
+            self.measures.append(Measure("(grazing)", "", self.coarse.grazing, 1.0, 1.0, judged=False))
         looks_back = uses([each.value for each in self.measures], model.previous)
-        queued = min(max(self.pace.delay + looks_back, 1), MOST_QUEUED + looks_back)
-        self.period = period = Period(model, self.measures, ["shares"], self.pace.delay, queued)
+        queued = min(max(self.coarse.delay + looks_back, 1), MOST_QUEUED + looks_back)
+        self.period = period = Period(model, self.measures, ["shares"], self.coarse.delay, queued)
 
         upright = any(isinstance(block, Cone) and block.curvature for block in network.head)
         cuts_off = int(model.finish is Finish.CUT_OFF)
@@ -70,7 +70,7 @@ class Step:
         if self.timed:
             (stride,) = self.given["stride_ahead"]
         else:
-            formula = self.pace.stride(now["time"][0], self.constants["longest_stride"][0])
+            formula = self.coarse.stride(now["time"][0], self.constants["longest_stride"][0])
             (stride,) = substituted([formula], model.x, now["state"])
         # Over a stride, the noise of its periods averages out.
         noise = [
@@ -105,11 +105,18 @@ class Step:
 
     def _lateness(self, now: Rows, arrived: Expression) -> Expression:
         """The share of the time allowed, as for a limit. A flight that has not arrived still has its gap to close."""
-        model, pace = self.model, self.pace
-        (gap,) = substituted([pace.gap], model.x, now["state"])
-        arrival, spare = now["time"][0] + (1.0 - arrived) * gap * pace.usual_time, pace.longest_time - pace.usual_time
-        room = 0.1 * pace.longest_time if model.duration else min(0.1 * pace.longest_time, 0.5 * spare)
-        return hy.expression(0.0) if self.timed else 1.0 + (arrival - pace.longest_time) / max(room, 2.0 * model.period)
+        model, coarse = self.model, self.coarse
+        (gap,) = substituted([coarse.gap], model.x, now["state"])
+        arrival, spare = (
+            now["time"][0] + (1.0 - arrived) * gap * coarse.usual_time,
+            coarse.longest_time - coarse.usual_time,
+        )
+        margin = 0.1 * coarse.longest_time if model.duration else min(0.1 * coarse.longest_time, 0.5 * spare)
+        return (
+            hy.expression(0.0)
+            if self.timed
+            else 1.0 + (arrival - coarse.longest_time) / max(margin, 2.0 * model.period)
+        )
 
     def _advanced(self, found: Found) -> list[Expression]:
         """The next step's features, carried values and flags."""
@@ -130,7 +137,7 @@ class Step:
             "lateness": [choose(was_flying, self._lateness(now, arrived), first["lateness"][0])],
             "roughness": [first["roughness"][0] + was_flying * jolt],
             "saturation": [
-                first["saturation"][0] + was_flying * loudness * stride * (model.period / self.pace.usual_time)
+                first["saturation"][0] + was_flying * loudness * stride * (model.period / self.coarse.usual_time)
             ],
             "flying": [flying],
         }

@@ -90,19 +90,19 @@ class Tape:
             "parameters": conditions.parameters.T,
             "start": conditions.starts.T,
             "optimum": step.nominal_optimum if optima is None else optima,
-            "duration": step.pace.longest_time,
-            "deadline": step.pace.longest_time * (1.0 if step.timed else OVERTIME),
-            "outages": outage_edges(conditions.outages.T, step.pace.usual_time, conditions.outage_duration),
+            "duration": step.coarse.longest_time,
+            "deadline": step.coarse.longest_time * (1.0 if step.timed else OVERTIME),
+            "outages": outage_edges(conditions.outages.T, step.coarse.usual_time, conditions.outage_duration),
             "sites": conditions.sites.T,
             "divert_below": conditions.divert_below,
         }
         self._constants = np.ascontiguousarray(np.vstack([given[name] + np.zeros(TILE) for name in step.constants]))
         if not step.timed:
             return {}
-        times = step.pace.schedule(stepping.longest_stride)
+        times = step.coarse.schedule(stepping.longest_stride)
         times = np.append(times, times[-1] + step.model.period * np.arange(1, CHUNK + 2))
         ahead = {"stride_ahead": np.diff(times)[:, None] / step.model.period}
-        return ahead | ({"track": step.network.track(step.pace.longest_time - times)} if step.network.track else {})
+        return ahead | ({"track": step.network.track(step.coarse.longest_time - times)} if step.network.track else {})
 
     def fly(
         self,

@@ -6,7 +6,7 @@ from gcnet.core.symbolic.conditions import draw_count
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.training.mlp import Reals
 from gcnet.ground.training.objective import failures, penalties
-from gcnet.ground.training.rollouts import Fleet, Sortie, whole_tiles
+from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_tiles
 from gcnet.ground.training.tape import Stepping
 
 Row = dict[str, float]
@@ -17,16 +17,18 @@ PROVABLE = 0.3  # of the failures that a mission allows: at this rate, a campaig
 class Validation:
     """`aim` is the fraction of flights that may fail before a lower cost stops being the better network."""
 
-    def __init__(self, fleet: Fleet, flights: int, failure_margin: float, seed: int) -> None:
-        self.fleet, model, random = fleet, fleet.step.model, generator(seed, Purpose.VALIDATION)
+    def __init__(self, rollouts: Rollouts, flights: int, failure_margin: float, seed: int) -> None:
+        self.rollouts, model, random = rollouts, rollouts.step.model, generator(seed, Purpose.VALIDATION)
         self.allowed = 1.0 - model.probability
         self.aim = self.allowed / failure_margin
-        flights = min(flights, max(round(MOST_PERIODS * model.period / fleet.step.pace.usual_time), FEWEST_FLIGHTS))
+        flights = min(
+            flights, max(round(MOST_PERIODS * model.period / rollouts.step.coarse.usual_time), FEWEST_FLIGHTS)
+        )
         normal = random.standard_normal((whole_tiles(flights), draw_count(model)))
-        self.sortie = Sortie(normal, 1.0, int(random.integers(2**62)), Stepping())
+        self.flight_set = FlightSet(normal, 1.0, int(random.integers(2**62)), Stepping())
 
     def judge(self, weights: Reals, step: int) -> Row:
-        outcome = self.fleet.fly(weights, self.sortie)
+        outcome = self.rollouts.fly(weights, self.flight_set)
         counts = {"step": step, "failed": failures(outcome), "flights": len(outcome.cost)}
         return counts | {"cost": float(outcome.cost.mean()), "penalty": float(penalties(outcome.shares)[0].mean())}
 

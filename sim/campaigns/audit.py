@@ -70,7 +70,7 @@ class _Replayed:
     def __init__(self, record: _Recorded, flown: Arrivals) -> None:
         self.record, self.refused, self.period = record, flown.refused, 0
         self.periods, self.alike = flown.times / model_of(flown.mission).period, np.ones(len(flown), bool)
-        self.room = SAME_INPUTS * (np.fmax.reduce(record.inputs) - np.fmin.reduce(record.inputs)) + 1e-12
+        self.margin = SAME_INPUTS * (np.fmax.reduce(record.inputs) - np.fmin.reduce(record.inputs)) + 1e-12
 
     def start(self, flights: int) -> None:
         pass
@@ -80,7 +80,9 @@ class _Replayed:
 
     def command(self, inputs: Array) -> Command:
         period, self.period = min(self.period, len(self.record.answers) - 1), self.period + 1
-        self.alike &= (period >= self.periods) | ~(np.abs(inputs - self.record.inputs[period]) > self.room).any(axis=0)
+        self.alike &= (period >= self.periods) | ~(np.abs(inputs - self.record.inputs[period]) > self.margin).any(
+            axis=0
+        )
         return self.record.answers[period]
 
 
@@ -94,8 +96,8 @@ class _Gaps(NamedTuple):
 def _margins(flown: Arrivals) -> Array:
     """Of each measure, where each flight ended."""
     model = model_of(flown.mission)
-    rooms = [hy.expression(each.room) for each in model.measures] or [hy.expression(1.0)]
-    function = hy.cfunc(rooms, [*model.x, *model.site, *model.p], opt_level=0, batch_size=1)
+    margins = [hy.expression(each.margin) for each in model.measures] or [hy.expression(1.0)]
+    function = hy.cfunc(margins, [*model.x, *model.site, *model.p], opt_level=0, batch_size=1)
     parameters = np.tile(model.nominal_parameters, (len(flown), 1))
     return np.asarray(function(np.hstack([flown.states, flown.sites, parameters]).T.copy()).T[:, : len(model.measures)])
 

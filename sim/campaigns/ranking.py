@@ -127,7 +127,7 @@ class _Misses:
             column
             for column, each in enumerate(free)
             if not (each.along or each.at_least)
-            and each.room == each.limit
+            and each.margin == each.limit
             and set(hy.get_variables(each.value)) <= set(map(str, arguments))
         ]
         shares = [hy.expression(0.0), *(free[column].share for column in self.sizes)]

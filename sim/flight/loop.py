@@ -27,7 +27,7 @@ class Monitors:
     """What was watched along each flight, one a row.
 
     `values` has each of the model's measures: at the end, or its worst along the flight. `shares` are the fractions of
-    their room that were used, and `figures` the model's gauges. `sensed`, `status` and `measures` are kept for the
+    their margin that were used, and `figures` the model's gauges. `sensed`, `status` and `measures` are kept for the
     recorded periods, with one flight a column, and `measures` once more for the end.
     """
 

@@ -23,7 +23,7 @@ from gcnet.core.mission.building import model_of
 from gcnet.core.symbolic.conditions import conditions_of, draw_count
 from gcnet.ground.training.mlp import TILE
 from gcnet.ground.training.objective import Prices, pull_of
-from gcnet.ground.training.rollouts import Fleet, Sortie
+from gcnet.ground.training.rollouts import FlightSet, Rollouts
 from gcnet.ground.training.step import Step
 from gcnet.ground.training.tape import Stepping, Tape
 from gcnet.ground.training.weights import flat_weights
@@ -48,11 +48,11 @@ def case():
 def seconds_a_gradient(workers, monkeypatch):
     monkeypatch.setenv("GCNET_WORKERS", str(workers))
     reference, network, normal = case()
-    fleet, weights, times = Fleet(reference, network), flat_weights(network), []
+    rollouts, weights, times = Rollouts(reference, network), flat_weights(network), []
     with threadpool_limits(1):
         for _ in range(ROUNDS + 5):
             began = time.perf_counter()
-            fleet.differentiate(weights, Sortie(normal, 1.0, 0, Stepping()), PRICES)
+            rollouts.differentiate(weights, FlightSet(normal, 1.0, 0, Stepping()), PRICES)
             times.append(time.perf_counter() - began)
     return min(times)
 
@@ -69,7 +69,7 @@ def test_against_jax_and_on_two_cores(benchmark, record_ratio, monkeypatch):
 
     drawn = conditions_of(model, normal, model.start)
     gains = drawn.parameters[:, [parameter.spread > 0 for parameter in model.parameters]]
-    room = hy.cfunc([hy.expression(each.room) for each in model.measures], model.x)
+    room = hy.cfunc([hy.expression(each.margin) for each in model.measures], model.x)
     at_site = room(np.zeros(14))
     rooms = at_site, room(np.eye(14))[-1, :3] - at_site[-1]  # the glide slope's widens with the distance
     arguments = network, drawn.starts, gains, model.noise, rooms, PRICES.cost, int(longest / model.period) + 2, ROUNDS

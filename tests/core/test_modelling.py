@@ -143,7 +143,7 @@ def test_the_aim_follows_from_the_limits(mission, aim):
 def test_a_cone_leaves_more_room_far_from_its_tip():
     model = model_of(load_mission("six-dof-lander"))
     cone = next(each for each in model.measures if each.name == "glide_slope")
-    far, near = (evaluate(model, [cone.room], x, [0] * 4)[0] for x in (model.start, np.nan_to_num(model.aim)))
+    far, near = (evaluate(model, [cone.margin], x, [0] * 4)[0] for x in (model.start, np.nan_to_num(model.aim)))
     assert 0.1 * cone.limit < near < cone.limit < 0.1 * far
 
 

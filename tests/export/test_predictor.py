@@ -44,5 +44,5 @@ def test_a_function_that_the_flight_code_lacks_spoils_only_its_own_output():
 @pytest.mark.parametrize("name", ["landing-margin", "mars-descent", "earth-mars-margin"])
 def test_the_gate_is_narrower_than_a_few_times_the_requirement(name):
     flight = shipped(name)
-    widths = Forms(flight.network, flight.mission).briefing.predictor.widths[:6, :3].sum(axis=1)
+    widths = Forms(flight.network, flight.mission).guidance.predictor.widths[:6, :3].sum(axis=1)
     assert (widths < np.repeat([flight.model.tolerance("m"), 4 * flight.model.tolerance("m/s")], 3)).all()

@@ -8,7 +8,7 @@ from support.models import double_integrator, stopping_integrator
 from gcnet import ground
 from gcnet.core import InputError, NoSolutionError
 from gcnet.ground.teachers.direct.teaching import Teacher
-from gcnet.ground.training.rollouts import Fleet
+from gcnet.ground.training.rollouts import Rollouts
 from gcnet.ground.training.validation import Validation
 from gcnet.ground.training.weights import flat_weights
 
@@ -44,7 +44,7 @@ def test_demonstrations_are_shuffled_commands_within_the_limits(landing):
 
 def judged_clone(dataset, steps):
     network = ground.train(dataset, settings=ground.TrainingSettings(steps=steps, **SMALL_NETWORK))
-    return Validation(Fleet(dataset.reference, network), 64, 1.0, seed=0).judge(flat_weights(network), 0)
+    return Validation(Rollouts(dataset.reference, network), 64, 1.0, seed=0).judge(flat_weights(network), 0)
 
 
 @pytest.mark.parametrize("make", [double_integrator, stopping_integrator])

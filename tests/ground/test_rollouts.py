@@ -87,8 +87,8 @@ def test_training_flies_the_flights_that_verification_flies(kind):
     tape = tape_of(kind)
     step = tape.step
     outcome = tape.fly(flat_weights(step.network), conditions(step.model, noise=0.0), Stepping(), 0)
-    block = verified(step.mission, Exact(step.network), step.pace.longest_time)
-    ended = outcome.time < step.pace.longest_time + 1e-6
+    block = verified(step.mission, Exact(step.network), step.coarse.longest_time)
+    ended = outcome.time < step.coarse.longest_time + 1e-6
     assert ended.mean() > 0.9
     assert outcome.time[ended] == pytest.approx(block.times[ended], rel=1e-6)
     assert outcome.cost[ended] == pytest.approx(block.costs[ended], rel=1e-3)

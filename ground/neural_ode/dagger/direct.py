@@ -17,7 +17,7 @@ from gcnet.ground.teachers.dataset import Dataset, example_origin
 from gcnet.ground.teachers.direct.teaching import teacher_of
 from gcnet.ground.training.cloning import JUDGED_EXAMPLES, MOST_EXAMPLES, demonstrations, fit_commands
 from gcnet.ground.training.mlp import TILE
-from gcnet.ground.training.rollouts import Fleet
+from gcnet.ground.training.rollouts import Rollouts
 from gcnet.ground.training.tape import Stepping, Tape
 from gcnet.ground.training.validation import Validation
 from gcnet.ground.training.weights import flat_weights, with_weights
@@ -35,9 +35,9 @@ def _advice(reference: Reference, points: int, task: tuple[Array, int]) -> list[
 class DirectAggregation(Aggregation):
     def __init__(self, network: Network, dataset: Dataset, settings: DaggerSettings, seed: int) -> None:
         super().__init__(network, dataset, settings, seed)
-        fleet = Fleet(dataset.reference, network)
-        self.model, self.tape = fleet.step.model, Tape(fleet.step)
-        self.validation = Validation(fleet, settings.validation_flights, 1.0, seed)
+        rollouts = Rollouts(dataset.reference, network)
+        self.model, self.tape = rollouts.step.model, Tape(rollouts.step)
+        self.validation = Validation(rollouts, settings.validation_flights, 1.0, seed)
         self.added = self.added[..., : len(example_origin(dataset.reference))]  # extremals may have a column more
 
     def judge(self, counts: dict[str, int]) -> None:

@@ -125,7 +125,7 @@ class AnyModel(Formulation):
         self.low = np.append(low, [slack.least for slack in slacks])
         self.high = np.append(high, [10.0 * slack.size for slack in slacks])
         self.reach = np.append(np.maximum(np.abs(low), np.abs(high)), [slack.size for slack in slacks])
-        self.path = [Limit("", slack.room) for slack in slacks]
+        self.path = [Limit("", slack.margin) for slack in slacks]
         reserve = RESERVE * self.margin * (high - low)
         rooms = ca.vertcat(-self.u - reserve + high, self.u - low - reserve * np.where(low == 0.0, 0.0, 1.0))
         self.reserves = [Limit("", rooms / np.tile(high - low, 2) + 1e-3)]
@@ -143,7 +143,7 @@ class AnyModel(Formulation):
                 self.u + (self.before[:count] - self.u) * (self.model.period / self.gap) if measure.along else self.u
             )
             arguments, near = ca.vertcat(self.x, self.u, previous), samples[slice(None) if measure.along else ENDS]
-            rooms = evaluate(self._translation([measure.room], [])(self.x), [self.x], near[:, : self.x.numel()])
+            rooms = evaluate(self._translation([measure.margin], [])(self.x), [self.x], near[:, : self.x.numel()])
             least, usual = float(np.nanmin(rooms)), float(np.nanmedian(rooms))
             exact = self._translation([measure.excess / least], commands)
             excess = rounded(exact, arguments, near) * (least / usual)

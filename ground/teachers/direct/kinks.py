@@ -17,7 +17,7 @@ class Slack(NamedTuple):
 
     symbol: Symbolic
     value: Symbolic
-    room: Symbolic
+    margin: Symbolic
     excess: Symbolic
     size: float
     least: float
