@@ -12,8 +12,9 @@ from gcnet import export, sim
 from gcnet.core import Layer, open_run
 from gcnet.core.symbolic import hold, period
 from gcnet.core.symbolic.between_samples import Point
-from gcnet.sim import Command, plant
+from gcnet.sim import Command
 from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.flight import plant
 
 SURE = {"probability": 0.8}  # which 14 flights can prove
 
