@@ -14,7 +14,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import check_name
 from gcnet.core.network.activations import sigmoid
-from gcnet.core.network.blocks import Interval
+from gcnet.core.network.blocks import Interval, thrust_blocks
 from gcnet.core.network.definition import Layer, Network, layers_fault
 from gcnet.core.symbolic.controls import Control
 from gcnet.core.symbolic.model import SymbolicModel
@@ -194,7 +194,7 @@ def import_network(path: str | Path, mission: AnyMission, *, logit: bool = False
             model.input_names,
             model.frame,
             model.period,
-            head=head,
+            head=head or thrust_blocks(len(model.controls))["head"],
             controls=model.control_names,
         )
         for p in (own, centred)

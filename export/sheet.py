@@ -124,8 +124,8 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
         "network": {
             "widths": widths(network.layers),
             "activations": [layer.activation for layer in network.layers],
-            "features": [type(block).__name__.lower() for block in network.feature_blocks],
-            "head": [type(block).__name__.lower() for block in network.head_blocks],
+            "features": [type(block).__name__.lower() for block in network.features],
+            "head": [type(block).__name__.lower() for block in network.head],
             "remembers": network.remembers,
             "ellipsoids": len(network.envelope.centres) if network.envelope else 0,
             "sha256": network.digest,

@@ -34,9 +34,9 @@ def check_fits(network: Network, mission: AnyMission) -> None:
 
 
 def _first_optimiser(network: Network, reference: Reference, asked: str) -> str:
-    """The Neural ODE's optimisers need costates, and a network without memory or a moving origin."""
+    """The Neural ODE's optimisers need costates, and a network of the paper's form."""
     mission = reference.mission
-    if not (suits_neural_ode(mission) and reference.has_costates) or network.features or network.head or network.track:
+    if not (suits_neural_ode(mission) and reference.has_costates) or not network.paper_form:
         return "whole-flights"
     if asked == "auto":
         return "levenberg-marquardt" if is_ideal(mission) else "whole-flights"

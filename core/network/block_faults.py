@@ -9,7 +9,7 @@ MAX_BLOCKS = 24
 
 
 def _is_sound(block: blocks.FeatureBlock | blocks.HeadBlock, network: Network) -> bool:
-    inputs, points = len(network.origin), isinstance(network.head_blocks[0], blocks.Direction | blocks.Cone)
+    inputs, points = len(network.origin), isinstance(network.head[0], blocks.Direction | blocks.Cone)
     if not (np.abs(np.hstack([0.0, *vars(block).values()])) <= 1e30).all():
         return False
     match block:
@@ -21,9 +21,9 @@ def _is_sound(block: blocks.FeatureBlock | blocks.HeadBlock, network: Network) -
         case blocks.Previous(width):
             return 0 < width <= network.commands
         case blocks.Direction():
-            return block is network.head_blocks[0] or not network.head
+            return block is network.head[0]
         case blocks.Cone(reach, axis):
-            return block is network.head_blocks[0] and inputs >= 3 and 0 < reach <= 1e3 and len(axis) == 3 and any(axis)
+            return block is network.head[0] and inputs >= 3 and 0 < reach <= 1e3 and len(axis) == 3 and any(axis)
         case blocks.Slew(step):
             return points and 1e-9 <= step <= 1e3
         case blocks.Interval(low, high):
@@ -40,14 +40,16 @@ def _are_inputs(indices: tuple[int, ...], inputs: int) -> bool:
 
 def blocks_fault(network: Network) -> str | None:
     """What keeps the blocks from giving commands, if anything."""
-    head, outputs = network.head_blocks, len(network.layers[-1].bias)
-    if not network.head and not (6 <= len(network.origin) <= 8 and 3 <= outputs <= 5):
-        return "without a head it needs 6 to 8 inputs, and its last layer must have 3, 4 or 5 outputs"
-    if len(network.feature_blocks) + len(head) > MAX_BLOCKS or network.commands > MAX_COMMANDS or not head[0].gives:
+    head, outputs = network.head, len(network.layers[-1].bias)
+    if (
+        len(network.features) + len(head) > MAX_BLOCKS
+        or network.commands > MAX_COMMANDS
+        or not (head and head[0].gives)
+    ):
         return f"it needs at most {MAX_BLOCKS} blocks, and a head that gives 1 to {MAX_COMMANDS} commands"
     if (taken := sum(block.takes for block in head)) != outputs:
         return f"its head takes {taken} outputs, and its last layer has {outputs}"
     if len(network.command_names) != network.commands:
         return "it needs a name for each of its controls"
-    unsound = (block for block in (*network.feature_blocks, *head) if not _is_sound(block, network))
+    unsound = (block for block in (*network.features, *head) if not _is_sound(block, network))
     return next((f"its block {block} is out of place or out of range" for block in unsound), None)

@@ -206,6 +206,12 @@ FeatureBlock = Zoom | Lead | Previous
 HeadBlock = Direction | Cone | Slew | Interval | Trim | Fade
 
 
+def thrust_blocks(outputs: int, zoom: float = 0.0, trim: float = 0.0) -> dict[str, Any]:
+    """`features` and `head` for outputs that are a direction, then any throttle's logit, then any logit of its trim."""
+    head = (Direction(), Interval(), Trim(trim))[: max(outputs - 2, 1)]
+    return {"features": (Zoom(zoom),) if zoom else (), "head": head}
+
+
 def features_of(blocks: Sequence[FeatureBlock], given: Context) -> Scalars:
     """The first layer's inputs: the offsets, then each block's features."""
     return [*given.offsets, *(value for block in blocks for value in block.features(given))]

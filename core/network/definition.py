@@ -11,7 +11,7 @@ From a state in SI units to a command:
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ from gcnet.core.network.blocks import (
     Zoom,
     command_of,
     features_of,
+    thrust_blocks,
 )
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.network.track import Track
@@ -79,9 +80,6 @@ class Network:
     `inputs` names each input with its unit, as in ``"x [m]"``, and `controls` each command where they are not a thrust
     direction and a throttle. `frame` and `period` say what the network was made for, and `provenance` how: plain JSON
     values, with no date in them.
-
-    Without a `head`, the outputs are a direction, then any throttle's logit, then any logit of its `trim`. A `zoom`
-    is short for a first feature block ``Zoom(zoom)``.
     """
 
     origin: Array
@@ -90,31 +88,31 @@ class Network:
     inputs: tuple[str, ...]
     frame: str
     period: float
-    zoom: float = 0.0
-    trim: float = 0.0
+    _: KW_ONLY
+    head: tuple[HeadBlock, ...]
     envelope: Envelope | None = None
     provenance: Mapping[str, Any] = field(default_factory=dict)
     features: tuple[FeatureBlock, ...] = ()
-    head: tuple[HeadBlock, ...] = ()
     track: Track | None = None
     controls: tuple[str, ...] = ()
 
     @property
-    def feature_blocks(self) -> tuple[FeatureBlock, ...]:
-        return (Zoom(self.zoom), *self.features) if self.zoom else self.features
-
-    @property
-    def head_blocks(self) -> tuple[HeadBlock, ...]:
-        return self.head or (Direction(), Interval(), Trim(self.trim))[: max(len(self.layers[-1].bias) - 2, 1)]
+    def paper_form(self) -> tuple[float, float] | None:
+        """The zoom and the trim of a network that has `thrust_blocks` alone, as the paper's trainer needs."""
+        zoom = next((block.floor for block in self.features if isinstance(block, Zoom)), 0.0)
+        trim = next((block.depth for block in self.head if isinstance(block, Trim)), 0.0)
+        plain = thrust_blocks(sum(block.takes for block in self.head), zoom, trim)
+        fits = plain == {"features": self.features, "head": self.head} and 6 <= len(self.origin) <= 8
+        return (zoom, trim) if fits and not self.track else None
 
     @property
     def feature_count(self) -> int:
-        return len(self.origin) + sum(block.width for block in self.feature_blocks)
+        return len(self.origin) + sum(block.width for block in self.features)
 
     @property
     def commands(self) -> int:
         """How many values a command has: for a point mass, 3 for a direction alone and 4 with a throttle."""
-        return sum(block.gives for block in self.head_blocks)
+        return sum(block.gives for block in self.head)
 
     @property
     def command_names(self) -> tuple[str, ...]:
@@ -124,7 +122,7 @@ class Network:
     def bounds(self) -> Array:
         """The least and the greatest value of each command, one a row."""
         bounds: list[tuple[float, float]] = []
-        for block in self.head_blocks:
+        for block in self.head:
             if isinstance(block, Interval):
                 bounds.append((block.low, block.high))
             elif block.gives:
@@ -136,7 +134,7 @@ class Network:
     @property
     def idle(self) -> Array:
         """The command where there is no other: along +x or a cone's axis, with each value as near zero as it may be."""
-        idle, first = np.clip(0.0, *self.bounds.T), self.head_blocks[0]
+        idle, first = np.clip(0.0, *self.bounds.T), self.head[0]
         if isinstance(first, Cone | Direction):
             idle[:3] = np.array(first.axis) / np.linalg.norm(first.axis) if isinstance(first, Cone) else (1, 0, 0)
         return np.asarray(idle)
@@ -153,11 +151,12 @@ class Network:
     @property
     def digest(self) -> str:
         """SHA-256 of everything that decides a command."""
-        digest = hashlib.sha256(np.concatenate([self.origin, self.scale, [self.zoom, self.trim]]).astype("<f8").data)
+        form = self.paper_form  # stands for its blocks, as in the digests that are stored
+        digest = hashlib.sha256(np.concatenate([self.origin, self.scale, form or (0.0, 0.0)]).astype("<f8").data)
         for layer in self.layers:
             digest.update(f"{layer.activation} {layer.weight.shape}".encode())
             digest.update(layer.weight.astype("<f4").tobytes() + layer.bias.astype("<f4").tobytes())
-        for block in (*self.features, *self.head):
+        for block in () if form else (*self.features, *self.head):
             digest.update(type(block).__name__.encode() + np.hstack([0.0, *vars(block).values()]).astype("<f8").data)
         for part in vars(self.track).values() if self.track else ():
             digest.update(part.astype("<f8").tobytes())
@@ -185,12 +184,12 @@ class Network:
 
     def first_inputs(self, given: Context) -> Array:
         """What the first layer is given, one state a row."""
-        return np.stack(features_of(self.feature_blocks, given), -1)
+        return np.stack(features_of(self.features, given), -1)
 
     def commands_for(self, given: Context, outputs: Array) -> Array:
         """The commands for the last layer's values. A zero direction gives a remembered command, or `idle`."""
-        commands = np.stack(command_of(self.head_blocks, given, list(np.moveaxis(outputs, -1, 0))), -1)
-        if isinstance(self.head_blocks[0], Direction):
+        commands = np.stack(command_of(self.head, given, list(np.moveaxis(outputs, -1, 0))), -1)
+        if isinstance(self.head[0], Direction):
             last = np.stack(given.previous[: self.commands], -1) if self.remembers else np.zeros(1)
             instead = np.where(last.any(axis=-1, keepdims=True), last, self.idle).astype(commands.dtype)
             commands = np.where(np.abs(outputs[..., :3]).max(axis=-1, keepdims=True) < LEAST_OUTPUT, instead, commands)

@@ -14,13 +14,13 @@ from safetensors.numpy import save
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
 from gcnet.core.network.block_faults import blocks_fault
-from gcnet.core.network.blocks import FeatureBlock, HeadBlock
+from gcnet.core.network.blocks import FeatureBlock, HeadBlock, thrust_blocks
 from gcnet.core.network.definition import MAX_INPUTS, Layer, Network, layers_fault
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.network.track import Track
 from gcnet.core.system.files import write_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BLOCKS = {kind.__name__: kind for kind in (*get_args(FeatureBlock), *get_args(HeadBlock))}
 TRACK = ("times", "values", "slopes")
 REMEDY = "Restore it from a copy, or train it again."
@@ -33,8 +33,6 @@ def network_fault(network: Network) -> str | None:
         return f"it needs 1 to {MAX_INPUTS} inputs, each with a name, an origin and a scale"
     if not (np.isfinite(network.origin).all() and np.isfinite(network.scale).all() and np.all(network.scale)):
         return "an origin or a scale is not finite, or a scale is zero"
-    if not (network.zoom == 0 or 1e-9 <= network.zoom <= 1e3) or not 0 <= network.trim <= 1:
-        return "its zoom must be 0 or from 1e-9 to 1e3, and its trim from 0 to 1"
     if not 0 < network.period < np.inf:
         return "its period is not a positive time"
     if network.envelope and network.envelope.centres.shape[1] != inputs:
@@ -73,7 +71,7 @@ def save_network(network: Network, path: str | Path) -> None:
             for part in ("features", "head")
         },
         "activations": [layer.activation for layer in network.layers],
-        **{name: getattr(network, name) for name in ("inputs", "frame", "period", "zoom", "trim", "provenance")},
+        **{name: getattr(network, name) for name in ("inputs", "frame", "period", "provenance")},
     }
     try:
         description = json.loads(json.dumps(description))  # as a reader will see it
@@ -92,13 +90,16 @@ def _network(description: dict[str, Any], tensors: Mapping[str, NDArray[Any]]) -
         Layer(tensors[f"layer.{index}.weight"], tensors[f"layer.{index}.bias"], activation)
         for index, activation in enumerate(description["activations"])
     )
-    plain = {name: description[name] for name in ("frame", "period", "zoom", "trim", "provenance")}
+    plain = {name: description[name] for name in ("frame", "period", "provenance")}
     if "envelope.centres" in tensors:
         plain["envelope"] = Envelope(tensors["envelope.centres"], tensors["envelope.factors"])
     if "track.times" in tensors:
         plain["track"] = Track(*(tensors[f"track.{name}"] for name in TRACK))
     for part in ("features", "head"):  # which version 1 lacks, as it does the controls
         plain[part] = tuple(_block(*block) for block in description.get(part, ()))
+    if description["format_version"] < 3:  # an empty head meant a thrust's
+        implied = thrust_blocks(len(layers[-1].bias), description["zoom"], description["trim"])
+        plain |= {"features": implied["features"] + plain["features"], "head": plain["head"] or implied["head"]}
     plain["controls"] = tuple(description.get("controls", ()))
     return Network(tensors["origin"], tensors["scale"], layers, tuple(description["inputs"]), **plain)
 
@@ -125,7 +126,7 @@ def load_network(path: str | Path) -> Network:
         fault = network_fault(network)
     except InputError:
         raise
-    except (SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
+    except (SafetensorError, OSError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: is cut short, damaged or not a network ({error}). {REMEDY}") from error
     if fault:
         raise InputError(f"{path}: cannot be used, because {fault}. {REMEDY}")

@@ -10,6 +10,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import check_name
 from gcnet.core.network.activations import ACTIVATIONS
+from gcnet.core.network.blocks import thrust_blocks
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.symbolic.cutoff import NEAR_GATES, Cutoff
@@ -51,8 +52,9 @@ class _FirstFormat:
 
         envelope = Envelope(shapes[:, :inputs], factors) if ellipsoids else None
         frame, zoom = "that of the mission which the image was exported for", min(max(zoom4**0.25, 1e-9), 1e3)
+        blocks = thrust_blocks(width, zoom if zoom4 else 0.0, trim)
         self.network = Network(
-            origin, scale, tuple(layers), INPUTS[:inputs], frame, period, zoom if zoom4 else 0.0, trim, envelope
+            origin, scale, tuple(layers), INPUTS[:inputs], frame, period, envelope=envelope, **blocks
         )
 
     def _take(self, count: int) -> Words:

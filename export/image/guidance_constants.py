@@ -82,7 +82,7 @@ def _ground(model: SymbolicModel) -> Ground:
 def _opening(network: Network, model: SymbolicModel) -> Array:
     """Idle, but where the direction is limited, pointing as at the nominal start so that little turn is left."""
     opening = network.idle
-    if any(isinstance(block, Cone | Slew) for block in network.head_blocks):
+    if any(isinstance(block, Cone | Slew) for block in network.head):
         opening[:3] = network(np.append(model.start, model.duration or 0.0)[None, : len(model.inputs)])[0, :3]
     return opening
 

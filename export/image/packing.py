@@ -47,7 +47,7 @@ def work_width(layers: tuple[Layer, ...]) -> int:
 def _feature_bound(network: Network, limit: float) -> Array:
     """The most that each input of the first layer can be, or infinity where a block itself could overflow."""
     bounds = [limit] * len(network.origin)
-    for block in network.feature_blocks:
+    for block in network.features:
         match block:
             case blocks.Zoom(floor, _, velocities):
                 fits = (len(velocities) * limit**2) ** 2 < 2.0**127
@@ -240,8 +240,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     }
     sections = {
         "SCALING": [_doubles(np.column_stack([network.origin, network.scale]))],
-        "FEATURES": list(map(_block, network.feature_blocks)),
-        "HEAD": list(map(_block, network.head_blocks)),
+        "FEATURES": list(map(_block, network.features)),
+        "HEAD": list(map(_block, network.head)),
         "IDLE": [_valid(network, network.idle), _valid(network, guidance.opening if guidance else network.idle)],
         "PREDICTOR": _predictor(predictor) if predictor else [],
         "TRACK": [_track(network.track)] if network.track else [],

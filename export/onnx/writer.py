@@ -168,8 +168,8 @@ def _track(graph: _Graph, track: Track, inputs: int) -> str:
 
 def _command(graph: _Graph, network: Network, given: Context, outputs: str) -> str:
     columns = graph.split(outputs, len(network.layers[-1].bias))
-    command = graph.joined(command_of(network.head_blocks, given, columns))
-    if isinstance(network.head_blocks[0], Direction):
+    command = graph.joined(command_of(network.head, given, columns))
+    if isinstance(network.head[0], Direction):
         instead = graph.constant(network.idle)
         if network.remembers:
             last = graph.double("previous")
@@ -188,7 +188,7 @@ def onnx_model(network: Network) -> bytes:
     x = graph("Mul", x, graph.constant(network.scale))
     previous = graph.split(graph.double("previous"), network.commands) if network.remembers else []
     given = Context(_maths(graph), graph.split(x, inputs), previous)
-    x = graph.single(graph.joined(features_of(network.feature_blocks, given)) if network.feature_blocks else x)
+    x = graph.single(graph.joined(features_of(network.features, given)) if network.features else x)
     for layer in network.layers:
         x = graph("Gemm", x, graph.constant(layer.weight.T, np.float32), graph.constant(layer.bias, np.float32))
         x = graph.activation(x, layer.activation)

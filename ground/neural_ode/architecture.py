@@ -4,6 +4,7 @@ import numpy as np
 
 from gcnet.core.mission.building import model_of
 from gcnet.core.mission.two_body import problem_of
+from gcnet.core.network.blocks import thrust_blocks
 from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.settings import TrainingSettings
@@ -28,6 +29,7 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         speed = np.linalg.norm(before[3:6]) * problem.speed / share
         size[:3], size[3:6] = 0.5 * speed * reference.time_of_flight, speed
         zoom = settings.zoom
+    trim = min(2.0 * (1.0 - problem.design_share), 1.0)  # at its middle, the trim gives the design thrust
     return Network(
         origin=np.array([*target.position, *target.velocity, *(input_origin(problem) * unit)[6:]]),
         scale=1.0 / size,
@@ -35,8 +37,7 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         inputs=problem.input_names,
         frame=model_of(reference.mission).frame,
         period=problem.mission.guidance.period,
-        zoom=zoom,
-        trim=min(2.0 * (1.0 - problem.design_share), 1.0),  # at its middle, the trim gives the design thrust
+        **thrust_blocks(problem.commands + (trim > 0), zoom, trim),
     )
 
 

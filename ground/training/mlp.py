@@ -99,13 +99,13 @@ class KernelController:
     """A `Controller` that is several times faster than the flight code, and equal to it but for rounding."""
 
     def __init__(self, network: Network, dtype: DTypeLike = np.float32) -> None:
-        if network.features or network.head or network.track or len(network.origin) > 8:
+        if not (form := network.paper_form):
             raise ValueError("mlp.c surrounds the layers with a point mass's zoom and thrust head alone")
         self.kernel, self._width = Kernel.of(network, dtype=dtype), network.commands
         count = len(network.origin)
         self._surround = np.zeros(19)
         self._surround[:count], self._surround[8 : 8 + count] = network.origin, network.scale
-        self._surround[16:] = network.zoom, network.trim, count
+        self._surround[16:] = *form, count
         self._fixed = (self.kernel.address, self._surround.ctypes.data)
         self.start(1)
 

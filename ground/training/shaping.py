@@ -71,7 +71,7 @@ def shaped_network(reference: Reference, inputs: Array) -> Network:
     motion, end = [*positions, *velocities], np.where(np.isfinite(model.aim), model.aim, reference.states[-1])
     origin = inputs.mean(axis=0)
     origin[motion], origin[len(end) :] = end[motion], 0.0
-    network = Network(origin, np.ones(len(origin)), (), model.input_names, model.frame, model.period)
+    network = Network(origin, np.ones(len(origin)), (), model.input_names, model.frame, model.period, head=())
     push = _push(model, reference, velocities) if timed and motion else 0.0
     if push and sorted(motion) == list(range(len(motion))) and _can_rest(model, reference, velocities, push):
         allowed = np.full(len(motion), model.tolerance("m/s") or push * model.period)

@@ -82,7 +82,7 @@ class Step:
         scaling = zip(inputs, network.origin.tolist(), network.scale.tolist(), strict=True)
         offsets = [(value - origin) * scale for value, origin, scale in scaling]
         return now | {
-            "features": features_of(network.feature_blocks, Context(HEYOKA, offsets, now["queue"])),
+            "features": features_of(network.features, Context(HEYOKA, offsets, now["queue"])),
             "position": offsets[: len(now["position"])],
             "seen": inputs[: len(now["seen"])],
             "flying": [now["flying"][0] * hy.lt(dot(offsets, offsets), ASTRAY**2)],
@@ -94,7 +94,7 @@ class Step:
         (stride,), burn = now["stride"], hy.expression(1.0)
         site = [moved * scale for moved, scale in zip(self.period.site(now), self.network.scale.tolist(), strict=False)]
         context = Context(HEYOKA, now["position"] or [0.0] * 3, now["queue"], site, stride)
-        command = command_of(self.network.head_blocks, context, self.outputs)
+        command = command_of(self.network.head, context, self.outputs)
         if now["seen"]:
             memory = *now["least_miss"], *now["rising"]
             burn, least, rising = burn_by_state(

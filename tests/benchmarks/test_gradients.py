@@ -86,7 +86,7 @@ def gradient_by_torchdiffeq(method, tolerance, network, flights):
     def rates(_, state):
         offsets = ((state - target) * scale).float()
         r, v = offsets.split(3, 1)
-        squared = (network.zoom**4 + r.square().sum(1, True) + v.square().sum(1, True).square()).sqrt()
+        squared = (network.features[0].floor ** 4 + r.square().sum(1, True) + v.square().sum(1, True).square()).sqrt()
         size = squared.sqrt()
         values = torch.cat([offsets, r / squared, v / size, size], 1)
         for index, (bias, weight) in enumerate(parts):

@@ -37,7 +37,7 @@ def test_a_file_cut_or_altered_anywhere_is_refused(path):
 
 
 @pytest.mark.parametrize(
-    ("metadata", "message"), [({"gcnet": json.dumps({"format_version": 3})}, "Upgrade gcnet"), (None, "not a gcnet")]
+    ("metadata", "message"), [({"gcnet": json.dumps({"format_version": 4})}, "Upgrade gcnet"), (None, "not a gcnet")]
 )
 def test_a_newer_or_foreign_file_is_refused(metadata, message, path):
     save_file({"weight": np.ones(2)}, path, metadata)

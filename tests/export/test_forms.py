@@ -90,8 +90,8 @@ FAULTS = {
     "one weight": lambda n: with_layer(
         n, 1, weight=n.layers[1].weight + 1e-3 * (np.arange(64 * 64) == 70).reshape(64, 64)
     ),
-    "zoom": lambda n: replace(n, zoom=100 * n.zoom),
-    "trim": lambda n: replace(n, trim=1.01 * n.trim),
+    "zoom": lambda n: replace(n, features=(replace(n.features[0], floor=100 * n.features[0].floor),)),
+    "trim": lambda n: replace(n, head=(*n.head[:2], replace(n.head[2], depth=1.01 * n.head[2].depth))),
     "activation": lambda n: with_layer(n, 1, activation="relu"),
     "scale": lambda n: replace(n, scale=n.scale * 1.001),
 }

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcnet.core import Layer, Network
+from gcnet.core.network.blocks import thrust_blocks
 from gcnet.ground.neural_ode.cloning.learner import TORCH_ACTIVATIONS
 from gcnet.ground.training.mlp import Kernel, KernelController
 from gcnet.ground.training.weights import as_matrices, flat_weights, with_weights
@@ -49,7 +50,9 @@ def network_with(outputs, zoom):
         Layer(rng.normal(0, 0.3, (20, 14 if zoom else 7)), rng.normal(size=20), "softplus"),
         Layer(rng.normal(0, 0.3, (outputs, 20)), rng.normal(size=outputs)),
     )
-    return Network(rng.normal(size=7), rng.uniform(0.5, 1, 7), layers, ("x",) * 7, "", 1.0, zoom, 0.2 * (outputs == 5))
+    return Network(
+        rng.normal(size=7), rng.uniform(0.5, 1, 7), layers, ("x",) * 7, "", 1.0, **thrust_blocks(outputs, zoom, 0.2)
+    )
 
 
 @pytest.mark.parametrize("zoom", [0.0, 0.3])

@@ -42,7 +42,7 @@ def test_a_miss_that_is_navigations_bias_has_maxwells_tail_and_replays():
     first = estimate.causes[0]
     assert (first.source, first.saved, first.size) == ("position bias", 1.0, pytest.approx(5.2, abs=0.3))
     again = sim.replay(reference, Pilot(), estimate.failing_flights[0])
-    assert not again.passed and np.linalg.norm(list(again.drawn["errors"].values())) > 4.9
+    assert not again.passed and np.linalg.norm([again.drawn["errors"][f"position_bias_{x}"] for x in "xyz"]) > 4.9
     assert estimate.failing_flights[0] in rare_text(estimate.summary())
 
 

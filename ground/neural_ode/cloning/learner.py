@@ -146,7 +146,7 @@ class Learner:
         matrices = as_matrices(self.weights.detach().cpu().numpy().astype(float), self.shapes)
         matrices[0][:, :-1] /= self.width
         matrices[0][:, -1] -= matrices[0][:, :-1] @ self.centre
-        head = np.zeros((self.problem.commands + (self.blank.trim > 0), self.shapes[-1][1]))
+        head = np.zeros((sum(block.takes for block in self.blank.head), self.shapes[-1][1]))
         head[3:4, -1] = 30.0  # full throttle, unless it was learned
         head[: self.sizes[-1]] = matrices[-1] * np.array([1.0, 1.0, 1.0, self.gain])[: self.sizes[-1], None]
         pairs = zip([*matrices[:-1], head], self.activations, strict=True)

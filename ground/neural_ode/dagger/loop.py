@@ -73,7 +73,7 @@ def dagger(
     file, an interrupted call goes on after its last whole iteration.
     """
     settings, mission = settings or DaggerSettings(), dataset.reference.mission
-    directly = dataset.has_commands or bool(network.head)  # the clone is of commands, and not of costates
+    directly = dataset.has_commands or not network.paper_form  # the clone is of commands, and not of costates
     if not directly:
         need_torch()
         from gcnet.ground.neural_ode.cloning.loop import check_device

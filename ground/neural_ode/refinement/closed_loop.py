@@ -95,4 +95,4 @@ _cached = lru_cache(maxsize=8)(ClosedLoop)
 
 
 def closed_loop_of(problem: Problem, network: Network) -> ClosedLoop:
-    return _cached(problem, tuple(network.origin), tuple(network.scale), network.feature_blocks, network.head_blocks)
+    return _cached(problem, tuple(network.origin), tuple(network.scale), network.features, network.head)

@@ -43,7 +43,7 @@ class Metric:
 
         costs = np.empty_like(values)
         costs[:, :3] = 1.0 / np.linalg.norm(values[:, :3], axis=1, keepdims=True)
-        costs[:, 3:4], costs[:, 4:] = SWITCH_COST, max(network.trim / 4.0, LEAST_TRIM_COST)
+        costs[:, 3:4], costs[:, 4:] = SWITCH_COST, max(getattr(network.head[-1], "depth", 0.0) / 4.0, LEAST_TRIM_COST)
         pull = costs[:, :, None] * np.eye(costs.shape[1])
         self.outputs: list[Array] = []
         for layer, slope in zip(network.layers[::-1], slopes[::-1], strict=True):

@@ -18,7 +18,14 @@ save_starts(ground.sample_starts(reference, 3, seed=4), scratch / "starts.csv")
 starts = load_starts(scratch / "starts.csv", mission)
 layers = tuple(Layer(layer.weight, layer.bias, layer.activation) for layer in network.layers)
 copy = Network(
-    network.origin, network.scale, layers, network.inputs, network.frame, network.period, network.zoom, network.trim
+    network.origin,
+    network.scale,
+    layers,
+    network.inputs,
+    network.frame,
+    network.period,
+    features=network.features,
+    head=network.head,
 )
 save_network(copy, scratch / "copy.safetensors")
 
