@@ -126,7 +126,11 @@ class Period:
         missed = [
             hy.relu(smaller(time + span, b) - larger(time, a)) for a, b in zip(edges[::2], edges[1::2], strict=True)
         ]
-        return [effort * (1.0 - hy.sum(missed) / (span + 1e-300)) for effort in asked] if missed else asked
+        return (
+            [effort * (1.0 - hy.sum(missed) / choose(hy.gt(span, 0.0), span, 1.0)) for effort in asked]
+            if missed
+            else asked
+        )
 
     def advance(
         self, now: Rows, span: Expression, flying: Expression, stride: Expression, found: Found = lambda value: value

@@ -87,7 +87,7 @@ def library_header(network: Network, name: str, image: bytes) -> str:
         r'#include "gcnet_api.h"\n+|/\*.*\*/\n(#ifndef GCNET_MAX.*\n.*\n#endif\n)+(#if .*\n.*\n#endif\n)?\n', "", text
     )
     calls = re.findall(r"^GCNET_API \w+ (\w+)", text, re.MULTILINE)
-    return render("library.h", network, name, image, declarations=text, calls=calls, margin=room_for(image))
+    return render("library.h", network, name, image, declarations=text, calls=calls, room=room_for(image))
 
 
 def header_text(
@@ -112,7 +112,7 @@ def header_text(
         labels=labels,
         separate_weights=separate_weights,
         activations=int(words[constant("AT_NEEDS")]),
-        margin=room_for(image),
+        room=room_for(image),
         usual=USUAL,
         linkable=linkable,
         vital=int(words[constant("AT_TRACK")]),
