@@ -106,18 +106,6 @@ class Errors:
                 offsets += np.where((begin <= steps * period) & (steps * period < begin + gap), np.nan, 0.0)
             yield from offsets
 
-    def availability(self, durations: Array, period: float) -> Iterator[Array | None]:
-        """The fraction of each period in which the actuators work, or None if they always do."""
-        if not (self.outages.size and self.outage_duration):
-            yield from repeat(None)
-        begins = np.sort(self.outages, axis=0) * durations
-        ends = begins + self.outage_duration
-        ends[:-1] = np.minimum(ends[:-1], begins[1:])  # windows that overlap count once
-        for first in count(0, PERIODS_AT_ONCE):
-            times = (first + np.arange(PERIODS_AT_ONCE + 1))[:, None] * period
-            lost = sum(np.clip(times, begin, end) for begin, end in zip(begins, ends, strict=True))
-            yield from 1.0 - np.diff(lost, axis=0) / period
-
 
 def draw_normals(mission: AnyMission, seeds: Integers) -> Array:
     """The standard normal values that decide each seed's flight, one flight a row.

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.hop import hop
 from support.landers import lander
+from support.models import FOLDER, edited
 from support.random_networks import guidance_network
 
 from gcnet import export
@@ -15,6 +16,7 @@ from gcnet.core.mission.building import model_of
 from gcnet.core.network.blocks import Lead
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.core.symbolic.period import Ending
 from gcnet.ground.training.mlp import TILE
 from gcnet.ground.training.objective import Prices, penalties, pull_of
 from gcnet.ground.training.step import Step
@@ -22,15 +24,22 @@ from gcnet.ground.training.tape import Stepping, Tape
 from gcnet.ground.training.weights import flat_weights
 from gcnet.sim import Command
 from gcnet.sim.controllers.compiled import CompiledGuidance
-from gcnet.sim.flight.dispersions import decided_by
+from gcnet.sim.flight.dispersions import Errors, decided_by
 from gcnet.sim.flight.loop import fly_block
 
 DRIFT = Track(np.array([0.0, 100.0]), np.outer([0, 100], [1, 0.5, 0, 0, 0, 0]), np.outer([1, 1], [1, 0.5, 0, 0, 0, 0]))
+OUTAGES = {"missed_thrust_windows": 2, "missed_thrust_duration": 1.6}
 MISSIONS = {
-    "touchdown": lambda: lander(spacecraft={"thrust_lag": 0.3}, dispersions={"latency": 0.5}),
+    "touchdown": lambda: lander(
+        spacecraft={"thrust_lag": 0.3},
+        dispersions={"latency": 0.5, "velocity_bias": 0.05, "mass_bias": 3.0} | OUTAGES,
+        requirements={"ignitions": 1, "slew_rate": 0.1},
+    ),
+    "model": lambda: edited(FOLDER / "probe.py"),
     "fixed time": lambda: hop(
         objective={"time_of_flight": 99.5},
-        dispersions={"thrust": 0.02, "pointing": 0.01, "missed_thrust_windows": 1, "missed_thrust_duration": 4.5},
+        dispersions={"thrust": 0.02, "pointing": 0.01, "position_noise": 1.0} | OUTAGES,
+        truth={"mu": 1.1e8},
     ),
 }
 
@@ -57,12 +66,15 @@ class Exact:
 def tape_of(kind):
     mission = MISSIONS[kind]()
     model, network = model_of(mission), guidance_network(mission)
-    if model.duration:
+    if model.timed:
         network = replace(network, features=(Lead(0.05, 1.0), Lead(0.1, 1.0, (), ())), track=DRIFT)
     last = network.layers[-1]
-    network = replace(network, layers=(*network.layers[:-1], Layer(0.2 * last.weight, [0.1, 0.0, 0.5, -1.0])))
-    path = np.array([model.start, np.nan_to_num(model.aim, nan=model.start[-1])])
-    duration = model.duration or 20.0
+    network = replace(
+        network,
+        layers=(*network.layers[:-1], Layer(0.2 * last.weight, np.resize([0.1, 0.0, 0.5, -1.0], len(last.bias)))),
+    )
+    path = np.array([model.start, np.where(np.isnan(model.aim), model.start, model.aim)])
+    duration = model.duration if model.timed else 20.0
     reference = Reference(mission, duration, None, (), np.array([0.0, duration]), path, np.zeros((2, 4)))
     return Tape(Step(reference, network), np.float64)
 
@@ -71,44 +83,52 @@ def draws(model):
     return np.random.default_rng(0).normal(size=(TILE, draw_count(model)))
 
 
-def conditions(model, noise=1.0):
-    drawn = conditions_of(model, draws(model), model.start)
-    return replace(drawn, noise=noise * drawn.noise)
+def conditions(model):
+    return conditions_of(model, draws(model), model.start)
 
 
-def verified(mission, controller, duration, **options):
-    starts, errors = decided_by(mission, draws(model_of(mission)), np.arange(TILE))
-    errors = replace(errors, noise=0.0 * errors.noise)
-    return fly_block(mission, controller, starts, np.full(TILE, duration), errors=errors, **options)
+def both_loops(tape, controller, monkeypatch, starts=None):
+    """The same flights in training and in verification, with the noise that training drew."""
+    step, drawn = tape.step, conditions(tape.step.model)
+    drawn = drawn if starts is None else replace(drawn, starts=starts)
+    outcome = tape.fly(flat_weights(step.network), drawn, Stepping(), 0, remember=True)
+    monkeypatch.setattr(Errors, "navigation", lambda *_: iter(tape.values[:, tape.rows["noise"]]))
+    errors, planned = decided_by(step.mission, draws(step.model), np.arange(TILE))[1], step.coarse.usual_time
+    options = {"errors": errors, "overrun": step.coarse.longest_time - planned, "substeps": step.substeps}
+    return outcome, fly_block(step.mission, controller, drawn.starts, np.full(TILE, planned), **options)
 
 
 @pytest.mark.parametrize("kind", MISSIONS)
-def test_training_flies_the_flights_that_verification_flies(kind):
-    tape = tape_of(kind)
-    step = tape.step
-    outcome = tape.fly(flat_weights(step.network), conditions(step.model, noise=0.0), Stepping(), 0)
-    block = verified(step.mission, Exact(step.network), step.coarse.longest_time)
+def test_training_flies_the_flights_that_verification_flies(kind, monkeypatch):
+    step = tape_of(kind).step
+    outcome, block = both_loops(tape_of(kind), Exact(step.network), monkeypatch)
     ended = outcome.time < step.coarse.longest_time + 1e-6
     assert ended.mean() > 0.9
     assert outcome.time[ended] == pytest.approx(block.times[ended], rel=1e-6)
-    assert outcome.cost[ended] == pytest.approx(block.costs[ended], rel=1e-3)
-    judged = [not measure.kept for measure in step.model.measures]
-    shares = np.maximum(block.monitors.shares[ended][:, judged], 0.0)
-    assert np.maximum(outcome.shares[ended, : sum(judged)], 0.0) == pytest.approx(shares, rel=2e-3, abs=1e-3)
+    assert outcome.cost[ended] == pytest.approx(block.costs[ended], rel=1e-6)
+    trained = [not measure.kept for measure in step.model.measures]
+    assert outcome.shares[ended, : sum(trained)] == pytest.approx(
+        block.monitors.shares[ended][:, trained], rel=1e-5, abs=1e-5
+    )
 
 
-@pytest.mark.slow
-def test_the_cut_off_comes_when_the_flight_code_gives_it(tmp_path):
-    run = open_run("transfer")
+@pytest.mark.parametrize(("name", "periods"), [("landing-margin", 1500), ("transfer", 400)])
+def test_the_cut_off_comes_when_the_flight_code_gives_it(name, periods, tmp_path, monkeypatch):
+    """From the last part of the optimal flight: one mission comes to rest under errors, and one matches an orbit."""
+    run = open_run(name)
     mission, reference, network = run.mission, run.reference(), run.network()
-    outcome = Tape(Step(reference, network)).fly(flat_weights(network), conditions(model_of(mission)), Stepping(), 0)
+    period = mission.guidance.period
+    row = np.searchsorted(reference.times, reference.time_of_flight - periods * period)
+    starts = np.linspace(*reference.states[row - 1 : row + 1], 2 * TILE * 500)[-TILE:]
+    late = replace(reference, time_of_flight=3 * (reference.time_of_flight - reference.times[row - 1]))
     guidance = CompiledGuidance(export.to_c(network, tmp_path / "net.h", mission=mission))
-    block = verified(mission, guidance, 1.1 * reference.time_of_flight)
-    assert block.times.std() > 3 * mission.guidance.period
-    assert outcome.time == pytest.approx(block.times, abs=0.1 * mission.guidance.period)
+    outcome, block = both_loops(Tape(Step(late, network)), guidance, monkeypatch, starts)
+    assert (block.endings == Ending.CUT_OFF).all()
+    assert np.ptp(block.times % period) > 0.2 * period
+    assert np.mean(np.abs(outcome.time - block.times) < 0.02 * period) > 0.9
 
 
-@pytest.mark.parametrize(("kind", "stride"), [("touchdown", 1.0), ("fixed time", 3.0)])
+@pytest.mark.parametrize(("kind", "stride"), [("touchdown", 1.0), ("fixed time", 3.0), ("model", 1.0)])
 def test_the_gradient_matches_finite_differences(kind, stride):
     tape, prices = tape_of(kind), Prices(0.01, 0.3, 0.2)
     weights, drawn = flat_weights(tape.step.network), conditions(tape.step.model)
