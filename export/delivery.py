@@ -116,6 +116,7 @@ def deliver(
             separate_weights=separate_weights,
             labels=forms.labels,
             sheet=sheet,
+            guidance_constants=forms.guidance,
             probes=len(forms.states),
         )
 

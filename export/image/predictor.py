@@ -33,7 +33,8 @@ Rates = Callable[[Sequence[Any]], Sequence[Any]]
 class Predictor:
     """`program` gives each input's change, then what an outage would take from each, the next efforts and the activity.
 
-    `widths` has a row for each input, with the columns GCNET_ROW_NOISE to GCNET_ROW_CURVE.
+    `widths` has a row for each input, with the columns GCNET_ROW_NOISE to GCNET_ROW_CURVE. `left_out` tells the user
+    what the program takes for zero, and why.
     """
 
     program: Program
@@ -41,6 +42,7 @@ class Predictor:
     efforts: int
     delay: int
     settling: int
+    left_out: tuple[str, ...]
 
 
 def _runge_kutta(rates: Rates, state: Sequence[Any], span: float, reaches: Sequence[float]) -> list[Any]:
@@ -111,14 +113,12 @@ class _Study:
         state, commands = recorder.inputs[: self.count], recorder.inputs[len(model.inputs) :]
         asked = self.effort.recorded([*commands[: len(model.controls)], *nominal])
         asked = [w * commands[3] if self.switched else w for w in asked]
-        asked = [w if isinstance(w, Term) or math.isfinite(w) else 0.0 for w in asked]
         gaps = [old - new for old, new in zip(recorder.inputs[-len(asked) :], asked, strict=True)] if model.lag else []
         mean = [new + self.mean * gap for new, gap in zip(asked, gaps, strict=True)] if gaps else asked
 
         def change(effort: Sequence[Any]) -> list[Any]:
             def rates(at: Sequence[Any]) -> list[Any]:
-                found = self.rates.recorded([*at, *effort, *nominal]) if exact else [0.0] * self.count
-                return [k if isinstance(k, Term) or math.isfinite(k) else 0.0 for k in found]
+                return self.rates.recorded([*at, *effort, *nominal]) if exact else [0.0] * self.count
 
             return rule(rates, state, model.period)
 
@@ -131,6 +131,14 @@ class _Study:
         gains = [x.gain if isinstance(x, Term) and 1e-6 < abs(x.gain) < 1e12 else 1.0 for x in (*whole, *clock)]
         outputs = [*whole, *clock, *drive, *efforts, self._activity(mean)]
         return recorder.finished(outputs, 2 * gains + [1.0] * (len(efforts) + 1), registers)
+
+    def left_out(self) -> tuple[str, ...]:
+        rates = ", ".join(self.model.states[place].name for place in sorted(self.rates.left_out))
+        return tuple(
+            f"{what}, since the flight code cannot work out {', '.join(f'`{name}`' for name in sorted(each.lacking))}"
+            for what, each in ((f"the rate of {rates}", self.rates), ("a part of the commands' effect", self.effort))
+            if each.left_out
+        )
 
     def _activity(self, efforts: Sequence[Any]) -> Any:
         """The size of the effort, which is about 1 at its greatest."""
@@ -215,7 +223,10 @@ def predictor_of(network: Network, model: SymbolicModel, least: Array, *, thrust
     def leapfrog(rates: Rates, state: Sequence[Any], span: float) -> list[Any]:
         return _leapfrog(rates, state, span, velocities)
 
-    program = study.program(leapfrog, exact=True) or study.program(leapfrog, exact=False)
+    program, left_out = study.program(leapfrog, exact=True), study.left_out()
+    if not program:
+        program = study.program(leapfrog, exact=False)
+        left_out = ("every rate that is not itself a state, since the equations are too large for the flight code",)
     assert program is not None
     with np.errstate(all="ignore"):
         widths, accurate = _widths(study, program, least)
@@ -225,4 +236,4 @@ def predictor_of(network: Network, model: SymbolicModel, least: Array, *, thrust
     clock = [[CLOCK_ERROR * model.period, 0.0, 0.0, 0.0]] * (model.finish is Finish.TIME)
     delay = round(model.latency / model.period)
     settling = delay + math.ceil(SETTLING_LAGS * model.lag / model.period)
-    return Predictor(program, np.vstack([widths, *clock]), len(model.w) * bool(model.lag), delay, settling)
+    return Predictor(program, np.vstack([widths, *clock]), len(model.w) * bool(model.lag), delay, settling, left_out)

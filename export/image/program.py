@@ -4,19 +4,19 @@ Arithmetic on `Term`s records operations. Constant factors are carried along ins
 operations and lets every register stay within float32's range, whatever the units.
 """
 
-import ast
 import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
-import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.network.activations import ACTIVATIONS
+from gcnet.core.network.blocks import TINY
+from gcnet.core.symbolic.decomposition import ARITHMETIC, REBUILT, Decomposition, Functions
 from gcnet.core.symbolic.symbols import Expression
 from gcnet.onboard.image import constant
 
@@ -198,64 +198,67 @@ def _above(a: Any, b: Any) -> Any:
     return excess / (excess + 1e-12)
 
 
-_FUNCTIONS: dict[object, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: lambda a, b: a**b if isinstance(a, Term) else math.nan if isinstance(b, Term) else math.pow(a, b),
-    ast.USub: operator.neg,
-    ast.Gt: _above,
-    ast.Lt: lambda a, b: _above(b, a),
-    ast.GtE: lambda a, b: 1.0 - _above(b, a),
-    ast.LtE: lambda a, b: 1.0 - _above(a, b),
-    "sub": operator.sub,
-    "div": operator.truediv,
-    "sum_sq": lambda *parts: sum(part * part for part in parts),
+def _exp(x: Any) -> Any:
+    return _activation("sigmoid")(x) / _activation("sigmoid")(-x)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    return _exp(exponent * math.log(base)) if isinstance(exponent, Term) and isinstance(base, float) else base**exponent
+
+
+def _of_a_constant(function: Callable[..., float]) -> Callable[..., float]:
+    return lambda *operands: math.nan if any(isinstance(x, Term) for x in operands) else function(*operands)
+
+
+_FUNCTIONS: Functions = {
+    **{name: _of_a_constant(getattr(math, name, lambda *_: math.nan)) for name in (*REBUILT, "relup", "leaky_relup")},
+    **ARITHMETIC,
+    **{kind: _activation(kind) for kind in ("tanh", "sigmoid", "relu")},
+    "sqrt": lambda x: x**0.5,
+    "length": lambda squares: (squares + TINY) ** 0.5,
+    "pow": _power,
+    "abs": lambda x: (x * x + TINY) ** 0.5,
+    "gt": _above,
+    "lt": lambda a, b: _above(b, a),
+    "gte": lambda a, b: 1.0 - _above(b, a),
+    "lte": lambda a, b: 1.0 - _above(a, b),
     "select": lambda condition, a, b: condition * a + (1.0 - condition) * b,
+    "leaky_relu": lambda x, slope: slope * x + (1.0 - slope) * _activation("relu")(x),
     "sin": _activation("sine"),
     "cos": lambda x: _activation("sine")(x + math.pi / 2),
     "tan": lambda x: _activation("sine")(x) / _activation("sine")(x + math.pi / 2),
-    "exp": lambda x: _activation("sigmoid")(x) / _activation("sigmoid")(-x),
-    **{kind: _activation(kind) for kind in ("tanh", "sigmoid", "relu")},
+    "exp": _exp,
 }
 
 
-def _evaluated(node: ast.expr, known: Sequence[Any]) -> Any:
-    match node:
-        case ast.Constant(int(number) | float(number)):
-            return float(number)
-        case ast.Name(name) if name.startswith("u_"):
-            return known[int(name[2:])]
-        case ast.BinOp(a, sign, b) | ast.Compare(a, [sign], [b]):
-            key, parts = type(sign), [a, b]
-        case ast.UnaryOp(unary, a):
-            return -_evaluated(a, known) if isinstance(unary, ast.USub) else math.nan
-        case ast.Call(ast.Name(name), parts):
-            key = name.removeprefix("combined_")  # type: ignore[assignment]
-        case _:
-            return math.nan
-    try:
-        return _FUNCTIONS[key](*(_evaluated(part, known) for part in parts))
-    except (KeyError, ArithmeticError, ValueError):
-        return math.nan
+def _is_lost(value: Any) -> bool:
+    return not (isinstance(value, Term) or (isinstance(value, float) and math.isfinite(value)))
 
 
 class Formulas:
     """Expressions of some symbols, to evaluate on arrays or to record."""
 
     def __init__(self, outputs: Sequence[Expression], symbols: Sequence[Expression]) -> None:
-        self._function, self._count = hy.cfunc(list(map(hy.expression, outputs)), symbols, opt_level=0), len(outputs)
-        self._steps = [ast.parse(str(step), mode="eval").body for step in self._function.dc[len(symbols) :]]
+        self._formulas = Decomposition(outputs, symbols)
+        self.left_out: set[int] = set()  # the outputs that were recorded as zero,
+        self.lacking: set[str] = set()  # and the operations that the flight code could not do for them
 
     def __call__(self, *arguments: Array) -> Array:
         """With one case a column."""
-        results: Array = self._function(np.ascontiguousarray(np.vstack(arguments)))
+        results: Array = self._formulas.compiled(np.ascontiguousarray(np.vstack(arguments)))
         return results
 
+    def _applied(self, name: str, *operands: Any) -> Any:
+        try:
+            result = _FUNCTIONS[name](*operands)
+        except (ArithmeticError, ValueError):
+            result = math.nan
+        if _is_lost(result) and not any(map(_is_lost, operands)):
+            self.lacking.add(name)
+        return math.nan if _is_lost(result) else result
+
     def recorded(self, arguments: Sequence[Term | float]) -> list[Any]:
-        """Each output as a term or a constant, which is NaN if it needs a function that the flight code lacks."""
-        known = list(arguments)
-        for step in self._steps:
-            known.append(_evaluated(step, known))
-        return known[-self._count :]
+        """Each output as a term or a constant."""
+        found = self._formulas.evaluated({name: partial(self._applied, name) for name in _FUNCTIONS}, arguments, float)
+        self.left_out |= {place for place, output in enumerate(found) if _is_lost(output)}
+        return [0.0 if _is_lost(output) else output for output in found]

@@ -1,11 +1,19 @@
 """The program that predicts each sample on board."""
 
+from dataclasses import replace
+
 import heyoka as hy
 import numpy as np
 import pytest
 from support.injection import shipped
+from support.models import double_integrator
+from support.random_networks import random_layers
 
-from gcnet.core.symbolic.symbols import symbols
+from gcnet import export
+from gcnet.core import Network
+from gcnet.core.mission.building import model_of
+from gcnet.core.network.blocks import Interval
+from gcnet.core.symbolic.symbols import length, symbols
 from gcnet.export.checked_files import Forms
 from gcnet.export.image.program import Formulas, Recorder
 
@@ -23,6 +31,7 @@ def program_for(formulas, values):
         (x * y - z / x + 2.0 - 3.0 * (y + 1.0) ** 2, 1.0),
         (hy.sin(x) * hy.cos(x) + hy.tan(0.3 * y) + hy.exp(-z) * hy.tanh(y) + hy.sigmoid(z), 1.0),
         (hy.select(hy.gt(x, y), hy.relu(z - 1.0), -y) + hy.select(hy.lte(x, z), x, hy.sqrt(y)), 1.0),
+        (hy.pi * hy.expression(1.5) ** x + hy.leaky_relu(0.1)(y - 1.0) + length([z - 1.0]), 1.0),
         (-1.3e20 * x * (x * x + y * y + z * z) ** -1.5, 1.5e11),  # whose cube float32 could not square
         (1e30 * x * y * z / (x + y), 1e-14),
     ],
@@ -36,9 +45,20 @@ def test_a_program_gives_what_heyoka_gives(formula, size):
 
 def test_a_function_that_the_flight_code_lacks_spoils_only_its_own_output():
     recorder = Recorder(np.ones((3, 1)))
-    unknown, known = Formulas([2.0 * hy.atan2(x, y) + z, x * z], SYMBOLS).recorded(recorder.inputs)
-    assert np.isnan(unknown)
+    formulas = Formulas([2.0 * hy.sin(hy.atan2(x, y)) + z, x * z], SYMBOLS)
+    unknown, known = formulas.recorded(recorder.inputs)
+    assert (unknown, formulas.left_out, formulas.lacking) == (0.0, {0}, {"atan2"})
+    assert formulas.recorded([3.0, 4.0, 1.0]) == pytest.approx([2.2, 3.0])  # any function of constants is folded
     assert recorder.finished([known], [1.0], 128)(np.array([[2.0], [0.0], [3.0]])) == 6.0
+
+
+def test_the_sheet_names_a_rate_that_is_left_out_and_its_function(tmp_path):
+    mission = double_integrator({"u.push]": "u.push - 0.1 * atan(s.v)]", "Cost, Model": "Cost, Model, atan"})
+    model, layers = model_of(mission), random_layers([3, 4, 1])
+    network = Network(np.zeros(3), np.ones(3), layers, model.input_names, model.frame, 0.2, head=(Interval(-1.0, 1.0),))
+    export.deliver(replace(network, controls=model.control_names), mission, tmp_path / "out", name="drag")
+    sheet = (tmp_path / "out/drag.md").read_text()
+    assert "leaves out the rate of v, since the flight code cannot work out `atan`" in sheet
 
 
 @pytest.mark.parametrize("name", ["landing-margin", "mars-descent", "earth-mars-margin"])
