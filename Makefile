@@ -13,7 +13,7 @@ TESTS ?= --numprocesses auto --dist worksteal -m "not slow"
 
 BIN := .venv/bin
 UV := .venv-uv/bin/uv
-SEGMENTS := cli core export ground onboard sim
+SEGMENTS := cli core export ground onboard report sim study
 # Tests start many Pythons, and under PYTHONDONTWRITEBYTECODE each would compile gcnet anew.
 PRECOMPILE := $(BIN)/python -m compileall -q -x /shipped/ $(SEGMENTS)
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
@@ -89,6 +89,7 @@ $(UV):
 	touch $@
 
 # Static tools cannot follow the package map in pyproject.toml, so they get these links.
-build/view:
+build/view: Makefile
 	mkdir -p $@/gcnet
 	for segment in $(SEGMENTS); do ln -sfn ../../../$$segment $@/gcnet/$$segment; done
+	touch $@

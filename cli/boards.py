@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gcnet.cli.flight_text import Summary
 from gcnet.core.errors import InputError
 from gcnet.core.progress import Progress
+from gcnet.report.flight_text import Summary
 
 if TYPE_CHECKING:
     from gcnet.onboard.board import Board

@@ -9,14 +9,13 @@ import typer
 
 from gcnet.cli.common import note
 from gcnet.core.errors import InputError
-from gcnet.core.progress import Progress
 from gcnet.core.system.files import replacing
 
 if TYPE_CHECKING:
-    from gcnet.core import Reference, Starts
+    from gcnet.core import Starts
     from gcnet.core.mission.building import AnyMission
     from gcnet.core.run.folder import Run
-    from gcnet.sim import Telemetry, Verdict
+    from gcnet.sim import Telemetry
 
 StartsFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A table, workbook or ephemeris of starts to fly.")
@@ -34,25 +33,6 @@ Table = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each fli
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every period of one flight as CSV.")]
 Oem = Annotated[Path | None, typer.Option(metavar="FILE", help="Write that flight as a CCSDS OEM; XML for .xml.")]
 OemVersion = Annotated[str, typer.Option(metavar="3.0|1.0", help="The version that --oem writes. GMAT reads only 1.0.")]
-
-
-def verified(reference: "Reference", header: Path, *, progress: Progress, **options: Any) -> "Verdict":
-    """As `gcnet verify` does. `options` go to `sim.verify`."""
-    from gcnet import sim
-    from gcnet.ground.teachers.choice import optimum_of
-
-    return sim.verify(reference, header, optimum=optimum_of(reference, progress=progress), progress=progress, **options)
-
-
-def as_stored(verdict: "Verdict", reference: "Reference") -> dict[str, Any]:
-    """What verification.json holds."""
-    from gcnet.ground.teachers.choice import margin_propellant
-
-    return verdict.to_json() | {"margin_propellant_kg": margin_propellant(reference)}
-
-
-def campaign(reference: "Reference", header: Path, *, progress: Progress, **options: Any) -> dict[str, Any]:
-    return as_stored(verified(reference, header, progress=progress, **options), reference)
 
 
 def write_verdict(verdict: Mapping[str, Any], path: Path) -> None:

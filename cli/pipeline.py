@@ -8,8 +8,8 @@ from typing import Any
 
 from gcnet import export, ground
 from gcnet.cli import stages
-from gcnet.cli.common import note, progress_bars
-from gcnet.cli.run_text import duration
+from gcnet.cli.common import note
+from gcnet.cli.progress import progress_bars
 from gcnet.cli.settings import Options, Request
 from gcnet.core import InputError, Mission, Network, load_network
 from gcnet.core.mission.building import AnyMission
@@ -19,6 +19,7 @@ from gcnet.core.run.writer import INPUTS, RunWriter, writing
 from gcnet.core.system.compiler import load_library
 from gcnet.ground.cloning import need_torch
 from gcnet.ground.presets import is_ideal
+from gcnet.report.run_text import duration
 
 # Runs of the first format do not list these, nor the optimiser "auto", and stay up to date all the same.
 LATER_SETTINGS = ("updates", "failure_margin", "judged_flights")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gcnet import export, ground, sim
-from gcnet.cli.common import note, to_json
-from gcnet.cli.flying import campaign, write_verdict
+from gcnet.cli.common import note
+from gcnet.cli.flying import write_verdict
 from gcnet.cli.settings import RunSettings
 from gcnet.core import Network, load_network, save_network
 from gcnet.core.mission.building import AnyMission
@@ -16,6 +16,9 @@ from gcnet.core.reference.file import save_reference
 from gcnet.core.run.folder import EXPORT, MISSION, Run
 from gcnet.core.run.writer import Draft
 from gcnet.core.system.files import write_file
+from gcnet.core.system.strict_json import to_json
+from gcnet.report import write_report
+from gcnet.report.verdicts import campaign
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,4 @@ def _header(run: Run) -> Path:
 
 
 def report(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
-    from gcnet.cli.report import write_report  # matplotlib is slow to import
-
     write_report(run, draft.main_file, progress=progress)

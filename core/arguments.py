@@ -38,6 +38,7 @@ WANTED = {
     "ndarray": "an array of numbers",
     "Callable": "a function",
     **dict.fromkeys(("Mission", "ModelMission"), "a mission from `core.load_mission`"),
+    "Run": "a run folder, or a Run from `core.open_run`",
     "Reference": "a Reference from `ground.solve(mission)`",
     "Dataset": "a Dataset from `ground.generate(reference)` or `ground.load_dataset(path, reference)`",
     "Network": "a Network from `ground.train`, `core.load_network` or `export.import_network`",

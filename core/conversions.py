@@ -46,7 +46,7 @@ def _made(value: Any, form: Any, kind: Any) -> Any:
     if path := HOLDERS.get(wanted, {}).get(type(value).__name__):
         held = attrgetter(path)(value)
         return held() if inspect.ismethod(held) else held
-    if wanted in ("Mission", "Reference", "Network") and isinstance(value, str | os.PathLike):
+    if wanted in ("Mission", "Reference", "Network", "Run") and isinstance(value, str | os.PathLike):
         return _opened(Path(value) if isinstance(value, os.PathLike) else value, wanted)
     if kind is np.ndarray and isinstance(value, Sized | Real) and not isinstance(value, str | bytes | Mapping):
         return _numbers(value)
@@ -69,6 +69,8 @@ def _opened(source: str | Path, wanted: str) -> Any:
     core, suffix = import_module("gcnet.core"), Path(source).suffix.lower()  # whose loaders are checked themselves
     if wanted == "Mission":
         return core.open_run(source).mission if Path(source, "manifest.json").is_file() else core.load_mission(source)
+    if wanted == "Run":
+        return core.open_run(source)
     if wanted == "Reference":
         return core.open_run(source).reference()
     if suffix == ".onnx":

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from support.hop import Scripted, hop, starts_of
 
-from gcnet import core, export, ground, onboard, sim
+from gcnet import core, export, ground, onboard, report, sim, study
 from gcnet.core import InputError, Mission, Network, Reference, Starts
 from gcnet.core.arguments import checked
 
 PACKAGES = {"core": core, "ground": ground, "export": export, "sim": sim, "onboard": onboard}
+PACKAGES |= {"report": report, "study": study}
 PUBLIC = {
     f"{name}.{member}": getattr(package, member) for name, package in PACKAGES.items() for member in package.__all__
 }

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-SEGMENTS = ("cli", "core", "export", "ground", "onboard", "sim")
+SEGMENTS = ("cli", "core", "export", "ground", "onboard", "report", "sim", "study")
 
 
 def test_the_wheel_holds_every_file_of_the_packages_and_no_other(tmp_path):

@@ -15,8 +15,8 @@ def generate(
 ) -> None:
     """Generate optimal examples in a run folder that `gcnet solve --out` began."""
     from gcnet.cli.pipeline import continue_run
-    from gcnet.cli.run_text import examples_text
     from gcnet.cli.settings import Request
+    from gcnet.report.run_text import examples_text
 
     summary = continue_run(run, Request(preset, seed, assignments, scale=scale, scheduler=scheduler), last="generate")
     print_result(summary, examples_text, as_json)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gcnet.cli.boards import Baud, Bench, BoardDir, BoardName, Port, Timeout, Upload, difference_lines
-from gcnet.cli.common import Json, RunArgument, Seed, exported, note, print_json, progress_bars
-from gcnet.cli.flight_text import Summary, figures, where_judged
+from gcnet.cli.common import Json, RunArgument, Seed, note, print_json
 from gcnet.cli.flying import (
     Csv,
     FrameOfStarts,
@@ -25,7 +24,9 @@ from gcnet.cli.flying import (
     listed_starts,
     write_flight,
 )
+from gcnet.cli.progress import progress_bars
 from gcnet.core.errors import InputError
+from gcnet.report.flight_text import Summary, figures, where_judged
 
 if TYPE_CHECKING:
     from gcnet.core.mission.building import AnyMission
@@ -87,6 +88,7 @@ def hil(
     from gcnet.ground.teachers.choice import complete_starts, sample_starts
     from gcnet.onboard.building import build_firmware, flash_command
     from gcnet.onboard.image import read_header
+    from gcnet.report.verdicts import exported
     from gcnet.sim.campaigns.hil import InterruptedFlightError, approach, check_timing, fly_on_board
 
     clock = None if clock_mhz is None else clock_mhz * 1e6
@@ -98,7 +100,7 @@ def hil(
     check_outputs(mission, outputs, [starts, *files_of(opened), *bench.files], oem_version)
     listed = listed_starts(starts, mission, units, frame, flights)
 
-    with exported(opened) as folder, progress_bars() as progress:
+    with exported(opened, note) as folder, progress_bars() as progress:
         header = folder / f"{mission.name}.h"
         if (target := bench.board) and save_firmware:
             build_firmware(read_header(header), target, save_firmware)

@@ -1,6 +1,5 @@
 """``gcnet reproduce``"""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gcnet.cli.common import Json, Seed, note, print_result
+from gcnet.cli.progress import progress_bars
 from gcnet.cli.run_options import Device
 
 
@@ -31,14 +31,12 @@ def reproduce(
 
     It writes the table, the pictures and every network to DIR, and goes on where that folder stopped.
     """
-    from gcnet.cli.study.plan import plan_of
-    from gcnet.cli.study.stages import run_study
-    from gcnet.cli.study.tables import study_text
-    from gcnet.core.mission.file import SHIPPED, load_mission
-    from gcnet.core.reference.file import load_reference
+    from gcnet import study
+    from gcnet.study.tables import study_text
 
-    mission = load_mission(SHIPPED / f"{problem}.toml")  # never a user's file of that name
-    reference = load_reference(SHIPPED / problem / "reference.json", mission)
-    results = run_study(reference, out, plan_of(reference, scale, device or "cpu"), seed)
-    print_result(json.loads(results.read_bytes()), study_text, as_json)
+    with progress_bars() as progress:
+        results = study.reproduce(
+            problem.value, out, scale=scale, seed=seed, device=device or "cpu", progress=progress, note=note
+        )
+    print_result(results, study_text, as_json)
     note(f"The table, the pictures and the networks are in {out}.")

@@ -27,12 +27,12 @@ def run(
     It goes on where the folder stopped, with the options that the folder was last given, and does a stage again only
     if its inputs have changed.
     """
-    from gcnet.cli.flight_text import own_time_note, with_failure_count
     from gcnet.cli.pipeline import run_stages
     from gcnet.cli.run_summary import flights_failed, run_summary
-    from gcnet.cli.run_text import run_text
     from gcnet.cli.settings import Request
     from gcnet.core import load_mission
+    from gcnet.report.flight_text import own_time_note, with_failure_count
+    from gcnet.report.run_text import run_text
 
     loaded = load_mission(mission)
     folder = out or Path("runs", loaded.name)

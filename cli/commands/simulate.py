@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gcnet.cli.common import Json, RunArgument, Seed, exported, print_json, progress_bars
-from gcnet.cli.flight_text import flights_text, own_time_note
+from gcnet.cli.common import Json, RunArgument, Seed, note, print_json
 from gcnet.cli.flying import (
     Csv,
     FrameOfStarts,
@@ -21,7 +20,9 @@ from gcnet.cli.flying import (
     listed_starts,
     write_flight,
 )
+from gcnet.cli.progress import progress_bars
 from gcnet.core.errors import InputError
+from gcnet.report.flight_text import flights_text, own_time_note
 
 DEFAULT_FLIGHTS, MOST_FLIGHTS = 100, 1_000_000
 
@@ -54,6 +55,7 @@ def simulate(
     from gcnet import sim
     from gcnet.core.run.folder import open_run
     from gcnet.ground.teachers.choice import complete_starts, sample_starts
+    from gcnet.report.verdicts import exported
 
     opened = open_run(run)
     mission = opened.mission
@@ -63,7 +65,7 @@ def simulate(
     if record > count:
         raise InputError(f"--record {record} names no flight. Give a number from 1 to {count}.")
 
-    with exported(opened) as folder, progress_bars() as progress:
+    with exported(opened, note) as folder, progress_bars() as progress:
         if listed is None:
             solved = sample_starts(opened.reference(), count, seed=seed, progress=progress)
         else:

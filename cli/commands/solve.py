@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from gcnet.cli.common import Json, MissionArgument, print_result, progress_bars
+from gcnet.cli.common import Json, MissionArgument, print_result
 from gcnet.cli.flying import Oem, OemVersion, check_outputs, files_of
+from gcnet.cli.progress import progress_bars
 from gcnet.cli.run_options import RunSeed
 
 
@@ -23,9 +24,9 @@ def solve(
     from gcnet import ground
     from gcnet.cli.pipeline import run_stages
     from gcnet.cli.run_summary import solution_summary
-    from gcnet.cli.run_text import solution_text
     from gcnet.cli.settings import Request
     from gcnet.core import load_mission
+    from gcnet.report.run_text import solution_text
     from gcnet.sim.files.tables import write_reference
 
     loaded = load_mission(mission)

@@ -15,8 +15,8 @@ def train(
 ) -> None:
     """Clone the examples into a network, after any earlier stage that is not up to date."""
     from gcnet.cli.pipeline import continue_run
-    from gcnet.cli.run_text import network_text
     from gcnet.cli.settings import Request
+    from gcnet.report.run_text import network_text
 
     summary = continue_run(run, Request(preset, seed, assignments, scale=scale, device=device), last="train")
     print_result(summary, network_text, as_json)

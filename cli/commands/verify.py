@@ -8,22 +8,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gcnet.cli.boards import Baud, Bench, BoardDir, BoardName, Port, Timeout, Upload, difference_lines
-from gcnet.cli.common import Json, RunArgument, Seed, exported, has_todays_export, note, print_json, progress_bars
-from gcnet.cli.flight_text import Summary, rare_text, replay_text, verdict_text, with_failure_count
+from gcnet.cli.common import Json, RunArgument, Seed, note, print_json
 from gcnet.cli.flying import (
     Csv,
     Oem,
     OemVersion,
     Substeps,
     Table,
-    as_stored,
     check_outputs,
     files_of,
-    verified,
     write_flight,
     write_verdict,
 )
+from gcnet.cli.progress import progress_bars
 from gcnet.core.errors import InputError
+from gcnet.report.flight_text import Summary, rare_text, replay_text, verdict_text, with_failure_count
 
 if TYPE_CHECKING:
     from gcnet.core.run.folder import Run
@@ -35,6 +34,7 @@ def _store(run: "Run", verdict: dict[str, Any]) -> None:
     """A folder that cannot take the verdict does not change it, nor the exit status."""
     from gcnet.core.run.folder import open_run
     from gcnet.core.run.writer import adding
+    from gcnet.report.verdicts import has_todays_export
 
     settings = {"flights": verdict["flights"], "substeps": verdict["integrator"]["substeps"]}
     try:
@@ -111,6 +111,7 @@ def verify(
     from gcnet.core.mission.building import model_of
     from gcnet.core.run.folder import open_run
     from gcnet.ground.teachers.choice import optimum_of
+    from gcnet.report.verdicts import as_stored, exported, verified
     from gcnet.sim.campaigns.rare import FLIGHTS
     from gcnet.sim.campaigns.requirements import NOT_PROVEN, fewest_flights
     from gcnet.sim.campaigns.what_if import read_conditions
@@ -133,7 +134,7 @@ def verify(
     reference = replace(opened.reference(), mission=mission)
     chosen = int(replay) if replay and replay.isdecimal() and len(replay) < 30 else replay
 
-    with exported(opened) as folder, progress_bars() as progress:
+    with exported(opened, note) as folder, progress_bars() as progress:
         header, verdict, estimate, alone = folder / f"{opened.mission.name}.h", None, None, None
         options: dict[str, Any] = {"seed": seed, "substeps": substeps, "scheduler": scheduler, "progress": progress}
         if rare:

@@ -12,14 +12,14 @@ from matplotlib.image import imread
 from support.runs import copy_finished_run, gcnet
 from support.tools import need
 
-from gcnet.cli.report import findings, tables
-from gcnet.cli.report.evidence import gather
-from gcnet.cli.report.page import render
-from gcnet.cli.report.scales import Scale, Scales, number
 from gcnet.core import InputError, load_mission
 from gcnet.core.progress import silent
 from gcnet.core.run.folder import open_run
 from gcnet.core.system.files import file_hash
+from gcnet.report import findings, tables
+from gcnet.report.evidence import gather
+from gcnet.report.page import render
+from gcnet.report.scales import Scale, Scales, number
 
 HOSTILE = "\"'<script>alert(1)<b> =1+1 $x_{ {{7*7}}"
 

@@ -11,14 +11,14 @@ from support.landers import lander
 from support.models import stopping_integrator
 
 from gcnet import ground, sim
-from gcnet.cli.report import campaign_figures, flight_figures, landing_figures
-from gcnet.cli.report.drawing import picture
-from gcnet.cli.report.flights import Flight, Flights
-from gcnet.cli.report.scales import Scales
-from gcnet.cli.report.sections import sections_of
-from gcnet.cli.report.site import Site
 from gcnet.core import load_mission, open_run
 from gcnet.core.mission.orbits import AU
+from gcnet.report import campaign_figures, flight_figures, landing_figures
+from gcnet.report.drawing import picture
+from gcnet.report.flights import Flight, Flights
+from gcnet.report.scales import Scales
+from gcnet.report.sections import sections_of
+from gcnet.report.site import Site
 
 
 class Descent:

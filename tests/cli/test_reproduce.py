@@ -10,12 +10,12 @@ from support.clones import reference
 from support.runs import contents, gcnet
 
 from gcnet import ground, sim
-from gcnet.cli.study.plan import plan_of
-from gcnet.cli.study.results import starts_of
-from gcnet.cli.study.tables import study_text
 from gcnet.core import load_network
 from gcnet.core.run.manifest import Manifest, StageRecord, write_manifest
 from gcnet.ground.neural_ode.refinement.scenarios import Rehearsals
+from gcnet.study.plan import plan_of
+from gcnet.study.results import starts_of
+from gcnet.study.tables import study_text
 
 pytestmark = pytest.mark.slow
 

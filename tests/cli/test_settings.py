@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support.runs import gcnet
 
 from gcnet import ground
-from gcnet.cli.common import to_json
 from gcnet.cli.progress import ProgressLines
 from gcnet.cli.run_options import PresetName
-from gcnet.cli.run_text import duration
 from gcnet.cli.settings import Options, Request, setting_names
 from gcnet.core import InputError, load_mission
+from gcnet.core.system.strict_json import to_json
+from gcnet.report.run_text import duration
 
 LANDING = load_mission("landing")
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from gcnet.cli.report.flight_figures import trajectory
-from gcnet.cli.report.flights import Flight, Flights
-from gcnet.cli.report.scales import Scales
 from gcnet.core import open_run
+from gcnet.report.flight_figures import trajectory
+from gcnet.report.flights import Flight, Flights
+from gcnet.report.scales import Scales
 
 
 def test_the_side_view_of_a_landing_shows_the_altitude_over_the_round_body():

@@ -6,7 +6,7 @@ import pytest
 from support.solver_missions import changed, shipped_reference
 
 from gcnet.cli.run_summary import solution_summary
-from gcnet.cli.run_text import solution_text
+from gcnet.report.run_text import solution_text
 
 
 def test_a_flight_by_dates_is_labelled_with_its_frame_and_its_launch():

@@ -6,8 +6,8 @@ from scipy import stats
 from support.hop import DURATION, Pilot, hop, reference_of
 
 from gcnet import sim
-from gcnet.cli.flight_text import flights_text, verdict_text
 from gcnet.core import Starts
+from gcnet.report.flight_text import flights_text, verdict_text
 
 
 def flown_calmly(states):

@@ -10,8 +10,8 @@ from support.hop import Scripted
 from support.models import double_integrator, stopping_integrator
 
 from gcnet import sim
-from gcnet.cli.flight_text import replay_text, verdict_text
 from gcnet.core import InputError, Reference
+from gcnet.report.flight_text import replay_text, verdict_text
 
 
 def reference_of(mission, time=6.0):

@@ -13,9 +13,9 @@ from support.rare_cases import IDLE, KNOWN, MODEL, estimated, truth_of
 
 from gcnet import sim
 from gcnet.cli.commands.verify import counted_text
-from gcnet.cli.flight_text import rare_text, with_failure_count
 from gcnet.core import InputError
 from gcnet.core.mission.file import load_model
+from gcnet.report.flight_text import rare_text, with_failure_count
 from gcnet.sim.campaigns.rare import flight_name, read_name
 from gcnet.sim.campaigns.subsets import Move, simulate_subsets
 

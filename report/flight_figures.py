@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.interpolate import CubicHermiteSpline
 
-from gcnet.cli.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, legend_below, panels, stretched
-from gcnet.cli.report.flights import Flight, Flights
-from gcnet.cli.report.marks import OPTIMAL, limit_named
-from gcnet.cli.report.scales import Scale, Scales, length_scale
-from gcnet.cli.report.site import Site
 from gcnet.core import Mission, Reference
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.orbits import in_axes
 from gcnet.core.mission.two_body import Compiled, problem_of
+from gcnet.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, legend_below, panels, stretched
+from gcnet.report.flights import Flight, Flights
+from gcnet.report.marks import OPTIMAL, limit_named
+from gcnet.report.scales import Scale, Scales, length_scale
+from gcnet.report.site import Site
 from gcnet.sim.campaigns.requirements import minimum_radius
 
 COASTING = 0.05  # of the throttle

@@ -1,23 +1,27 @@
 """The study's stages, in a folder that is kept as a run folder is: atomically, and only redone when inputs change."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from gcnet import export, ground
-from gcnet.cli.common import note, progress_bars, to_json
-from gcnet.cli.run_text import duration
-from gcnet.cli.study.pictures import PICTURES, write_pictures
-from gcnet.cli.study.plan import Plan
-from gcnet.cli.study.results import Evidence, results_of
-from gcnet.cli.study.tables import study_text
 from gcnet.core import InputError, Network, Reference, load_network
+from gcnet.core.arguments import checked
+from gcnet.core.mission.file import SHIPPED, load_mission
 from gcnet.core.network.file import save_network
-from gcnet.core.progress import Progress
+from gcnet.core.progress import Progress, silent
+from gcnet.core.reference.file import load_reference
 from gcnet.core.run.writer import Draft, RunWriter, writing
 from gcnet.core.system.compiler import load_library
+from gcnet.core.system.strict_json import to_json
 from gcnet.ground.cloning import need_torch
 from gcnet.ground.settings import Settings
+from gcnet.report.run_text import duration
+from gcnet.study.pictures import PICTURES, write_pictures
+from gcnet.study.plan import Plan, plan_of
+from gcnet.study.results import Evidence, results_of
+from gcnet.study.tables import study_text
 
 DATASET, RESULTS, TABLE = "examples.h5", "results.json", "results.md"
 
@@ -89,14 +93,30 @@ class Study:
         }
 
 
-def run_study(reference: Reference, folder: Path, plan: Plan, seed: int) -> Path:
-    """Bring `folder` up to date, and give the path of its results."""
+@checked
+def reproduce(
+    problem: Literal["transfer", "landing"],
+    folder: str | Path,
+    *,
+    scale: float | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    progress: Progress = silent,
+    note: Callable[[str], None] = lambda text: None,
+) -> dict[str, Any]:
+    """Repeat the paper's study in `folder`, going on where that stopped, and give what its results.json holds.
+
+    `scale` is the share of the paper's cloning to do; by default, what takes some minutes. `note` gets remarks.
+    """
+    mission = load_mission(SHIPPED / f"{problem}.toml")  # never a user's file of that name
+    reference = load_reference(SHIPPED / problem / "reference.json", mission)
+    plan = plan_of(reference, scale, device)
     need_torch()
     from gcnet.ground.neural_ode.cloning.loop import check_device
 
     check_device(plan.training.device)
     load_library("int gcnet_probe;")
-    with writing(folder) as run:
+    with writing(Path(folder)) as run:
         stages = Study(run, reference, plan, seed).stages()
         if set(run.manifest.stages) - set(stages):
             raise InputError(f"{folder}: holds a run of `gcnet run`. Give the study a folder of its own.")
@@ -112,7 +132,7 @@ def run_study(reference: Reference, folder: Path, plan: Plan, seed: int) -> Path
                 note(f"{label}: up to date")
                 continue
             note(f"{label} ...")
-            with run.recording(name, wanted) as draft, progress_bars() as progress:
+            with run.recording(name, wanted) as draft:
                 work(draft, progress)
             note(f"{label}: done in {duration(run.record(name).wall_s)}")
-        return run.file("results", RESULTS)
+        return dict(json.loads(run.file("results", RESULTS).read_bytes()))

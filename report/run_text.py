@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 
-from gcnet.cli.flight_text import (
+from gcnet.core.mission.schema import Frame
+from gcnet.report.flight_text import (
     FIGURES,
     Summary,
     amount,
@@ -15,7 +16,6 @@ from gcnet.cli.flight_text import (
     table,
     wrapped,
 )
-from gcnet.core.mission.schema import Frame
 from gcnet.sim.campaigns.requirements import NOT_PROVEN, outcome_of
 
 DAY = 86_400.0

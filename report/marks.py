@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gcnet.cli.report.drawing import BLUE, INK, PALE, RED
-from gcnet.cli.report.flights import Flight, Flights
 from gcnet.core.arrays import Array, Flags
+from gcnet.report.drawing import BLUE, INK, PALE, RED
+from gcnet.report.flights import Flight, Flights
 
 MOST_MARKS = 1000  # beyond this, marks are drawn as pixels or as quantiles, so that the file stays small
 LIMIT: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.0, "label": "limit"}

@@ -7,29 +7,15 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from gcnet.cli.report import facts, findings, tables, training_figures
-from gcnet.cli.report.drawing import picture, report_style
-from gcnet.cli.report.evidence import SEED, Evidence, gather
-from gcnet.cli.report.scales import PERCENT, Scales, number
-from gcnet.cli.report.sections import sections_of
-from gcnet.core.progress import Progress, silent
-from gcnet.core.run.folder import Run
 from gcnet.core.system.files import write_file
+from gcnet.report import facts, findings, tables, training_figures
+from gcnet.report.drawing import picture, report_style
+from gcnet.report.evidence import SEED, Evidence
+from gcnet.report.scales import PERCENT, Scales, number
+from gcnet.report.sections import sections_of
 from gcnet.sim.campaigns.campaign import flight_seeds
 
 MOST_LISTED = 10
-
-
-def write_report(
-    run: Run, path: str | Path, *, flights: int | None = None, pictures: Path | None = None, progress: Progress = silent
-) -> Path:
-    """Write the report of `run`. The same run always gives the same bytes.
-
-    A campaign that the run does not hold is flown now, with `flights` flights if given. `pictures` is a folder that
-    also gets each picture as a PNG.
-    """
-    write_file(Path(path), render(gather(run, flights, progress), pictures))
-    return Path(path)
 
 
 def _address(name: str, figure: Figure | None, folder: Path | None) -> str | None:

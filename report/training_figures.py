@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gcnet.cli.report.campaign_figures import misses, scaled
-from gcnet.cli.report.drawing import BLUE, GREEN, GREY, ORANGE, grid, legend_below, logarithmic
-from gcnet.cli.report.evidence import Evidence
-from gcnet.cli.report.marks import LIMIT, MOST_MARKS
-from gcnet.cli.report.model_figures import measure_scale
-from gcnet.cli.report.scales import Scale, Scales, scale_for
 from gcnet.core import Mission
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.model import Variable
+from gcnet.report.campaign_figures import misses, scaled
+from gcnet.report.drawing import BLUE, GREEN, GREY, ORANGE, grid, legend_below, logarithmic
+from gcnet.report.evidence import Evidence
+from gcnet.report.marks import LIMIT, MOST_MARKS
+from gcnet.report.model_figures import measure_scale
+from gcnet.report.scales import Scale, Scales, scale_for
 
 MOST_COMPARED = 2  # measures of a user's model
 

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 
-from gcnet.cli.report.drawing import GREEN, INK, grid, legend_below, panels, stretched
-from gcnet.cli.report.flights import Flight, Flights
-from gcnet.cli.report.marks import LIMIT, cloud, dispersed, histogram, limit_named
-from gcnet.cli.report.scales import DEGREES, PERCENT, Scale, length_scale, scale_for, time_scale
-from gcnet.cli.report.site import Site
 from gcnet.core.arrays import Array
 from gcnet.core.mission.terrain import ground_level
 from gcnet.core.mission.two_body import problem_of
+from gcnet.report.drawing import GREEN, INK, grid, legend_below, panels, stretched
+from gcnet.report.flights import Flight, Flights
+from gcnet.report.marks import LIMIT, cloud, dispersed, histogram, limit_named
+from gcnet.report.scales import DEGREES, PERCENT, Scale, length_scale, scale_for, time_scale
+from gcnet.report.site import Site
 from gcnet.sim.campaigns.requirements import minimum_radius
 from gcnet.sim.flight.batches import LAST_PERIODS
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from gcnet.cli.flight_text import audit_text, optimum_text
-from gcnet.cli.report.evidence import Evidence
-from gcnet.cli.report.scales import PERCENT
 from gcnet.core import Mission
+from gcnet.report.evidence import Evidence
+from gcnet.report.flight_text import audit_text, optimum_text
+from gcnet.report.scales import PERCENT
 from gcnet.sim.campaigns.requirements import outcome_of
 
 

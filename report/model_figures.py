@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gcnet.cli.report.drawing import GREEN, ORANGE, grid, legend_below, stretched
-from gcnet.cli.report.flights import Flight, Flights
-from gcnet.cli.report.marks import LIMIT, OPTIMAL, dispersed, histogram
-from gcnet.cli.report.scales import Scale, number, scale_for, time_scale
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.measures import Measure
+from gcnet.report.drawing import GREEN, ORANGE, grid, legend_below, stretched
+from gcnet.report.flights import Flight, Flights
+from gcnet.report.marks import LIMIT, OPTIMAL, dispersed, histogram
+from gcnet.report.scales import Scale, number, scale_for, time_scale
 
 ROUNDING = 1e-15  # a value that never leaves zero by more is drawn as zero
 NOMINAL = "nominal start, no errors"

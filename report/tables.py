@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from gcnet.cli.report.evidence import Evidence
-from gcnet.cli.report.model_figures import measure_scale
-from gcnet.cli.report.scales import PERCENT, UNKNOWN, Scale, Scales, scale_for
-from gcnet.cli.report.training_figures import compared
 from gcnet.core import Mission
+from gcnet.report.evidence import Evidence
+from gcnet.report.model_figures import measure_scale
+from gcnet.report.scales import PERCENT, UNKNOWN, Scale, Scales, scale_for
+from gcnet.report.training_figures import compared
 
 Row = tuple[str, ...]
 

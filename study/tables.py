@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from gcnet.cli.flight_text import Summary
-from gcnet.cli.report.scales import Scale, length_scale, number
-from gcnet.cli.study.plan import OPTIMISERS
+from gcnet.report.flight_text import Summary
+from gcnet.report.scales import Scale, length_scale, number
+from gcnet.study.plan import OPTIMISERS
 
 TITLES = {
     "cloned": "Cloned",

@@ -5,10 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gcnet import export, sim
-from gcnet.cli.common import exported
-from gcnet.cli.flying import campaign
-from gcnet.cli.report.flights import Flights, Result
-from gcnet.cli.settings import SimulationSettings
 from gcnet.core import Mission, Network
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress
@@ -20,10 +16,12 @@ from gcnet.core.system.files import file_hash
 from gcnet.export.delivery import budget_of
 from gcnet.ground.teachers.choice import sample_starts
 from gcnet.onboard.image import Header, read_header
+from gcnet.report.flights import Flights, Result
+from gcnet.report.verdicts import campaign, exported
 from gcnet.sim.flight.results import check_version
 
 SEED = 0  # of what is flown for the report
-FEW_STARTS = 24  # before and after refinement, where each costs a direct solution
+MANY_STARTS, FEW_STARTS = 200, 24  # before and after refinement: by shooting, and by the direct solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +70,7 @@ def gather(run: Run, flights: int | None, progress: Progress) -> Evidence:
     if stored_flights:
         check_version(stored_flights["refined"], run.file("simulate"))
 
-    usual = SimulationSettings().flights if reference.has_costates else FEW_STARTS
+    usual = MANY_STARTS if reference.has_costates else FEW_STARTS
     with exported(run) as folder:
         code = folder / f"{mission.name}.h"
         verdict = stored_verdict or campaign(reference, code, flights=flights, seed=SEED, progress=progress)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcnet.cli.report.flights import Flight
 from gcnet.core import Mission
 from gcnet.core.arrays import Array
 from gcnet.core.mission.two_body import problem_of
+from gcnet.report.flights import Flight
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from gcnet.cli.report import campaign_figures, flight_figures, landing_figures, model_figures
-from gcnet.cli.report.flights import Flights
-from gcnet.cli.report.scales import Scales, scale_for
-from gcnet.cli.report.site import Site
 from gcnet.core import Mission
 from gcnet.core.mission.two_body import problem_of
+from gcnet.report import campaign_figures, flight_figures, landing_figures, model_figures
+from gcnet.report.flights import Flights
+from gcnet.report.scales import Scales, scale_for
+from gcnet.report.site import Site
 
 
 class Section(NamedTuple):

@@ -8,7 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gcnet.cli.report.drawing import (
+from gcnet.core.system.files import write_file
+from gcnet.ground.randomness import Purpose, generator
+from gcnet.ground.teachers.indirect.families import Arrivals, paper_bundles
+from gcnet.report.drawing import (
     BLUE,
     GREEN,
     GREY,
@@ -22,14 +25,11 @@ from gcnet.cli.report.drawing import (
     picture,
     report_style,
 )
-from gcnet.cli.report.flight_figures import OPTIMAL
-from gcnet.cli.report.scales import Scales
-from gcnet.cli.study.plan import OPTIMISERS
-from gcnet.cli.study.results import BATCH_METHODS, Evidence
-from gcnet.cli.study.tables import TITLES
-from gcnet.core.system.files import write_file
-from gcnet.ground.randomness import Purpose, generator
-from gcnet.ground.teachers.indirect.families import Arrivals, paper_bundles
+from gcnet.report.flight_figures import OPTIMAL
+from gcnet.report.scales import Scales
+from gcnet.study.plan import OPTIMISERS
+from gcnet.study.results import BATCH_METHODS, Evidence
+from gcnet.study.tables import TITLES
 
 COLOURS = dict(zip(BATCH_METHODS, (GREY, BLUE, ORANGE, GREEN, RED), strict=True))
 DRAWN_TRAJECTORIES = 100  # of each bundle

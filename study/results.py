@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gcnet.cli.study.plan import OPTIMISERS, Plan
 from gcnet.core import Network, Reference
 from gcnet.core.arrays import Array, Flags, Floats
 from gcnet.core.mission.building import model_of
@@ -20,6 +19,7 @@ from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.teachers.indirect.families import paper_starts
 from gcnet.ground.training.mlp import KernelController
 from gcnet.sim.flight.loop import fly_block
+from gcnet.study.plan import OPTIMISERS, Plan
 
 FORMAT_VERSION = 1
 JUDGED_TRAJECTORIES = 500  # of the validation split, for the cloning loss

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from gcnet.cli.report.drawing import GREEN, GREY, grid, legend_below, logarithmic, panels
-from gcnet.cli.report.flights import Flights
-from gcnet.cli.report.marks import LIMIT, cloud
-from gcnet.cli.report.scales import Scale, Scales
 from gcnet.core import Mission
 from gcnet.core.arrays import Array
 from gcnet.core.mission.two_body import problem_of
+from gcnet.report.drawing import GREEN, GREY, grid, legend_below, logarithmic, panels
+from gcnet.report.flights import Flights
+from gcnet.report.marks import LIMIT, cloud
+from gcnet.report.scales import Scale, Scales
 
 LEAST_MISS = 1e-9  # of the tolerance: where a miss of zero goes on a logarithmic axis
 ZOOM_BELOW = 0.1  # of the tolerance

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gcnet.cli.report.flights import Flights
-from gcnet.cli.report.scales import DEGREES, PERCENT, Scale, Scales, length_scale, number, scale_for, time_scale
 from gcnet.core import Mission, Reference
 from gcnet.core.arrays import Array
 from gcnet.core.mission.two_body import problem_of
+from gcnet.report.flights import Flights
+from gcnet.report.scales import DEGREES, PERCENT, Scale, Scales, length_scale, number, scale_for, time_scale
 
 Row = tuple[str, str]
 
