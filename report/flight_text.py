@@ -86,7 +86,7 @@ def figures(title: str, summary: Summary) -> list[str]:
     lines = table(rows)
     if figure := summary.get("over_optimum"):
         lines.append(wrapped(optimum_text(figure)))
-    if failures := summary["failures"]:
+    if failures := summary["failed_flights"]:
         each = [f"flight {one['flight']}: {one['cause']} at {one['time_s']:,.1f} s" for one in failures]
         failed = summary["failed"]
         lines += [f"FAILED: {failed:,} of {summary['flights']:,} flights.", "  " + _some(each, failed, "\n  ")]
@@ -232,13 +232,8 @@ def replay_text(summary: Summary) -> str:
     """From `Replay.summary()`."""
     outcome = "met every requirement" if summary["passed"] else "MISSED a requirement"
     lines = [f"The flight with seed {summary['flight_seed']} {outcome}.", "", *_requirements(summary), ""]
-    lines += [f"FAILED: {one['cause']} at {one['time_s']:,.1f} s." for one in summary["failures"]]
+    lines += [f"FAILED: {one['cause']} at {one['time_s']:,.1f} s." for one in summary["failed_flights"]]
     start = zip(summary["drawn"]["state_names"], summary["drawn"]["start"], strict=True)
     lines += [f"start {name}: {value:z.6g}" for name, value in start]
     lines += [f"{name}: {value:z.6g}" for name, value in summary["drawn"]["errors"].items()]
     return "\n".join(lines)
-
-
-def with_failure_count(summary: Summary, successes: int) -> dict[str, Any]:
-    """For `--json`: `failures` counts the flights that missed, and `failed_flights` lists those that crashed."""
-    return {**summary, "failures": summary["flights"] - successes, "failed_flights": summary["failures"]}

@@ -110,7 +110,7 @@ def _before_and_after(cloned: Summary, refined: Summary) -> list[str]:
         if figure := column.get("over_optimum"):
             titles[optimum_text(figure)].append(title)
     lines += [wrapped(f"{' and '.join(same).capitalize()}: {text}") for text, same in titles.items()]
-    failures = refined["failures"] or (refined["at_cut_off"] or refined)["failures"]
+    failures = refined["failed_flights"] or (refined["at_cut_off"] or refined)["failed_flights"]
     lines += [f"FAILED: flight {one['flight']}: {one['cause']} at {one['time_s']:,.1f} s." for one in failures[:3]]
     if not refined["above_minimum_radius"]:
         lines.append(f"WARNING: a flight sank to {amount(refined['lowest_radius_m'], 'm')}, under the minimum radius.")

@@ -41,7 +41,7 @@ def _shown(flights: Flights) -> str:
 def _nominal(flights: Flights, scales: Scales) -> str:
     arrival, model, reference = flights.arrival, flights.model, flights.reference
     text = "From the nominal start and with no errors, the exported guidance "
-    for failure in arrival["failures"]:
+    for failure in arrival["failed_flights"]:
         return text + f"fails: {failure['cause']} at {scales.time(failure['time_s'])}."
     time = scales.time(arrival["time_s"]["max"], 4)
     text += f"has not ended its flight after {time}" if arrival["unended_flights"] else f"ends its flight after {time}"

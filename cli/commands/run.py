@@ -31,7 +31,7 @@ def run(
     from gcnet.cli.run_summary import flights_failed, run_summary
     from gcnet.cli.settings import Request
     from gcnet.core import load_mission
-    from gcnet.report.flight_text import own_time_note, with_failure_count
+    from gcnet.report.flight_text import own_time_note
     from gcnet.report.run_text import run_text
 
     loaded = load_mission(mission)
@@ -39,8 +39,7 @@ def run(
     request = Request(preset, seed, assignments, scale=scale, device=device, network=network, scheduler=scheduler)
     summary = run_summary(run_stages(loaded, folder, request))
     notes = own_time_note(loaded)
-    verdict = with_failure_count(summary["verify"], summary["verify"]["successes"])
-    print_result({**summary, "verify": verdict}, lambda _: run_text(summary) + notes, as_json)
+    print_result(summary, lambda _: run_text(summary) + notes, as_json)
     if flights_failed(summary):
         raise FlightError(
             "A flight of the refined network failed. Try a longer preset, or a narrower spread of starts."

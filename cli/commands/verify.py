@@ -22,7 +22,7 @@ from gcnet.cli.flying import (
 )
 from gcnet.cli.progress import progress_bars
 from gcnet.core.errors import InputError
-from gcnet.report.flight_text import Summary, rare_text, replay_text, verdict_text, with_failure_count
+from gcnet.report.flight_text import Summary, rare_text, replay_text, verdict_text
 
 if TYPE_CHECKING:
     from gcnet.core.run.folder import Run
@@ -69,8 +69,7 @@ def counted_text(search: Summary) -> str:
         return f"NOT PROVEN: only counting proves, and that takes at least {needed:,} flights. Verify without --rare."
     least = probability_bound(counted["failures"], counted["flights"], counted["confidence"])
     refutes = " It shows that the search's estimate is too low." * (least > search["interval"][1])
-    verdict = verdict_text({**counted, "failures": counted["failed_flights"]})
-    return f"The verdict is that of a plain count.{refutes}\n\n{verdict}"
+    return f"The verdict is that of a plain count.{refutes}\n\n{verdict_text(counted)}"
 
 
 def verify(
@@ -152,7 +151,7 @@ def verify(
             alone = sim.replay(reference, header, chosen, optimum=optimum_of(reference), substeps=substeps)
 
     if estimate:
-        counted = with_failure_count(verdict.summary(), verdict.successes) if verdict else None
+        counted = verdict.summary() if verdict else None
         good, outcome = (verdict.passed, verdict.outcome) if verdict else (False, NOT_PROVEN)
         printed = estimate.summary() | {"passed": good, "outcome": outcome, "counted": counted}
         text = f"{rare_text(printed)}\n\n{counted_text(printed)}"
@@ -161,14 +160,11 @@ def verify(
     elif verdict:
         stored = as_stored(verdict, reference)
         summary = {key: value for key, value in stored.items() if key not in DETAILS}
-        printed, text = (
-            with_failure_count(summary, summary["successes"]),
-            verdict_text(summary),
-        )
+        printed, text = summary, verdict_text(summary)
         agrees = not (bench and summary["board"]["commands_differing_from_host"])
         text, good = f"{text}\n{_board_text(summary['board'])}" if bench else text, summary["passed"] and agrees
     elif alone:
-        printed, text = with_failure_count(alone.summary(), alone.passed), replay_text(alone.summary())
+        printed, text = alone.summary(), replay_text(alone.summary())
         good = alone.passed
     if as_json:
         print_json(printed)

@@ -63,7 +63,7 @@ class Run:
         """What ``"simulate"`` or ``"verify"`` found for the present network, where the run has it."""
         if not MAIN_FILES.get(stage, "").endswith(".json"):
             raise InputError(f"{quoted(stage)} is no stage with a stored result. Give 'simulate' or 'verify'.")
-        return json.loads(self.file(stage).read_bytes()) if self.has(stage) else None
+        return json.loads(self.file(stage).read_bytes(), object_hook=_in_todays_words) if self.has(stage) else None
 
     def has(self, stage: str) -> bool:
         """Whether the stage is finished and up to date."""
@@ -104,6 +104,15 @@ class Run:
         for name in self.record("export").files:
             self.file("export", name)
         return self.path / EXPORT
+
+
+def _in_todays_words(part: dict[str, Any]) -> dict[str, Any]:
+    """Results before version 3 listed `failed_flights` as `failures`, which now counts the flights that missed."""
+    if isinstance(part.get("failures"), list):
+        part["failed_flights"] = part.pop("failures")
+        if "successes" in part:
+            part["failures"] = part["flights"] - part["successes"]
+    return part
 
 
 @checked

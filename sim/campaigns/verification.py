@@ -124,18 +124,19 @@ class Verdict:
     def summary(self) -> dict[str, Any]:
         """The verdict and its statistics, as plain values in SI units."""
         model, solved, missed = model_of(self.mission), min(self.solved, self.flights), self.tally.missed
-        failures = zip(self.arrivals.failures(), self.seeds[self.arrivals.failed].tolist(), strict=True)
+        failed = zip(self.arrivals.failed_flights(), self.seeds[self.arrivals.failed].tolist(), strict=True)
         return {
             "passed": self.passed,
             "outcome": self.outcome,
             "seed": self.seed,
             "successes": self.successes,
+            "failures": self.flights - self.successes,
             "probability_bound": self.probability_bound,
             "probability": model.probability,
             "confidence": model.confidence,
             "fewest_flights": fewest_flights(model.probability, model.confidence),
             **with_over_optimum(self.tally.statistics(), self.over_optimum),
-            "failures": [each | {"flight": flight_of(seed)[1] + 1} for each, seed in failures],
+            "failed_flights": [each | {"flight": flight_of(seed)[1] + 1} for each, seed in failed],
             "solved_starts": solved,
             "starts_without_optimum": solved - self.tally.with_optimum,
             "requirements": [each.summary() | {"missed": missed[each.name]} for each in self.requirements],
@@ -199,6 +200,7 @@ class Replay:
     def summary(self) -> dict[str, Any]:
         requirements = [requirement.summary() for requirement in self.requirements]
         figures = self.arrivals.summary() | {"requirements": requirements, "drawn": self.drawn}
+        figures["failures"] = int(not self.passed)
         return {"passed": self.passed, "flight_seed": self.seed, **figures, "integrator": self.integrator.summary()}
 
 

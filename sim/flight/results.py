@@ -15,13 +15,13 @@ from gcnet.core.symbolic.period import Ending
 from gcnet.sim.flight.endings import ending_text, failed
 from gcnet.sim.flight.loop import Block
 
-FORMAT_VERSION = 2  # version 1 was not audited
+FORMAT_VERSION = 3  # version 1 was not audited, and `Run.result` renames what 1 and 2 called `failures`
 PUNCTUAL = 0.01  # of a period, by which a flight of fixed time may end early or late
 
 
 def check_version(stored: Mapping[str, Any], path: Path) -> None:
     """Refuse stored results that this version cannot read."""
-    if (found := stored.get("format_version")) not in (1, FORMAT_VERSION):
+    if (found := stored.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path}: has format version {found}, and this gcnet reads {FORMAT_VERSION}. Upgrade gcnet, or fly again."
         )
@@ -235,10 +235,10 @@ class Arrivals:
             "cut_off_flights": int((self.endings == Ending.CUT_OFF).sum()),
             "unended_flights": int((~self.ended & ~self.failed).sum()),
             "alarmed_flights": int(np.count_nonzero(self.alarms)),
-            "failures": self.failures(),
+            "failed_flights": self.failed_flights(),
         }
 
-    def failures(self) -> list[dict[str, Any]]:
+    def failed_flights(self) -> list[dict[str, Any]]:
         """The flights that could not be flown to their end, counted from 1."""
         return [
             {"flight": row + 1, "time_s": float(self.times[row]), "cause": ending_text(self.endings[row])}

@@ -55,7 +55,7 @@ def test_a_failed_flight_sets_the_exit_status(tmp_path):
 def test_a_verdict_is_stored_and_its_flights_replay(tmp_path):
     verdict = printed("verify", "run", "--flights", 6, "--seed", 2, "--csv", "worst.csv", status=1)
     stored = open_run("run").result("verify")
-    assert (verdict.pop("failures"), verdict.pop("failed_flights")) == (6 - stored["successes"], stored["failures"])
+    assert verdict["failures"] == stored["failures"] == 6 - stored["successes"]
     assert not verdict["passed"] and verdict.items() <= stored.items()
     before = contents(tmp_path / "run")
     again = printed("verify", "run", "--replay", verdict["worst_seed"], "--csv", "again.csv", status=1)

@@ -121,7 +121,7 @@ def test_a_shipped_landing_is_reported_with_its_throttle_and_propellant(tmp_path
 
 def test_names_stay_text_and_absent_parts_are_named(evidence):
     mission = evidence.mission.model_copy(update={"name": HOSTILE})
-    crash = {"failed": 1, "failures": [{"flight": 2, "time_s": 4e8, "cause": "hit the centre"}]}
+    crash = {"failed": 1, "failed_flights": [{"flight": 2, "time_s": 4e8, "cause": "hit the centre"}]}
     bare = replace(
         with_verdict(with_mission(evidence, mission), **crash),
         network=replace(evidence.network, provenance={}),
@@ -163,8 +163,8 @@ def test_a_dip_under_the_ground_is_not_rounded_away(evidence):
 
 def test_results_of_a_newer_format_are_refused(folder, monkeypatch):
     run = open_run(folder)
-    monkeypatch.setattr(run, "result", lambda stage: {"format_version": 2})
-    with pytest.raises(InputError, match=r"verification\.json: has format version 2"):
+    monkeypatch.setattr(run, "result", lambda stage: {"format_version": 4})
+    with pytest.raises(InputError, match=r"verification\.json: has format version 4"):
         gather(run, None, silent)
 
 

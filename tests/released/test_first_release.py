@@ -39,7 +39,7 @@ def test_a_program_gives_what_it_gave(folder):
     for name, values in expected["close"].items():
         np.testing.assert_allclose(found["close"][name], values, rtol=1e-5, err_msg=name)
     for name, keys in expected["keys"].items():
-        assert set(keys) <= set(found["keys"][name]), name
+        assert {key.replace("failures", "failed_flights") for key in keys} <= set(found["keys"][name]), name
 
 
 def test_a_stored_run_is_still_up_to_date(folder):

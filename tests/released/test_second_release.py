@@ -121,8 +121,12 @@ def test_a_run_is_still_up_to_date_and_is_reported(folder):
     assert "8 of 8 flights" in result.stdout and "8 of 8 flights" in (folder / "report.html").read_text()
     after, run = contents(folder), open_run(folder)
     assert [name for name in before if name != "manifest.json" and before[name] != after[name]] == []
-    assert stored_json(folder, "verification").items() <= run.result("verify").items()
-    assert stored_json(folder, "simulation")["refined"].items() <= run.result("simulate")["refined"].items()
+    stored = {
+        name: json.loads((folder / f"{name}.json").read_text().replace('"failures"', '"failed_flights"'))
+        for name in ("verification", "simulation")
+    }
+    assert (stored["verification"] | {"failures": 0}).items() <= run.result("verify").items()
+    assert stored["simulation"]["refined"].items() <= run.result("simulate")["refined"].items()
 
 
 def test_the_seed_of_a_verdict_gives_the_same_flights(folder):

@@ -50,7 +50,7 @@ def test_counts_means_and_worst_values_are_those_of_all_flights(monkeypatch, tmp
     assert len(thinned.seeds) < 300 and thinned.flights == len(whole.seeds) == 1050
 
     def exact(verdict):
-        sampled = {"p95", "over_optimum", "integrator", "failures", "missed_seeds", "ranking", "diagnosis"}
+        sampled = {"p95", "over_optimum", "integrator", "failed_flights", "missed_seeds", "ranking", "diagnosis"}
         return {path: value for path, value in leaves(verdict.summary()) if not sampled & set(path)}
 
     assert exact(thinned) == {
@@ -58,8 +58,8 @@ def test_counts_means_and_worst_values_are_those_of_all_flights(monkeypatch, tmp
     }
     stored = json.loads(json.dumps(thinned.to_json(), allow_nan=False))
     assert stored["position_error_m"]["p95"] == np.percentile(whole.arrivals.position_error[:200], 95)
-    assert stored["failures"][-1]["flight"] > 300 and stored["starts_without_optimum"] > 0
-    assert all(failure in whole.summary()["failures"] for failure in stored["failures"])
+    assert stored["failed_flights"][-1]["flight"] > 300 and stored["starts_without_optimum"] > 0
+    assert all(failure in whole.summary()["failed_flights"] for failure in stored["failed_flights"])
     assert {(each.requirement, each.missed) for each in thinned.diagnosis} == {
         (each.name, (~each.met).sum()) for each in whole.requirements if not each.met.all()
     }

@@ -70,7 +70,7 @@ def test_coasting_flights_reach_the_event_when_the_closed_form_says():
 def test_a_command_outside_its_bounds_fails_the_flight(value):
     wild = Scripted(lambda period, inputs: sim.Command(np.full((1, inputs.shape[1]), value if period == 3 else 1.0)))
     summary = sim.verify(reference_of(double_integrator()), wild, flights=1).summary()
-    assert summary["failures"] == [{"flight": 1, "time_s": pytest.approx(0.6), "cause": "invalid command"}]
+    assert summary["failed_flights"] == [{"flight": 1, "time_s": pytest.approx(0.6), "cause": "invalid command"}]
 
 
 def test_a_limit_that_is_once_not_a_number_is_missed():

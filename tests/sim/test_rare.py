@@ -15,7 +15,7 @@ from gcnet import sim
 from gcnet.cli.commands.verify import counted_text
 from gcnet.core import InputError
 from gcnet.core.mission.file import load_model
-from gcnet.report.flight_text import rare_text, with_failure_count
+from gcnet.report.flight_text import rare_text
 from gcnet.sim.campaigns.rare import flight_name, read_name
 from gcnet.sim.campaigns.subsets import Move, simulate_subsets
 
@@ -76,7 +76,7 @@ def test_a_failure_that_gives_no_warning_escapes_the_search_and_is_counted():
 
     verdict = sim.verify(reference, IDLE, flights=80_000)
     assert verdict.outcome == "failed" and stats.binomtest(80_000 - verdict.successes, 80_000, truth).pvalue > 1e-3
-    counted = with_failure_count(verdict.summary(), verdict.successes)
+    counted = verdict.summary()
     assert "estimate is too low" in counted_text(fooled | {"counted": counted})
 
 

@@ -99,7 +99,7 @@ def test_a_crash_is_reported_and_stays_in_the_statistics():
     flights = sim.fly(hop(objective={"minimum_radius": 9e4}), Steady(throttle=0), Starts(states, [1, 9000]))
     summary = flights.summary()
     assert flights.failed and not summary["above_minimum_radius"]
-    assert summary["failures"] == [{"flight": 2, "time_s": pytest.approx(3512, abs=3), "cause": "hit the centre"}]
+    assert summary["failed_flights"] == [{"flight": 2, "time_s": pytest.approx(3512, abs=3), "cause": "hit the centre"}]
     assert summary["position_error_m"]["max"] > 0.9 * RADIUS
 
 
@@ -117,8 +117,8 @@ def test_stored_results_are_strict_json_with_a_version():
     assert stored["each_flight"]["position_miss_m"] == (flights.arrivals.states[:, :3] - [RADIUS, 0, 0]).tolist()
     assert np.diff(stored["telemetry"]["time_s"]) == pytest.approx([0.2] * 475 + [0.1] * 50)
     assert stored["telemetry"]["states"][-1] == flights.arrivals.states[0].tolist()
-    with pytest.raises(InputError, match=r"a\.json: has format version 3.*Upgrade"):
-        check_version(stored | {"format_version": 3}, Path("a.json"))
+    with pytest.raises(InputError, match=r"a\.json: has format version 4.*Upgrade"):
+        check_version(stored | {"format_version": 4}, Path("a.json"))
 
 
 def test_the_wrong_code_or_starts_are_refused(files):

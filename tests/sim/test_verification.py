@@ -105,7 +105,7 @@ def test_failed_flights_count_and_are_named():
     verdict = verified(Scripted(faulty), flights=40)
     summary = json.loads(json.dumps(verdict.to_json(), allow_nan=False))
     assert 0 < summary["failed"] == missed(verdict)["arrival"] == 40 - summary["successes"] < 40
-    assert {failure["cause"] for failure in summary["failures"]} == {"invalid command"}
+    assert {failure["cause"] for failure in summary["failed_flights"]} == {"invalid command"}
     assert summary["position_error_m"]["max"] > 300
 
 
