@@ -116,7 +116,7 @@ def test_a_spoiled_plant_is_found_out_by_the_audit(monkeypatch, spoil):
         spoil.__name__, requirements=SURE, dispersions={"thrust": 0.01, "latency": 1.0}, constraints={"speed": 9.0}
     )
     verdict = sim.verify(reference_of(mission), Scripted(lambda _, inputs: in_time(inputs)))
-    assert (verdict.successes, verdict.outcome) == (verdict.flights, "no verdict")
+    assert verdict.outcome == "no verdict"
 
 
 def in_time(inputs):

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from support.hop import Scripted, reference_of
 from support.linear_models import LinearModel
+from support.models import FOLDER, edited
 
 from gcnet import sim
 from gcnet.core import ModelMission
 from gcnet.sim import Command
+from gcnet.sim.campaigns.campaign import Campaign
+from gcnet.sim.campaigns.true_flights import fly_truly
 
 IDLE = Scripted(lambda _, inputs: Command(np.zeros((1, inputs.shape[1]))))
 SLED = """
@@ -132,3 +135,26 @@ def test_what_is_not_a_number_fails_its_flight(changes, name):
 def test_a_branch_that_is_not_taken_may_be_undefined():
     verdict = sled(f"along={{'load': AtMost(lambda s: where(s.x < 40, {UNDEFINED}, 0), 7)}}", flights=8)
     assert (missed(verdict), verdict.integrator.sufficient) == ({}, True)
+
+
+class Steering:
+    """Towards the site of the probe, wherever that has moved."""
+
+    def start(self, flights):
+        self.site = np.zeros((3, flights))
+
+    def divert(self, flights, sites):
+        self.site[:, flights] = sites.T
+        return np.zeros(len(flights))
+
+    def command(self, inputs):
+        return Command(np.clip(0.02 * (self.site - inputs[:3]) - 0.2 * inputs[3:6], -1, 1))
+
+
+def test_the_plant_converges_on_the_true_flights_under_every_kind_of_error():
+    batch = Campaign(reference_of(edited(FOLDER / "probe.py")), Steering(), 0, None, 256).flights(np.arange(8))
+    flown, true = batch.fly(), fly_truly(batch)
+    assert flown.sites.any(axis=1).all() and flown.ended.all()
+    assert flown.endings.tolist() == true.endings.tolist()
+    for name in ("states", "times", "costs", "values"):
+        assert getattr(flown, name) == pytest.approx(getattr(true, name), rel=1e-4, abs=1e-4)
