@@ -23,7 +23,7 @@ from gcnet.export.sheet import sheet_of
 from gcnet.onboard.image import constant
 
 # Upper bounds for a Cortex-M4 with GCC 12 at -Os, which the tests hold the linked code to.
-CODE_BYTES = 15800  # guidance, upload, softplus and libgcc's double arithmetic
+CODE_BYTES = 16400  # guidance, upload, softplus and libgcc's double arithmetic
 PERCEPTRON_BYTES = 2200  # instead, for a plain network: the kernel, softplus and the sigmoid
 ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40, "leaky_relu": 120, "ramp": 120, "elu": 540}
 ACTIVATION_BYTES |= {"softsign": 120, "swish": 360, "hardswish": 140, "mish": 420, "gelu": 480, "gelu_tanh": 420}

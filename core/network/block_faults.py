@@ -28,6 +28,10 @@ def _is_sound(block: blocks.FeatureBlock | blocks.HeadBlock, network: Network) -
             return points and 1e-9 <= step <= 1e3
         case blocks.Interval(low, high):
             return low <= high
+        case blocks.Ball(radius, gives):
+            return 1e-12 <= radius <= 1e12 and isinstance(gives, int) and 2 <= gives <= 3
+        case blocks.Rate(step, low, high):
+            return 1e-12 <= step <= 1e12 and -1e12 <= low <= high <= 1e12
         case blocks.Trim(depth):
             return 0 <= depth <= 1
         case _:

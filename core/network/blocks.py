@@ -14,6 +14,7 @@ from gcnet.core.network.activations import sigmoid
 
 Scalars = list[Any]
 TINY = 1e-60  # keeps the root of a zero length differentiable
+UNHURRIED = 1e9  # as `periods`: time enough for the command that the outputs ask for, whatever came before
 
 
 class Maths(NamedTuple):
@@ -181,6 +182,44 @@ class Interval:
 
 
 @dataclass(frozen=True)
+class Ball:
+    """`gives` outputs y and a gate g, as the vector along y whose length is ``radius·tanh|y|·sigmoid(g)``."""
+
+    radius: float
+    gives: int
+
+    @property
+    def takes(self) -> int:
+        return self.gives + 1
+
+    def command(self, given: Context, own: Scalars, outputs: Scalars, so_far: Scalars) -> Scalars:
+        *vector, gate = own
+        length = given.maths.sqrt(dot(vector, vector) + TINY)
+        shrink = self.radius * given.maths.sigmoid(gate) * given.maths.tanh(length) / length
+        return so_far + [value * shrink for value in vector]
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Moves the last command's value by less than `step` towards the last value so far.
+
+    It sets out from within `low` and `high`, so a flight's first command is a step from the value nearest to zero.
+    """
+
+    step: float
+    low: float
+    high: float
+    takes, gives = 0, 0
+
+    def command(self, given: Context, own: Scalars, outputs: Scalars, so_far: Scalars) -> Scalars:
+        sqrt, step, last = given.maths.sqrt, self.step * given.periods, given.previous[len(so_far) - 1]
+        above, below = (sqrt((last - end) * (last - end) + TINY) for end in (self.low, self.high))
+        last = 0.5 * (self.low + self.high + above - below)
+        change = so_far[-1] - last
+        return [*so_far[:-1], last + change * step / sqrt(step * step + change * change)]
+
+
+@dataclass(frozen=True)
 class Trim:
     """One output y, which multiplies the last value so far by ``1 − depth·sigmoid(y)``."""
 
@@ -203,7 +242,7 @@ class Fade:
 
 
 FeatureBlock = Zoom | Lead | Previous
-HeadBlock = Direction | Cone | Slew | Interval | Trim | Fade
+HeadBlock = Direction | Cone | Slew | Interval | Ball | Rate | Trim | Fade
 
 
 def thrust_blocks(outputs: int, zoom: float = 0.0, trim: float = 0.0) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.network.blocks import (
     NUMPY,
+    Ball,
     Cone,
     Context,
     Direction,
@@ -30,6 +31,7 @@ from gcnet.core.network.blocks import (
     HeadBlock,
     Interval,
     Previous,
+    Rate,
     Slew,
     Trim,
     Zoom,
@@ -126,7 +128,9 @@ class Network:
             if isinstance(block, Interval):
                 bounds.append((block.low, block.high))
             elif block.gives:
-                bounds += [(-1.0, 1.0)] * block.gives
+                bounds += [(-block.radius, block.radius) if isinstance(block, Ball) else (-1.0, 1.0)] * block.gives
+            elif isinstance(block, Rate):
+                bounds[-1] = block.low, block.high
             elif not isinstance(block, Slew):
                 bounds[-1] = min(bounds[-1][0], 0.0), max(bounds[-1][1], 0.0)
         return np.array(bounds)
@@ -142,7 +146,7 @@ class Network:
     @property
     def remembers(self) -> bool:
         """Whether a command depends on the one before."""
-        return any(isinstance(block, Previous | Slew) for block in (*self.features, *self.head))
+        return any(isinstance(block, Previous | Slew | Rate) for block in (*self.features, *self.head))
 
     @property
     def weight_count(self) -> int:

@@ -107,6 +107,10 @@ def _block(block: blocks.FeatureBlock | blocks.HeadBlock) -> Words:
             while first + span > last:
                 span = np.nextafter(span, np.float32(0.0))
             constants = _factors([first, span])
+        case blocks.Ball(radius, gives):
+            counts, constants = (gives, 0), _factors([radius])
+        case blocks.Rate(step, low, high):
+            constants = _factors([step, *inside(low, high)])
         case _:
             constants = _factors(np.hstack([[], *vars(block).values()]))
     kind = constant(type(block).__name__.upper())
@@ -125,7 +129,7 @@ def _cutoff_fields(network: Network, cutoff: Cutoff, finish: Finish) -> dict[str
     velocity = cutoff.target[3:] / cutoff.gate_speed
     along = cutoff.along @ velocity / (velocity @ velocity or 1.0)
     return {
-        "THRUSTER": 1,
+        "THRUSTER": constant("POINT_MASS"),
         "TARGET": _doubles(cutoff.target[:3]),
         "ERROR": _factors(np.column_stack([1 / (scale * gate), (origin - cutoff.target) / gate])),
         "RADIUS": _factors(cutoff.gate_radius),
@@ -158,7 +162,7 @@ def _mission_fields(network: Network, guidance: GuidanceConstants) -> dict[str, 
         fields |= {"DELAY": predictor.delay, "SETTLING": predictor.settling}
     if ground := guidance.ground:
         fields |= {name.upper(): _factors(getattr(ground, name)) for name in ("up", "curvature", "reach", "level")}
-        fields["LOWEST"] = _factors([ground.lowest, ground.per_range])
+        fields |= {"LOWEST": _factors([ground.lowest, ground.per_range])}
     return fields | (_cutoff_fields(network, guidance.cutoff, guidance.finish) if guidance.cutoff else {})
 
 
@@ -227,7 +231,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     answers = [np.append(_doubles(state), _floats(command)) for state, command in zip(states, commands, strict=True)]
     knots, tracked = network.track.values.shape if network.track else (0, 0)
     predictor = guidance.predictor if guidance else None
-    needs = [layer.activation for layer in network.layers] + ["tanh"] * (blocks.Fade() in network.head)
+    needs = [layer.activation for layer in network.layers]
+    needs += ["tanh" for block in network.head if isinstance(block, blocks.Fade | blocks.Ball)]
     fields: dict[str, ArrayLike] = {
         "NEEDS": _needs([*needs, *(predictor.program.activations if predictor else ())]),
         "INTERFACE": interface_hash(network),

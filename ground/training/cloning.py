@@ -13,7 +13,7 @@ from gcnet.core.errors import NoSolutionError
 from gcnet.core.mission.building import model_of
 from gcnet.core.mission.two_body import problem_of
 from gcnet.core.network.activations import sigmoid
-from gcnet.core.network.blocks import Context, Previous, command_of, dot
+from gcnet.core.network.blocks import UNHURRIED, Context, Previous, command_of, dot
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.progress import Progress
 from gcnet.core.symbolic.model import SymbolicModel
@@ -64,7 +64,7 @@ def _compiled_loss(network: Network, spread: Array) -> Any:
     """From (outputs, first three offsets, wanted command) to the loss and its gradient by the outputs."""
     outputs, offsets = symbols("output", len(network.layers[-1].bias)), symbols("offset", 3)
     wanted = symbols("wanted", network.commands)
-    command = command_of(network.head, Context(HEYOKA, offsets, [0.0] * 3), outputs)
+    command = command_of(network.head, Context(HEYOKA, offsets, [0.0] * len(wanted), periods=UNHURRIED), outputs)
     error = [(a - b) * (1.0 / size) for a, b, size in zip(command, wanted, spread.tolist(), strict=True)]
     loss = hy.sqrt(dot(error, error) + ROUNDING**2) - ROUNDING + CALM * dot(outputs, outputs)
     gradient = hy.diff_tensors([loss], outputs, diff_order=1).gradient

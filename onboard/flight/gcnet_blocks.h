@@ -17,6 +17,8 @@
 #define GCNET_INTERVAL 7u  /* low, and a span whose sum with it does not round past the high end */
 #define GCNET_TRIM 8u      /* depth */
 #define GCNET_FADE 9u
+#define GCNET_BALL 10u     /* radius; the first count is how many values it gives */
+#define GCNET_RATE 11u     /* step, low, high */
 
 #define GCNET_NEGLIGIBLE GCNET_POWER_OF_TWO(-40)
 #define GCNET_LARGEST_OUTPUT GCNET_POWER_OF_TWO(62) /* the limit on the inputs keeps intact weights below it */
@@ -35,7 +37,7 @@ GCNET_INLINE uint32_t gcnet_byte(uint32_t word, uint32_t which)
 
 GCNET_FUNCTION uint32_t gcnet_block_words(uint32_t first)
 {
-    static const uint8_t fixed[16] = {1u, 3u, 3u, 1u, 1u, 6u, 2u, 3u, 2u, 1u, 1u, 1u, 1u, 1u, 1u, 1u};
+    static const uint8_t fixed[16] = {1u, 3u, 3u, 1u, 1u, 6u, 2u, 3u, 2u, 1u, 2u, 4u, 1u, 1u, 1u, 1u};
     const uint32_t kind = first & 15u;
     return (uint32_t)fixed[kind] + ((kind <= GCNET_LEAD) ? (gcnet_byte(first, 1u) + gcnet_byte(first, 2u)) : 0u);
 }
@@ -190,6 +192,34 @@ GCNET_APART float gcnet_squash(uint32_t kind, float x)
     return lanes[0];
 }
 
+GCNET_FUNCTION void gcnet_ball(float radius, uint32_t count, const float *own, float *command)
+{
+    float vector[3];
+    for (uint32_t i = 0u; i < 3u; i++) {
+        vector[i] = (i < count) ? own[i] : 0.0f;
+    }
+    const float length = gcnet_length(gcnet_dot(vector, vector));
+    const float open = gcnet_factor(radius * gcnet_squash(GCNET_SIGMOID, own[count]));
+    const float size = gcnet_factor(open * gcnet_squash(GCNET_TANH, length));
+    for (uint32_t i = 0u; i < count; i++) {
+        command[i] = size * gcnet_factor(vector[i] / length);
+    }
+}
+
+GCNET_FUNCTION float gcnet_clip(float value, const uint32_t *ends)
+{
+    const float least = (value > gcnet_float(ends[0])) ? value : gcnet_float(ends[0]);
+    return (least < gcnet_float(ends[1])) ? least : gcnet_float(ends[1]);
+}
+
+GCNET_FUNCTION float gcnet_rate(const uint32_t *block, float previous, float wanted)
+{
+    const float step = gcnet_float(block[1]);
+    const float last = gcnet_clip(gcnet_factor(previous), &block[2]);
+    const float change = gcnet_factor(wanted - last);
+    return gcnet_clip(last + ((change * step) / gcnet_root((step * step) + (change * change))), &block[2]);
+}
+
 /* From the last layer's outputs to a command. With any status but GCNET_OK the command is unfinished. */
 GCNET_APART int gcnet_head(const uint32_t *image, const gcnet_context *given, const float *outputs, float *command)
 {
@@ -222,6 +252,13 @@ GCNET_APART int gcnet_head(const uint32_t *image, const gcnet_context *given, co
             command[count] = gcnet_float(block[1]) + (gcnet_float(block[2]) * gcnet_squash(GCNET_SIGMOID, *own));
             own++;
             count++;
+        } else if (kind == GCNET_BALL) {
+            const uint32_t gives = gcnet_byte(block[0], 1u);
+            gcnet_ball(gcnet_float(block[1]), gives, own, &command[count]);
+            own = &own[gives + 1u];
+            count += gives;
+        } else if (kind == GCNET_RATE) {
+            command[count - 1u] = gcnet_rate(block, given->previous[count - 1u], command[count - 1u]);
         } else if (kind == GCNET_TRIM) {
             const float kept = 1.0f - (gcnet_float(block[1]) * gcnet_squash(GCNET_SIGMOID, *own));
             command[count - 1u] = gcnet_factor(command[count - 1u]) * kept;

@@ -31,7 +31,7 @@ typedef struct {
 } gcnet_response;
 
 typedef struct {
-    /* A model's controls. For a point mass: the unit direction, then the throttle, or else 1 for on and 0 for off. */
+    /* A model's controls. An engine's are the unit direction, then the throttle, or else 1 for on and 0 for off. */
     float command[GCNET_MAX_COMMANDS];
     float burn;  /* the fraction of this period to burn: 1 until cut-off, and 0 after it */
     int cut_off; /* 1 from the period of cut-off on */

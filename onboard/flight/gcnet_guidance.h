@@ -136,7 +136,7 @@ GCNET_FUNCTION void gcnet_sense(gcnet_period *period, const double *sample, gcne
     const uint32_t *image = period->choice.image;
     gcnet_memory *memory = period->memory;
     const uint32_t moved = gcnet_bits(memory->shift[0]) | gcnet_bits(memory->shift[1]) | gcnet_bits(memory->shift[2]);
-    const float *shift = ((moved != 0u) && (image[GCNET_AT_THRUSTER] != 0u)) ? memory->shift : NULL;
+    const float *shift = ((moved != 0u) && (image[GCNET_AT_INPUTS] >= 3u)) ? memory->shift : NULL;
     const int finite = (sample != NULL) && (gcnet_offsets(image, sample, shift, &period->given) == GCNET_OK);
     period->status = finite ? GCNET_OK : GCNET_NOT_FINITE;
     if (memory->ending == GCNET_FLYING) {
@@ -170,7 +170,7 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
     gcnet_memory *memory = period->memory;
     int status = GCNET_OK;
     int missed = 0;
-    command[3] = (float)image[GCNET_AT_THRUSTER]; /* an engine with no throttle is on */
+    command[3] = (image[GCNET_AT_THRUSTER] != 0u) ? 1.0f : 0.0f; /* an engine with no throttle is on */
     if (period->choice.sound) {
         status = gcnet_run(image, &period->given, command);
         period->guided = status == GCNET_OK;
@@ -184,7 +184,7 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
     if (period->outside && (memory->trust == GCNET_UNCONFIRMED)) {
         memory->trust = GCNET_SUSPECT;
     }
-    if ((image[GCNET_AT_THRUSTER] == 0u) || (memory->ending != GCNET_FLYING)) {
+    if ((image[GCNET_AT_THRUSTER] != GCNET_POINT_MASS) || (memory->ending != GCNET_FLYING)) {
         /* no arrival to watch */
     } else if (image[GCNET_AT_RULE] == GCNET_BY_STATE) {
         gcnet_measure(image, memory, period->given.offsets, &period->approach);
@@ -204,7 +204,7 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
 /* The caller's responses have no checksum, so a command that is no longer a command is not passed on. */
 GCNET_FUNCTION int gcnet_is_command(const uint32_t *image, const float *command)
 {
-    const int thruster = (image != NULL) && (image[GCNET_AT_THRUSTER] != 0u);
+    const int thruster = (image != NULL) && (image[GCNET_AT_THRUSTER] == GCNET_POINT_MASS);
     const uint32_t most = thruster ? GCNET_POWER_OF_TWO(0) : GCNET_POWER_OF_TWO(40);
     int valid = 1;
     for (uint32_t i = 0u; i < GCNET_MAX_COMMANDS; i++) {
@@ -235,7 +235,7 @@ GCNET_FUNCTION void gcnet_respond(const gcnet_guidance *guidance, gcnet_period *
 GCNET_FUNCTION float gcnet_burn(gcnet_period *period, const float *command)
 {
     const uint32_t *image = period->choice.image;
-    const int thruster = image[GCNET_AT_THRUSTER] != 0u;
+    const int thruster = image[GCNET_AT_THRUSTER] == GCNET_POINT_MASS;
     gcnet_memory *memory = period->memory;
     float burn = 1.0f;
     if (image[GCNET_AT_RULE] == GCNET_BY_TIME) {
@@ -262,12 +262,14 @@ GCNET_FUNCTION float gcnet_burn(gcnet_period *period, const float *command)
     return burn;
 }
 
-/* After cut-off, a point mass's engine is off and any other model's controls are idle. */
+/* After cut-off, an engine is off and any other controls are idle. */
 GCNET_FUNCTION void gcnet_rest(const uint32_t *image, float *command)
 {
-    if ((image != NULL) && (image[GCNET_AT_THRUSTER] == 0u)) {
+    const uint32_t thruster = (image != NULL) ? image[GCNET_AT_THRUSTER] : GCNET_POINT_MASS;
+    if (thruster != GCNET_POINT_MASS) {
         gcnet_load_command(image, image[GCNET_AT_IDLE], command);
-    } else {
+    }
+    if (thruster != 0u) {
         command[3] = 0.0f;
     }
 }

@@ -54,7 +54,7 @@ GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
                                         {GCNET_AT_OPERATIONS, 0u, 4096u},
                                         {GCNET_AT_EFFORTS, 0u, 8u},
                                         {GCNET_AT_RULE, GCNET_NEVER, GCNET_BY_STATE},
-                                        {GCNET_AT_THRUSTER, 0u, 1u}};
+                                        {GCNET_AT_THRUSTER, 0u, GCNET_STEERED}};
     const uint32_t inputs = image[GCNET_AT_INPUTS];
     const uint32_t tracked = image[GCNET_AT_TRACKED];
     int sound = (image[GCNET_AT_WORDS] == words) && (image[GCNET_AT_WEIGHTS] < words);
@@ -79,10 +79,10 @@ GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
                           ((GCNET_ROW_WORDS * inputs) + image[GCNET_AT_EFFORTS] + image[GCNET_AT_CONSTANTS] +
                            image[GCNET_AT_OPERATIONS]));
     }
-    if (image[GCNET_AT_THRUSTER] != 0u) {
+    if (image[GCNET_AT_THRUSTER] == GCNET_POINT_MASS) {
         sound = sound && (inputs >= 6u) && (image[GCNET_AT_OUTPUTS] >= 3u) && (image[GCNET_AT_OUTPUTS] <= 4u);
     } else {
-        sound = sound && (image[GCNET_AT_RULE] != GCNET_BY_STATE) && (image[GCNET_AT_REACH] == 0u);
+        sound = sound && (image[GCNET_AT_RULE] != GCNET_BY_STATE) && ((image[GCNET_AT_REACH] == 0u) || (inputs >= 3u));
     }
     return sound && (gcnet_sum(image, image[GCNET_AT_TRACK]) == 0u);
 }
@@ -124,8 +124,13 @@ GCNET_FUNCTION uint32_t gcnet_count_outputs(const uint32_t *image)
             sound = (given == 0u) && ((kind == GCNET_DIRECTION) || (image[GCNET_AT_INPUTS] >= 3u));
             taken += 3u;
             given += 3u;
-        } else if ((kind == GCNET_INTERVAL) || (kind == GCNET_TRIM)) {
-            taken++;
+        } else if (kind == GCNET_BALL) {
+            const uint32_t gives = gcnet_byte(image[at], 1u);
+            sound = gives <= 3u;
+            taken += gives + 1u;
+            given += gives;
+        } else if ((kind == GCNET_INTERVAL) || (kind == GCNET_TRIM) || (kind == GCNET_RATE)) {
+            taken += (kind != GCNET_RATE) ? 1u : 0u;
             given += (kind == GCNET_INTERVAL) ? 1u : 0u;
             sound = given > 0u;
         } else {

@@ -59,7 +59,7 @@
 
 /* The ending. Times are in guidance periods, and accelerations in units of speed a period. */
 #define GCNET_AT_RULE 45u     /* GCNET_NEVER, GCNET_BY_TIME or GCNET_BY_STATE */
-#define GCNET_AT_THRUSTER 46u /* 1 for a point mass: position, velocity and any mass, to direction and any throttle */
+#define GCNET_AT_THRUSTER 46u /* GCNET_POINT_MASS, GCNET_STEERED, or zero for no engine */
 #define GCNET_AT_PERIOD 47u   /* float, in seconds */
 #define GCNET_AT_TARGET 48u   /* 3 doubles, in metres */
 
@@ -99,6 +99,9 @@
 
 #define GCNET_ROW_WORDS 6u /* of the predictor, for each input */
 #define GCNET_REGISTERS ((GCNET_MAX_STATES > 8u) ? 256u : 128u)
+
+#define GCNET_POINT_MASS 1u /* from position, velocity and any mass, to a direction and any throttle */
+#define GCNET_STEERED 2u    /* any other vehicle whose command begins with those */
 
 #define GCNET_NEVER 0u
 #define GCNET_BY_TIME 1u

@@ -69,6 +69,25 @@ def test_floor_tilt_and_slew_hold_in_float32_for_any_outputs(first, tmp_path):
             last = command
 
 
+def test_lengths_and_rates_hold_in_float32_for_any_outputs(tmp_path):
+    passing = (Layer(np.eye(8) * 1e6, np.zeros(8)),)
+    network = replace(block_network("limited"), layers=passing, origin=np.zeros(8), scale=np.ones(8))
+    network, random = replace(network, inputs=tuple("abcdefgh")), np.random.default_rng(0)
+    for back_end in back_ends(network, tmp_path):
+        last, pushes = None, random.choice([-1.0, 0.0, 1.0], 200)
+        for _ in range(60):
+            states = random.normal(size=(200, 8)) * 10.0 ** random.uniform(-30, 8, (200, 1))
+            states[:, 0] += pushes
+            states[:5] = 0.0
+            command = back_end(states, last).astype(float)
+            assert command[:, 0].min() >= 0.7 and command[:, 0].max() <= 3.0
+            assert np.abs(command[:, 0] - (0.7 if last is None else last[:, 0])).max() <= 0.1 + 2e-7
+            longest = [np.linalg.norm(vector, axis=1).max() for vector in (command[:, 1:4], command[:, 4:])]
+            assert longest == pytest.approx([2.0, 0.5], rel=1e-6)
+            last = command
+        assert last[:, 0].max() > 2.99
+
+
 def test_controls_stay_within_bounds_that_float32_cannot_hold(tmp_path):
     network = replace(block_network("smallest"), layers=(Layer([[100.0]], [0.0]),), head=(Interval(-0.1, 0.3),))
     for back_end in back_ends(network, tmp_path):

@@ -7,7 +7,20 @@ import numpy as np
 from gcnet.core import Layer, Network, load_mission
 from gcnet.core.mission.building import model_of
 from gcnet.core.mission.two_body import problem_of
-from gcnet.core.network.blocks import Cone, Direction, Fade, Interval, Lead, Previous, Slew, Trim, Zoom
+from gcnet.core.network.blocks import (
+    Ball,
+    Cone,
+    Direction,
+    Fade,
+    Interval,
+    Lead,
+    Previous,
+    Rate,
+    Slew,
+    Trim,
+    Zoom,
+    thrust_blocks,
+)
 from gcnet.core.network.track import Track
 
 
@@ -28,8 +41,9 @@ def random_network(mission="landing", hidden=(16, 16), activation="softplus", zo
     origin = np.append(problem.target, [1.0] * problem.has_mass + [0.0] * problem.fixed_time) * unit
     sizes = [problem.inputs + Zoom(zoom).width * bool(zoom), *hidden, problem.commands + bool(trim)]
     layers = random_layers(sizes, activation, seed)
+    blocks = thrust_blocks(sizes[-1], zoom, trim)
     return Network(
-        origin, 1 / unit, layers, problem.input_names, model_of(mission).frame, mission.guidance.period, zoom, trim
+        origin, 1 / unit, layers, problem.input_names, model_of(mission).frame, mission.guidance.period, **blocks
     )
 
 
@@ -57,6 +71,12 @@ BLOCKS = {
         "head": (*[Interval(-2.0, 3.0)] * 7, Interval(-1.0, 1.0), Trim(1.0)),
         "controls": tuple(f"u{i} [N]" for i in range(8)),
     },
+    "limited": {
+        "inputs": 5,
+        "features": (),
+        "head": (Interval(0.7, 3.0), Rate(0.1, 0.7, 3.0), Ball(2.0, 3), Ball(0.5, 2)),
+        "controls": tuple(f"u{i} [N]" for i in range(6)),
+    },
     "smallest": {"inputs": 1, "features": (), "head": (Interval(-1.0, 1.0),), "controls": ("push [N]",)},
 }
 
@@ -82,4 +102,14 @@ def guidance_network(mission, hidden=(8,), activation="softplus", seed=0):
     features = (Zoom(0.05, nearness=True), *[Previous(3)] * any(isinstance(block, Slew) for block in head))
     sizes = [len(origin) + sum(block.width for block in features), *hidden, sum(block.takes for block in head)]
     layers = random_layers(sizes, activation, seed)
-    return Network(origin, scale, layers, model.input_names, model.frame, model.period, features=features, head=head)
+    return Network(
+        origin,
+        scale,
+        layers,
+        model.input_names,
+        model.frame,
+        model.period,
+        features=features,
+        head=head,
+        controls=model.control_names,
+    )
