@@ -48,6 +48,8 @@ def _made(value: Any, form: Any, kind: Any) -> Any:
         return held() if inspect.ismethod(held) else held
     if wanted in ("Mission", "Reference", "Network", "Run") and isinstance(value, str | os.PathLike):
         return _opened(Path(value) if isinstance(value, os.PathLike) else value, wanted)
+    if wanted == "Mission" and type(value).__name__ == "Model" and hasattr(value, "rates"):
+        return import_module("gcnet.core.mission.as_python").mission_of(value)
     if kind is np.ndarray and isinstance(value, Sized | Real) and not isinstance(value, str | bytes | Mapping):
         return _numbers(value)
     if kind is Callable:

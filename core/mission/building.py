@@ -1,6 +1,7 @@
 """From a mission of any kind to its model."""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import Mission
 
 if TYPE_CHECKING:  # heyoka takes a while to import, and `gcnet --help` does not need it
+    from gcnet.core.modelling.declared import DeclaredModel
     from gcnet.core.symbolic.model import SymbolicModel
 
 AnyMission = Mission | ModelMission
@@ -16,11 +18,23 @@ AnyMission = Mission | ModelMission
 @lru_cache(maxsize=8)
 def model_of(mission: AnyMission) -> "SymbolicModel":
     """The one model of a mission in this process, so that compiled code can be cached by it."""
+    with built(mission) as model:
+        return model
+
+
+@contextmanager
+def built(mission: AnyMission) -> Iterator["DeclaredModel"]:
+    """The user's functions can be called only within this block."""
     from gcnet.core.mission.to_model import to_model
+    from gcnet.core.mission.user_limits import LimitsSource
     from gcnet.core.modelling.declared import DeclaredModel
     from gcnet.core.modelling.source import Source
 
-    if isinstance(mission, Mission):
-        return DeclaredModel(to_model(mission), mission.name, lambda *_: nullcontext())
-    with Source(mission).running() as source:
-        return source.built(mission.name)
+    if isinstance(mission, ModelMission):
+        with Source(mission).running() as source:
+            yield source.built(mission.name)
+    elif extra := mission.constraints.extra_limits:
+        with LimitsSource(extra).running() as limits:
+            yield limits.added_to(mission)
+    else:
+        yield DeclaredModel(to_model(mission), mission.name, tried=False)

@@ -1,6 +1,5 @@
 """Reading mission files, with errors that name the file, the line, the key and a remedy."""
 
-import ast
 import json
 import re
 import tomllib
@@ -16,7 +15,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission import model_mission
 from gcnet.core.mission.fields import FROM_FILE, ConflictError
 from gcnet.core.mission.model_mission import ModelMission
-from gcnet.core.mission.schema import Elements, Mission, Table, UserAcceleration
+from gcnet.core.mission.schema import Elements, Mission, Table, UserAcceleration, UserLimits
 from gcnet.core.parsing.text import nearest, quoted, read_text
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -24,6 +23,7 @@ FORMAT_VERSION = 1
 MAX_FILE_BYTES = 2**20
 MAX_FAULTS_SHOWN = 10
 SUFFIXES = (".toml", ".py")
+PYTHON_KEYS = (("dynamics", "extra_acceleration"), ("constraints", "extra_limits"))
 
 TABLES: dict[str, type[Table]] = {
     name: field.annotation
@@ -158,25 +158,44 @@ class MissionFile:
 
     def mission(self) -> Mission:
         values = self.values()
-        if "extra_acceleration" in (dynamics := values.get("dynamics", {})):
-            try:
-                dynamics["extra_acceleration"] = _read_acceleration(dynamics["extra_acceleration"], self.path.parent)
-            except InputError as error:
-                raise InputError(self._fault(["dynamics", "extra_acceleration"], str(error))) from error
+        for table, key in PYTHON_KEYS:
+            if key in values.get(table, {}):
+                values[table][key] = self.python_of(table, key, values[table][key])
         try:
             mission = Mission.model_validate(values, context=FROM_FILE)
         except ValidationError as error:
             raise self.refusal_of(error, []) from None
-        if not (extra := mission.dynamics.extra_acceleration):
-            return mission
-        from gcnet.core.mission.user_acceleration import complete_acceleration
+        return self.with_kept_files(mission, values)
 
-        extra = complete_acceleration(
-            extra, (self.path.parent / extra.file).parent, 7 if mission.spacecraft.mass else 6
+    def python_of(self, table: str, key: str, typed: object) -> UserAcceleration | UserLimits:
+        """The user's file that one of `PYTHON_KEYS` names. It is not run yet."""
+        file, function = typed.strip() if isinstance(typed, str) else "", ""
+        if pushes := key == "extra_acceleration":
+            file, _, function = (part.strip() for part in file.rpartition(":"))
+        try:
+            if not file or "\0" in file or (pushes and not function.isidentifier()):
+                example = (TABLES[table].model_fields[key].examples or [""])[0]
+                raise InputError(f"must name a Python file{' and a function in it' * pushes}, as in {example}.")
+            path = self.path.parent / file
+            source = read_text(path, limit=MAX_FILE_BYTES, kind="a Python file (relative to the mission file)")
+        except InputError as error:
+            raise self.refusal([table, key], str(error)) from error
+        return (
+            UserAcceleration(file=file, function=function, source=source)
+            if pushes
+            else UserLimits(file=file, source=source)
         )
-        return mission.model_copy(
-            update={"dynamics": mission.dynamics.model_copy(update={"extra_acceleration": extra})}
-        )
+
+    def with_kept_files(self, mission: Mission, typed: Mapping[str, Any]) -> Mission:
+        """Runs and checks the Python that the `typed` tables name, and keeps all that it reads."""
+        for table, key in PYTHON_KEYS:
+            if key in typed.get(table, {}):
+                from gcnet.core.mission import user_acceleration, user_limits
+
+                module, values = user_acceleration if table == "dynamics" else user_limits, getattr(mission, table)
+                code = module.completed(mission, (self.path.parent / getattr(values, key).file).parent)
+                mission = mission.model_copy(update={table: values.model_copy(update={key: code})})
+        return mission
 
     def refusal(self, place: list[str], message: str) -> InputError:
         return InputError(self._fault(place, message))
@@ -254,17 +273,3 @@ def _explain(detail: Mapping[str, Any]) -> tuple[list[Any], str]:
     if detail["type"] == "missing":
         return place, f"is missing ({field.description}). Add a line such as {example}."
     return place, f"{detail['msg'].replace('Input', quoted(detail['input']), 1)}, as in {example}."
-
-
-def _read_acceleration(typed: object, folder: Path) -> UserAcceleration:
-    """Read the user's Python file and check its syntax, without running it."""
-    file, _, function = (part.strip() for part in typed.rpartition(":")) if isinstance(typed, str) else ("", "", "")
-    if not file or not function.isidentifier() or "\0" in file:
-        raise InputError('must name a Python file and a function in it, as in "forces.py:acceleration".')
-    path = folder / file
-    source = read_text(path, limit=MAX_FILE_BYTES, kind="a Python file (relative to the mission file)")
-    try:
-        ast.parse(source)
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno}: {error.msg}. Correct the Python there.") from error
-    return UserAcceleration(file=file, function=function, source=source)

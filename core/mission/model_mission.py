@@ -30,8 +30,7 @@ class ModelMission(Table):
         """Whether it states any error that guidance does not know."""
         from gcnet.core.mission.building import model_of
 
-        model = model_of(self)
-        return bool(model.noise.any() or model.latency or any(each.spread for each in model.parameters))
+        return model_of(self).dispersed
 
     def digest(self, *_tables: str) -> str:
         """SHA-256 of the code, without its comments and layout, and of its files. It has no tables to choose from."""

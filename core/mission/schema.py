@@ -73,6 +73,14 @@ class UserAcceleration(Table):
     files: tuple[KeptFile, ...] = ()
 
 
+class UserLimits(Table):
+    """A user's Python file of limits, with all that it reads."""
+
+    file: str
+    source: str
+    files: tuple[KeptFile, ...] = ()
+
+
 class Dynamics(Table):
     """A central body at the frame's origin, or the uniform gravity of a flat site."""
 
@@ -240,6 +248,7 @@ class Constraints(Table):
     arrival_tilt: Annotated[Angle, Positive] | None = _optional("the same at arrival", '"6 deg"')
     slew_rate: Annotated[AngularRate, Positive] | None = _optional("fastest turn of the command", '"15 deg/s"')
     speed: Annotated[Speed, Positive] | None = _optional("most speed in the mission's frame", '"120 m/s"')
+    extra_limits: UserLimits | None = _optional("your own, in Python, which is run as code", '"limits.py"')
 
     @model_validator(mode="after")
     def _can_be_kept(self) -> Self:

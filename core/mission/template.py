@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import check_name
-from gcnet.core.mission.file import FORMAT_VERSION, TABLES, MissionFile, shipped_file, shipped_missions
+from gcnet.core.mission.file import FORMAT_VERSION, TABLES, MissionFile, find_mission, shipped_missions
 from gcnet.core.mission.schema import Mission
 from gcnet.core.parsing.text import quoted
 
@@ -20,18 +20,27 @@ INTRODUCTION = """\
 # A key behind # is optional, and its value only shows the form. Remove the # to use it.
 """
 MODEL_INTRODUCTION = """\
-# A gcnet model, begun from "{like}". Put in your own vehicle and task, then try it with `gcnet solve`.
+# A gcnet model, begun from {like}. Put in your own vehicle and task, then try it with `gcnet solve`.
 # The manual's page "Your own model" (docs/own-models.md) explains every argument.
 """
 
 
-def mission_template(name: str, like: str) -> str:
-    """The text of a mission file called `name`, with the values of the shipped mission `like` in their own units."""
-    if like not in shipped_missions():
-        raise InputError(f"{quoted(like)} is not a shipped mission. Choose one of {', '.join(shipped_missions())}.")
-    if (original := shipped_file(like)).suffix == ".py":
-        text = MODEL_INTRODUCTION.format(like=like) + original.read_text("utf-8")
-        return text.replace("model = Model(\n", f"model = Model(\n    name={_toml(check_name(name))},\n")
+def mission_template(name: str, like: str, *, python: bool = False) -> tuple[str, str]:
+    """The text and the ending of a file called `name`, with the values of the mission `like`."""
+    original, shipped = find_mission(like), like in shipped_missions()
+    introduction = MODEL_INTRODUCTION.format(like=quoted(like))
+    if shipped and original.suffix == ".py":
+        text = introduction + original.read_text("utf-8")
+        return text.replace("model = Model(\n", f"model = Model(\n    name={_toml(check_name(name))},\n"), ".py"
+    if original.suffix.lower() == ".py" or not (shipped or python):
+        raise InputError(f"{like}: is a file of your own. Copy it, or write a mission file as a model with --python.")
+    if python:
+        from gcnet.core.mission.as_python import model_file
+
+        mission = MissionFile.read(original).mission()
+        if (turns := mission.objective.revolutions) is not None:
+            introduction += f"# The mission file asks for {turns} revolutions. A model takes the best that it finds.\n"
+        return f"{introduction}\n{model_file(mission, check_name(name))}", ".py"
     values = MissionFile.read(original).values()
     values.pop("frame", None)  # another mission's date and frame would pass into ephemeris files unnoticed
     lines = [
@@ -43,7 +52,7 @@ def mission_template(name: str, like: str) -> str:
         given = values.get(title, {})
         lines += ["", f"# {table.__doc__}", f"[{title}]"]
         lines += [_line(key, given.get(key), field) for key, field in table.model_fields.items()]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n", ".toml"
 
 
 def _line(key: str, value: Any, field: FieldInfo) -> str:

@@ -10,14 +10,15 @@ import numpy as np
 from gcnet.core import modelling as parts
 from gcnet.core.mission.schema import Mission
 from gcnet.core.mission.terrain import ground_level
-from gcnet.core.mission.two_body import PARAMETERS, STATE_NAMES, WORLD, Problem, problem_of
+from gcnet.core.mission.two_body import PARAMETERS, WORLD, Problem, problem_of
 from gcnet.core.modelling.formula import Formula, expression_of
+from gcnet.core.modelling.quantities import shown
 from gcnet.core.symbolic.symbols import substituted
 
 
 def to_model(mission: Mission) -> parts.Model:
     problem, craft, required = problem_of(mission), mission.spacecraft, mission.requirements
-    names, engine = STATE_NAMES[: problem.states], thrust_of(mission)
+    engine = thrust_of(mission)
 
     def rates(s: Any, u: Any, p: Any) -> list[Formula]:
         units, full = problem.state_unit.tolist(), float(engine.most) * craft.duty_cycle
@@ -37,47 +38,54 @@ def to_model(mission: Mission) -> parts.Model:
         moved[:6] = (moved[:6].reshape(2, 3) @ problem.start_axes.T).ravel()
         return problem.start * problem.state_unit + moved
 
-    world = zip(WORLD, problem.world().tolist(), problem.world(truth=True).tolist(), strict=True)
     labels, flat = mission.frame.model_dump(), mission.dynamics.gravity
     at_end, along = limits_of(problem)
     return parts.Model(
         name=mission.name,
         frame="site frame, z up" if flat else parts.BodyFrame(lambda p: p.rotation_rate, **labels),
-        states=dict(zip(names, ["m"] * 3 + ["m/s"] * 3 + ["kg"], strict=False)),
+        states={"x y z": "m", "vx vy vz": "m/s"} | ({"m": "kg"} if problem.has_mass else {}),
         roles=parts.Roles(position="x y z", velocity="vx vy vz", mass="m" * problem.has_mass),
         controls={"thrust": engine},
-        parameters={name: parts.Mistaken(design, truth) for name, design, truth in world},
+        parameters=world_of(problem),
         rates=rates,
         starts=starts,
-        launch_speed=mission.start.excess_speed,
+        launch_speed=shown(mission.start.excess_speed, "m/s"),
         target=target_of(problem),
         ending=ending_of(mission),
         cost=parts.Cost("propellant", "kg", lambda s, u, p: -rates(s, u, p)[6]) if problem.throttled else "time",
         at_end=at_end,
         along=along,
-        extra_propellant=required.extra_propellant,
+        extra_propellant=shown(required.extra_propellant, "%"),
         errors=errors_of(mission),
-        period=mission.guidance.period,
-        latency=mission.dispersions.latency,
-        lag=craft.thrust_lag,
-        probability=required.probability,
-        confidence=required.confidence,
+        period=shown(mission.guidance.period, "s"),
+        latency=shown(mission.dispersions.latency, "s"),
+        lag=shown(craft.thrust_lag, "s"),
+        probability=shown(required.probability, "%"),
+        confidence=shown(required.confidence, "%"),
         two_body=problem,
     )
+
+
+def world_of(problem: Problem) -> dict[str, Any]:
+    """The parameters, in the order of `WORLD`."""
+    names = ("gravity" if problem.mission.dynamics.gravity else "mu", *WORLD[1:])
+    units = ("m/s^2" if problem.mission.dynamics.gravity else "m^3/s^2", "rad/s", "")
+    values = zip(names, units, problem.world().tolist(), problem.world(truth=True).tolist(), strict=True)
+    return {name: parts.Mistaken(shown(design, unit), shown(truth, unit)) for name, unit, design, truth in values}
 
 
 def thrust_of(mission: Mission) -> parts.Thrust:
     craft, limits, required = mission.spacecraft, mission.constraints, mission.requirements
     return parts.Thrust(
-        craft.thrust or craft.acceleration or 0.0,
-        least=craft.minimum_thrust,
-        design=craft.design_thrust,
-        duty_cycle=craft.duty_cycle,
+        shown(craft.thrust, "N") or shown(craft.acceleration, "m/s^2"),
+        least=shown(craft.minimum_thrust, "N"),
+        design=shown(craft.design_thrust, "N"),
+        duty_cycle=shown(craft.duty_cycle, "%"),
         throttles=craft.mass is not None,
-        tilt=limits.tilt,
-        arrival_tilt=limits.arrival_tilt,
-        slew_rate=limits.slew_rate,
-        lit_slew_rate=required.slew_rate,
+        tilt=shown(limits.tilt, "deg"),
+        arrival_tilt=shown(limits.arrival_tilt, "deg"),
+        slew_rate=shown(limits.slew_rate, "deg/s"),
+        lit_slew_rate=shown(required.slew_rate, "deg/s"),
         ignitions=required.ignitions,
         facts=(craft.isp, craft.minimum_thrust, craft.full_thrust_within, craft.thrust_table),
     )
@@ -86,14 +94,14 @@ def thrust_of(mission: Mission) -> parts.Thrust:
 def target_of(problem: Problem) -> parts.Target:
     mission, level = problem.mission, ground_level(problem)
     return parts.Target(
-        mission.target.position,
-        mission.target.velocity,
-        position_miss=problem.tolerance[0],
-        velocity_miss=problem.tolerance[1],
+        [shown(value, "m") for value in mission.target.position],
+        [shown(value, "m/s") for value in mission.target.velocity],
+        position_miss=shown(problem.tolerance[0], "m"),
+        velocity_miss=shown(problem.tolerance[1], "m/s"),
         up=(0.0, 0.0, 1.0) if mission.dynamics.gravity else "outward",
-        ground_depth=None if level is None else -level,
-        glide_slope=mission.constraints.glide_slope,
-        glide_slope_range=mission.constraints.glide_slope_range,
+        ground_depth=None if level is None else shown(-level, "m"),
+        glide_slope=shown(mission.constraints.glide_slope, "deg"),
+        glide_slope_range=shown(mission.constraints.glide_slope_range, "m"),
         lands=problem.lands,
     )
 
@@ -101,7 +109,7 @@ def target_of(problem: Problem) -> parts.Target:
 def ending_of(mission: Mission) -> parts.Duration | parts.Touchdown | parts.CutOff:
     latest = mission.requirements.latest_cutoff
     if time := mission.objective.time_of_flight:
-        return parts.Duration(time, latest=latest)
+        return parts.Duration(shown(time, "s"), latest=latest)
     return (parts.Touchdown if mission.target.touchdown else parts.CutOff)(latest=latest)
 
 
@@ -109,34 +117,37 @@ def limits_of(problem: Problem) -> tuple[Mapping[str, parts.AtMost], Mapping[str
     """At the end and along the path, beside those of the engine and of the target."""
     mission, tolerance, at_end, along = problem.mission, problem.tolerance[0], {}, dict[str, parts.AtMost]()
     if dry := mission.spacecraft.dry_mass:
-        at_end["dry_mass"] = parts.AtLeast(lambda s: s.m, f"{dry!r} kg", margin=0.05 * (problem.mass - dry))
+        at_end["dry_mass"] = parts.AtLeast(
+            lambda s: s.m, f"{dry!r} kg", margin=shown(0.05 * (problem.mass - dry), "kg")
+        )
     lowest = mission.requirements.minimum_radius
     if lowest := mission.objective.minimum_radius if lowest is None else lowest:
         ends = min(math.hypot(*mission.start.position), math.hypot(*mission.target.position))
-        margin = float(np.clip(ends - lowest, tolerance, 20.0 * tolerance))
+        margin = shown(np.clip(ends - lowest, tolerance, 20.0 * tolerance), "m")
         along["minimum_radius"] = parts.AtLeast(lambda s: parts.norm(s["x y z"]), f"{lowest!r} m", margin=margin)
     if speed := mission.constraints.speed:
-        along["speed"] = parts.AtMost(lambda s: parts.norm(s["vx vy vz"]), f"{speed!r} m/s", margin=0.05 * speed)
+        along["speed"] = parts.AtMost(
+            lambda s: parts.norm(s["vx vy vz"]), f"{speed!r} m/s", margin=shown(0.05 * speed, "m/s")
+        )
     return at_end, along
 
 
 def errors_of(mission: Mission) -> list[Any]:
     """Every kind, of whatever size, so that a seed gives each the same draws when another is changed."""
     errors, divert = mission.dispersions, mission.divert
+    wild = {"position": shown(errors.outlier_position, "m"), "velocity": shown(errors.outlier_velocity, "m/s")}
     return [
-        parts.Gain(errors.thrust),
-        parts.Pointing(errors.pointing),
-        parts.Bias("position", errors.position_bias),
-        parts.Bias("velocity", errors.velocity_bias),
-        parts.Bias("mass", errors.mass_bias),
-        parts.Disturbance(errors.acceleration_bias),
-        parts.RangeBias(errors.position_bias_per_distance),
-        parts.Noise("position", errors.position_noise),
-        parts.Noise("velocity", errors.velocity_noise),
-        parts.Outliers(
-            errors.navigation_outliers, {"position": errors.outlier_position, "velocity": errors.outlier_velocity}
-        ),
-        parts.Dropouts(errors.navigation_dropouts, errors.dropout_duration),
-        parts.Outages(errors.missed_thrust_windows, errors.missed_thrust_duration),
-        parts.Divert(divert.distance, divert.altitude),
+        parts.Gain(shown(errors.thrust, "%")),
+        parts.Pointing(shown(errors.pointing, "deg")),
+        parts.Bias("position", shown(errors.position_bias, "m")),
+        parts.Bias("velocity", shown(errors.velocity_bias, "m/s")),
+        parts.Bias("mass", shown(errors.mass_bias, "kg")),
+        parts.Disturbance(shown(errors.acceleration_bias, "m/s^2")),
+        parts.RangeBias(shown(errors.position_bias_per_distance, "%")),
+        parts.Noise("position", shown(errors.position_noise, "m")),
+        parts.Noise("velocity", shown(errors.velocity_noise, "m/s")),
+        parts.Outliers(errors.navigation_outliers, wild),
+        parts.Dropouts(errors.navigation_dropouts, shown(errors.dropout_duration, "s")),
+        parts.Outages(errors.missed_thrust_windows, shown(errors.missed_thrust_duration, "s")),
+        parts.Divert(shown(divert.distance, "m"), shown(divert.altitude, "m")),
     ]

@@ -12,7 +12,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.errors import InputError
-from gcnet.core.mission.schema import UserAcceleration
+from gcnet.core.mission.schema import Mission, UserAcceleration
 from gcnet.core.usercode.program import MODULE, Program, with_its_files
 
 NAMES = ("position_x", "position_y", "position_z", "velocity_x", "velocity_y", "velocity_z", "craft_mass")
@@ -25,8 +25,10 @@ def user_acceleration(extra: UserAcceleration, state: Sequence[Any]) -> list[Any
     return list(hy.subs(_traced(extra, len(state)), values))
 
 
-def complete_acceleration(extra: UserAcceleration, folder: Path, states: int) -> UserAcceleration:
-    """`extra` with the files that it reads and imports, where its own file lies in `folder`."""
+def completed(mission: Mission, folder: Path) -> UserAcceleration:
+    """Its acceleration with the files that that reads and imports, where its own file lies in `folder`."""
+    extra, states = mission.dynamics.extra_acceleration, 7 if mission.spacecraft.mass else 6
+    assert extra
     return with_its_files(extra, folder, _Forces, lambda program: _trace(program, extra, states))[0]
 
 

@@ -87,15 +87,18 @@ class Draws:
 
     def __init__(self) -> None:
         self.symbols: list[Expression] = []
+        self.made: dict[Expression, str] = {}  # each draw in its standard form, and the call that gives that
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         raise InputError(f"there is no draw.{name}. Use draw.uniform, draw.normal or draw.direction.")
 
-    def _next(self) -> Expression:
-        self.symbols.append(hy.expression(f"draw_{len(self.symbols)}"))
-        return self.symbols[-1]
+    def _next(self, *, uniform: bool) -> Formula:
+        self.symbols.append(normal := hy.expression(f"draw_{len(self.symbols)}"))
+        value = hy.erf(normal * math.sqrt(0.5)) if uniform else normal
+        self.made[value] = "draw.uniform(-1, 1)" if uniform else "draw.normal(0, 1)"
+        return Formula(value)
 
     def _each(self, draw: Any, first: Any, second: Any, size: int | None) -> Any:
         def once(*values: Any) -> Any:
@@ -105,13 +108,10 @@ class Draws:
         return np.frompyfunc(once, 2, 1)(first, np.asarray(second, object))
 
     def uniform(self, low: Any, high: Any, size: int | None = None) -> Any:
-        def draw(a: Any, b: Any) -> Any:
-            return 0.5 * (a + b) + 0.5 * (b - a) * Formula(hy.erf(self._next() * math.sqrt(0.5)))
-
-        return self._each(draw, low, high, size)
+        return self._each(lambda a, b: 0.5 * (a + b) + 0.5 * (b - a) * self._next(uniform=True), low, high, size)
 
     def normal(self, mean: Any, sigma: Any, size: int | None = None) -> Any:
-        return self._each(lambda a, b: a + b * Formula(self._next()), mean, sigma, size)
+        return self._each(lambda a, b: a + b * self._next(uniform=False), mean, sigma, size)
 
     def direction(self) -> Any:
         """A unit vector, uniform over the sphere."""

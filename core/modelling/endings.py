@@ -7,6 +7,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Function
 from gcnet.core.modelling.formula import Condition, expression_of
 from gcnet.core.modelling.quantities import Quantity, amount, value_in
+from gcnet.core.modelling.reader import Reader
 from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.symbols import uses
 
@@ -45,10 +46,8 @@ class Event(Ending):
     def declare(self, model: "DeclaredModel") -> None:
         super().declare(model)
         result = model.of_commands(self.when)
-        model.finish, model.clearance = (
-            Finish.EVENT,
-            result.margin if isinstance(result, Condition) else expression_of(result),
-        )
+        model.finish = Finish.EVENT
+        model.clearance = result.margin if isinstance(result, Condition) else expression_of(result)
         if uses([model.clearance], [*model.u, *model.site]) or not uses([model.clearance], model.x):
             raise InputError("must depend on the states, and on no control or target, as in `lambda s: s.z <= 0`.")
 
@@ -60,6 +59,8 @@ class Touchdown(Ending):
     def declare(self, model: "DeclaredModel") -> None:
         super().declare(model)
         model.needs_target("a touchdown")
+        if model.target and model.target.ground:
+            raise InputError("is on the ground through the target. Remove the target's `ground_depth`.")
         model.finish, model.clearance = Finish.EVENT, model.altitude
 
 
@@ -87,3 +88,19 @@ class Duration:
 
     def declare(self, model: "DeclaredModel") -> None:
         model.finish, model.duration, model.lateness = Finish.TIME, amount(self.time, "s"), _lateness(self.latest)
+
+
+def ending_of(reader: Reader) -> tuple[Ending | Duration, tuple[str, ...]]:
+    """The `ending`, or the one that its short forms stand for, and the arguments that state it."""
+    stated = reader.declared
+    either = "Give either `duration` alone, `ends_when` and the longest time allowed as `within`, or an `ending`."
+    wanted = ("ending",) if stated.ending else ("duration",) if stated.ends_when is None else ("ends_when", "within")
+    for name in ("duration", "ends_when", "within"):
+        reader.require(name in wanted or getattr(stated, name) is None, name, f"does not fit this ending. {either}")
+    reader.require(getattr(stated, wanted[-1]) is not None, wanted[-1], f"is missing. {either}")
+    if stated.ending:
+        known = isinstance(stated.ending, Event | Touchdown | CutOff | Duration)
+        reader.require(known, "ending", 'must be an Event, Touchdown, CutOff or Duration, as in Duration("4 s").')
+        return stated.ending, wanted
+    time = reader.read(wanted[-1], lambda time: amount(time, "s"))
+    return Duration(time) if stated.ends_when is None else Event(stated.ends_when, within=time), wanted

@@ -1,6 +1,7 @@
 """The errors that guidance does not know. A size is 1σ, on each axis, and `of` names states, controls or a role."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import heyoka as hy
 from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import WIDEST_SHARE
 from gcnet.core.modelling.arguments import names_in, unknown
-from gcnet.core.modelling.quantities import Quantity, amount, whole
+from gcnet.core.modelling.quantities import Quantity, amount, si, whole
 from gcnet.core.symbolic.model import Parameter
 from gcnet.core.symbolic.symbols import Expression, cross, length, substituted
 
@@ -95,7 +96,7 @@ class Bias(Error):
     size: Quantity
 
     def declare(self, model: "DeclaredModel") -> None:
-        places = model.places_of(self.of, needed=bool(self.size))
+        places = model.places_of(self.of, needed=bool(si(self.size)))
         states = [model.states[place] for place in places]
         spreads = [amount(self.size, state.unit) for state in states]
         if self.of in model.motion._fields and self.of not in model.state_units:
@@ -106,7 +107,7 @@ class Bias(Error):
                 model.parameter(Parameter(f"{x.name} bias", "bias", spread=sigma, unit=x.unit)) for x, sigma in parts
             ]
         for place, bias, spread in zip(places, biases, spreads, strict=False):
-            model.sensed[place], model.bias[place] = model.sensed[place] + bias, spread
+            model.sensed[place], model.bias[place] = model.sensed[place] + bias, math.hypot(model.bias[place], spread)
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class Noise(Error):
 
     def declare(self, model: "DeclaredModel") -> None:
         for place in model.places_of(self.of):
-            model.noise[place] = amount(self.size, model.states[place].unit)
+            model.noise[place] = math.hypot(model.noise[place], amount(self.size, model.states[place].unit))
 
 
 @dataclass(frozen=True)
@@ -139,10 +140,12 @@ class Outliers(Error):
     """So many wild samples in every flight, at uniformly drawn times, with these `sizes` by state or role."""
 
     count: int
-    sizes: dict[str, Quantity]
+    sizes: Mapping[str, Quantity]
 
     def declare(self, model: "DeclaredModel") -> None:
         model.outliers = whole(self.count, MOST_WINDOWS)
+        if not isinstance(self.sizes, Mapping):
+            raise InputError('Outliers needs its sizes by state or role, as in Outliers(3, {"position": "500 m"}).')
         for of, size in self.sizes.items():
             for place in model.places_of(of):
                 model.outlier_size[place] = amount(size, model.states[place].unit)

@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,24 @@ from gcnet.core.parsing.text import quoted
 from gcnet.core.parsing.units import coherent_unit, parse_quantity
 
 Quantity = str | float
+
+
+class Shown(float):
+    """A number in SI units, with the unit that a model file is to show it in."""
+
+    unit: str
+
+    def text(self) -> str:
+        """In the SI unit where the other would round it."""
+        short = f"{self / si(f'1 {self.unit}'):.12g} {self.unit}"
+        return short if si(short) == self else f"{float(self)!r} {coherent_unit(self.unit)}".strip()
+
+
+def shown(value: float | None, unit: str) -> Any:
+    if value is not None:
+        value = Shown(value)
+        value.unit = unit
+    return value
 
 
 def unit_of(*quantities: object) -> str:
@@ -27,8 +46,8 @@ def value_in(quantity: object, unit: str) -> float:
     if isinstance(quantity, str):
         return parse_quantity(quantity, unit)
     if isinstance(quantity, bool) or not isinstance(quantity, Real):
-        shown = "a function" if callable(quantity) else quoted(quantity)
-        raise InputError(f'{shown} is not a quantity. Give a number and its unit in quotes, as in "1.5 {unit or "m"}".')
+        given = "a function" if callable(quantity) else quoted(quantity)
+        raise InputError(f'{given} is not a quantity. Give a number and its unit in quotes, as in "1.5 {unit or "m"}".')
     if not math.isfinite(quantity):
         raise InputError(f"{quantity} is not a finite number. Give one.")
     return float(quantity)

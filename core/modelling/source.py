@@ -2,7 +2,9 @@
 
 import ast
 import dataclasses
+import inspect
 import re
+from typing import Any
 
 from gcnet.core import modelling
 from gcnet.core.errors import InputError
@@ -21,25 +23,22 @@ class Source(Program):
         "Between(...), and read p.wind. In `starts`, use draw.uniform(), draw.normal() or draw.direction()."
     )
 
-    def declared(self) -> Model:
-        model = vars(self.run()).get("model")
-        with self.blaming():
-            self._refuse_repeated_keys()
-            if not isinstance(model, Model):
-                raise InputError("does not set `model = Model(...)`. `gcnet new NAME --like docking` writes one.")
-        return model
-
     def built(self, name: str) -> DeclaredModel:
-        return DeclaredModel(self.declared(), name, self.blaming)
+        if not isinstance(model := self.names().get("model"), Model):
+            with self.blaming():
+                raise InputError("does not set `model = Model(...)`. `gcnet new NAME --like docking` writes one.")
+        return DeclaredModel(model, name, self.blaming)
 
-    def _refuse_repeated_keys(self) -> None:
-        """Python would silently keep the last of them."""
+    def names(self) -> dict[str, Any]:
+        """What the file defines. Of a key that is given twice, Python would silently keep the last."""
+        module = self.run()
         for table in (node for node in ast.walk(self.tree) if isinstance(node, ast.Dict)):
             seen = set()
             for key in (key for key in table.keys if isinstance(key, ast.Constant)):
                 if key.value in seen:
                     raise PlacedError(f"{self.file}, line {key.lineno}: {key.value!r} is given twice. Keep one.")
                 seen.add(key.value)
+        return vars(module)
 
     def line_of(self, error: BaseException, argument: str, key: str, raised_at: int) -> int | None:
         if stray := re.match(r"Model.__init__.* keyword argument '(\w+)'", str(error)):
@@ -56,8 +55,9 @@ class Source(Program):
         calls = [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
         calls = [call for call in calls if ast.unparse(call.func).endswith("Model")]
         value = next((each.value for call in calls for each in call.keywords if each.arg == argument), None)
-        if value is None:
-            return calls[-1].lineno if calls else None
+        if value is None and calls:
+            return calls[-1].lineno
+        value = value or ast.Name(argument, lineno=0)  # a file of limits assigns its arguments
         for node in self.tree.body if isinstance(value, ast.Name) else []:
             if isinstance(node, ast.FunctionDef) and node.name == ast.unparse(value):
                 return node.body[-1].lineno
@@ -79,8 +79,9 @@ def _wrong_arguments(text: str) -> str | None:
         return f"Model needs {found[1]}. `gcnet new NAME --like docking` writes a whole file to compare with."
     if text.startswith("Model.__init__"):
         return "Model takes its arguments by name, as in Model(states=..., controls=...)."
-    if (kind := text.partition(".__init__")[0]) in FORMS:
-        return f"{kind} has other arguments than it takes. Write it as in {FORMS[kind]}."
+    if (kind := text.partition(".__init__")[0]) in modelling.__all__:
+        takes = f"{kind}({', '.join(inspect.signature(getattr(modelling, kind)).parameters)})"
+        return f"{kind} has other arguments than it takes. Write it as in {FORMS.get(kind, takes)}."
     return None
 
 

@@ -24,7 +24,7 @@ LATER_KEYS = {
     "start": ("excess_speed",),
     "target": ("touchdown",),
     "requirements": ("ground_depth",),
-    "constraints": tuple(Constraints.model_fields),
+    "constraints": tuple(key for key in Constraints.model_fields if key != "extra_limits"),
 }
 
 Facts = dict[str, list[float] | str | None]
@@ -127,7 +127,8 @@ def _facts(mission: AnyMission) -> Facts:
         stated = getattr(mission, table).model_dump(exclude_defaults=True)
         numbers |= {f"[{table}] {key}": stated.get(key) for key in keys}
     facts: Facts = {name: None if v is None else np.array(v, float).ravel().tolist() for name, v in numbers.items()}
-    extra = mission.dynamics.extra_acceleration
+    extra, limits = mission.dynamics.extra_acceleration, mission.constraints.extra_limits
+    facts["[constraints] extra_limits"] = digest_with(limits.source, limits.files) if limits else None
     digest = digest_with(f"{extra.function}\n{extra.source}", extra.files) if extra else None
     return facts | {"[dynamics] extra_acceleration": digest, "[objective] minimize": mission.objective.minimize}
 

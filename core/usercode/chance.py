@@ -13,6 +13,7 @@ from unittest.mock import patch
 import numpy as np
 from numpy.random import mtrand
 
+from gcnet.core.errors import InputError
 from gcnet.core.usercode.mirror import Mirror
 
 CALENDAR = {
@@ -39,31 +40,36 @@ class _TellingLock:
 
 
 class Chance:
-    """While the file itself runs, a draw only sets `drew`: a seeded one gives a constant. Later it is refused."""
+    """While the file itself runs, a draw only sets `drew`: a seeded one gives a constant. Later it is refused.
 
-    def __init__(self, mirror: Mirror, remedy: str) -> None:
-        self._mirror, self._remedy = mirror, remedy
-        self.drew = self.in_functions = False
+    With no `mirror` there is no file, and all that is watched is the user's function.
+    """
+
+    def __init__(self, mirror: Mirror | None, remedy: str) -> None:
+        self._mirror, self.drew, self.in_functions = mirror, False, False
+        once = "The function is called only once, so every flight would get the same value."
+        self.refusal = f"draws a random number. {once} {remedy}"
 
     def _draw(self, frame: FrameType) -> None:
-        if self._mirror.serves(frame):
+        if not self._mirror and sys.getprofile() == self._see:
+            raise InputError(self.refusal)
+        if self._mirror and self._mirror.serves(frame):
             if self.in_functions:
-                once = "The function is called only once, so every flight would get the same value."
-                self._mirror.refuse(f"draws a random number. {once} {self._remedy}")
+                self._mirror.refuse(self.refusal)
             self.drew = True
 
     def _see(self, frame: FrameType, event: str, called: Any) -> None:
         if event == "c_call":
             if called is os.urandom or (isinstance(called.__self__, random.Random) and called.__name__ != "seed"):
                 self._draw(frame)
-            elif self._mirror.holds(frame.f_code.co_filename) and called.__qualname__ in CALENDAR:
+            elif self._mirror and self._mirror.holds(frame.f_code.co_filename) and called.__qualname__ in CALENDAR:
                 self._mirror.refuse(
                     "reads the clock, so its formulas may differ the next time. Write the date or the value into the "
                     "file. To time something, use time.perf_counter."
                 )
         elif event == "call" and frame.f_code is _GAUSS:  # every second value was drawn earlier
             self._draw(frame)
-        elif event == "call" and frame.f_code is _ENVIRONMENT:
+        elif event == "call" and frame.f_code is _ENVIRONMENT and self._mirror:
             caller = frame.f_back
             while caller and caller.f_code.co_name in ("get", "getenv", "__contains__"):
                 caller = caller.f_back

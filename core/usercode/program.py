@@ -16,7 +16,7 @@ from typing import Self, TypeVar
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.model_mission import ModelMission
-from gcnet.core.mission.schema import UserAcceleration
+from gcnet.core.mission.schema import UserAcceleration, UserLimits
 from gcnet.core.usercode.chance import Chance
 from gcnet.core.usercode.kept import KeptFile
 from gcnet.core.usercode.mirror import Mirror
@@ -38,7 +38,7 @@ class Program(ABC):
     for_chance: str  # what to do instead of drawing a random number
 
     def __init__(
-        self, code: ModelMission | UserAcceleration, folder: Path | None = None, *, quiet: bool = False
+        self, code: ModelMission | UserAcceleration | UserLimits, folder: Path | None = None, *, quiet: bool = False
     ) -> None:
         self.file, self.text, self.tree = code.file, code.source, ast.Module([], [])
         self._prints = io.StringIO() if quiet else sys.stderr  # standard output is for the command's result
@@ -143,7 +143,7 @@ def _absolute_paths(text: bytes) -> Iterator[tuple[int, str]]:
                     yield node.lineno, node.value
 
 
-Code = TypeVar("Code", ModelMission, UserAcceleration)
+Code = TypeVar("Code", ModelMission, UserAcceleration, UserLimits)
 Kind = TypeVar("Kind", bound=Program)
 
 

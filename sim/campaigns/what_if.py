@@ -79,13 +79,15 @@ def _with_keys(mission: Mission, file: MissionFile, typed: dict[str, Any]) -> Mi
             raise file.refusal([name], f"is built into the flight code. Only {usable} can be changed. {remedy}")
     if not any(typed.values()):
         raise InputError(f"{file.path}: holds no table with a key. Give the keys to change, under any of {usable}.")
+    if (limits := typed.get("constraints", {}).get("extra_limits")) is not None:
+        typed["constraints"]["extra_limits"] = file.python_of("constraints", "extra_limits", limits)
     changes = {name: _read_keys(file, name, values) for name, values in typed.items()}
     for key in changes.get("start", {}).keys() - set(SPREAD):
         if changes["start"].pop(key) != getattr(mission.start, key):
             only = f"moves the nominal start, and only its spread can be changed: {', '.join(SPREAD)}."
             raise file.refusal(["start", key], f"{only} To fly other starts, use `gcnet simulate --starts`.")
     try:
-        return _changed(mission, changes)
+        return file.with_kept_files(_changed(mission, changes), typed)
     except ValidationError as error:
         raise file.refusal_of(error, []) from None
 

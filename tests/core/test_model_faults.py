@@ -114,7 +114,7 @@ MISTAKES = [
     ('gain_error="3 %"', "gain_error=3", '"5 %"'),
     ('gain_error="3 %"', 'gain_error={"pusk": "3 %"}', "Did you mean `push`"),
     ('"x": "0.002 m"', '"x": "0.002 m/s"', "Give a length"),
-    ('"x": "0.002 m"', '"position": "0.002 m"', "Use one of x, v"),
+    ('"x": "0.002 m"', '"height": "0.002 m"', "Use one of x, v"),
     (LIBRARIES, "from gcnet import Model", "gcnet.core.modelling has"),
     (LIBRARIES, "import my_helpers", "put its .py file beside"),
     (LIBRARIES, "open('absent-table.csv')", "Put the file beside"),
