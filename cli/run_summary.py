@@ -2,19 +2,13 @@
 
 from typing import Any
 
-from gcnet.core import Mission, Reference
+from gcnet.core import Reference
 from gcnet.core.mission.building import model_of
-from gcnet.core.reference.definition import Root, objection
 from gcnet.core.run.folder import EXPORT, Run
 from gcnet.sim.flight.results import check_version
 
 # Stored, but too long to print.
 DETAILS = ("format_version", "each_flight", "each_flight_at_cut_off", "telemetry", "paths")
-
-
-def _objection(reference: Reference, root: Root) -> str:
-    assert isinstance(reference.mission, Mission)
-    return objection(reference.mission, root.final_mass, root.lowest_radius, root.revolutions)
 
 
 def solution_summary(reference: Reference) -> dict[str, Any]:
@@ -24,7 +18,7 @@ def solution_summary(reference: Reference) -> dict[str, Any]:
     roots = [
         flight(root.time_of_flight, root.final_mass)
         | {"lowest_radius_m": root.lowest_radius, "revolutions": root.revolutions, "admissible": root.admissible}
-        | ({} if root.admissible else {"objection": _objection(reference, root)})
+        | ({} if root.admissible else {"objection": reference.objection_to(root)})
         for root in reference.roots
     ]
     model = model_of(reference.mission)
@@ -37,11 +31,10 @@ def solution_summary(reference: Reference) -> dict[str, Any]:
 
 
 def _departure(reference: Reference) -> dict[str, Any]:
-    if not isinstance(mission := reference.mission, Mission):
-        return {}
-    facts: dict[str, Any] = {"frame": mission.frame.model_dump()} if mission.frame.label else {}
-    if mission.start.excess_speed:
-        facts["excess_velocity_m_s"] = (reference.states[0, 3:6] - mission.start.velocity).tolist()
+    model = model_of(reference.mission)
+    facts: dict[str, Any] = {"frame": model.labels.model_dump()} if model.labels.label else {}
+    if model.launch_speed:
+        facts["excess_velocity_m_s"] = (reference.states[0] - model.start)[[*model.motion.velocity]].tolist()
     return facts
 
 

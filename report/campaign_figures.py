@@ -1,36 +1,22 @@
-"""Pictures of how every flight of a point mass's campaign arrived."""
-
-from typing import Any
+"""Pictures of how every flight of a campaign arrived."""
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
-from gcnet.core import Mission
 from gcnet.core.arrays import Array
-from gcnet.core.mission.two_body import problem_of
 from gcnet.report.drawing import GREEN, GREY, grid, legend_below, logarithmic, panels
-from gcnet.report.flights import Flights
-from gcnet.report.marks import LIMIT, cloud
-from gcnet.report.scales import Scale, Scales
+from gcnet.report.flights import Flights, Limited
+from gcnet.report.marks import LIMIT, cloud, histogram, tolerance
+from gcnet.report.scales import Scale, scale_for
 
 LEAST_MISS = 1e-9  # of the tolerance: where a miss of zero goes on a logarithmic axis
 ZOOM_BELOW = 0.1  # of the tolerance
 
 
-def misses(mission: Mission, scales: Scales) -> list[tuple[str, str, Scale, float]]:
-    """For position and velocity: the stored key, a title, the scale, and the tolerance in that scale."""
-    position, velocity = problem_of(mission).tolerance
-    return [
-        ("position_error_m", scales.miss.titled("Position miss"), scales.miss, position / scales.miss.size),
-        ("velocity_error_m_s", scales.speed.titled("Velocity miss"), scales.speed, velocity / scales.speed.size),
-    ]
-
-
-def scaled(values: Any, scale: Scale, tolerance: float) -> Array:
-    return np.maximum(np.array(values, dtype=float) / scale.size, LEAST_MISS * tolerance)
+def scaled(values: Array, miss: Limited) -> Array:
+    return np.maximum(values / miss.scale.size, LEAST_MISS * miss.limit)
 
 
 def _frame_tolerance(axes: Axes, largest: float, reach: float, scale: Scale) -> None:
@@ -40,18 +26,17 @@ def _frame_tolerance(axes: Axes, largest: float, reach: float, scale: Scale) -> 
         extent = 1.3 * largest
         label = f"all well within {scale(reach * scale.size)}"
         axes.text(0.5, 0.97, label, transform=axes.transAxes, color=GREY, ha="center", va="top")
-    axes.add_patch(Circle((0, 0), reach, color=GREEN, alpha=0.07, linewidth=0))
-    axes.add_patch(Circle((0, 0), reach, fill=False, **LIMIT | {"label": None}))
+    tolerance(axes, (0.0, 0.0), reach)
     axes.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal", anchor="N")
     axes.locator_params(nbins=4)
 
 
-def scatter(mission: Mission, flights: Flights, scales: Scales) -> Figure:
+def scatter(flights: Flights) -> Figure:
     """Every flight of the campaign against the tolerances."""
     figure, axes = panels("ABC", 3.7, width_ratios=[1.3, 1, 1])
-    sizes = misses(mission, scales)
-    position, velocity = (scaled(flights.column(key), scale, tolerance) for key, _, scale, tolerance in sizes)
-    (_, position_title, _, reach), (_, velocity_title, _, speed) = sizes
+    position, velocity = (scaled(flights.column(miss.key), miss) for miss in flights.misses)
+    (position_title, reach), (velocity_title, speed) = ((miss.title, miss.limit) for miss in flights.misses)
+    scales = flights.scales
     offsets = flights.column("position_miss_m") / scales.miss.size
 
     cloud(axes["A"], position, velocity, flights.met)
@@ -73,29 +58,46 @@ def scatter(mission: Mission, flights: Flights, scales: Scales) -> Figure:
     return figure
 
 
-def outages(mission: Mission, flights: Flights, scales: Scales) -> Figure | None:
+def outages(flights: Flights) -> Figure | None:
     """The miss and the cost against when the last outage began, which is the one that leaves least time to recover."""
     begins = flights.column(f"drawn outage {flights.model.outages} from [s]")
     if np.isnan(begins).all():
         return None
-    dated = mission.frame.epoch is not None and flights.reference.time_of_flight > 3 * 86400.0
-    moments = (
-        dates.date2num(np.datetime64(mission.frame.epoch)) + begins / 86400.0 if dated else begins / scales.time.size
-    )
-    figure, each = grid(3, 3.3)
-    for axes, (key, title, scale, tolerance) in zip(each, misses(mission, scales), strict=False):
-        cloud(axes, moments, scaled(flights.column(key), scale, tolerance), flights.met)
-        axes.axhline(tolerance, **LIMIT)
-        axes.set_title(title)
-        logarithmic(axes, "y")
-    scale = scales.time if flights.model.cost.unit == "s" else scales.mass
-    cloud(each[2], moments, flights.column("cost") / scale.size, flights.met)
-    each[2].set_title(scale.titled(flights.model.cost.name.capitalize()))
+    model, scales, epoch = flights.model, flights.scales, flights.model.labels.epoch
+    dated = epoch is not None and flights.reference.time_of_flight > 3 * 86400.0
+    moments = dates.date2num(np.datetime64(epoch)) + begins / 86400.0 if dated else begins / scales.time.size
+    figure, each = grid(len(flights.misses) + 1, 3.3)
+    for axes, miss in zip(each, flights.misses, strict=False):
+        values = flights.column(miss.key)
+        cloud(axes, moments, scaled(values, miss) if model.target else values / miss.scale.size, flights.met)
+        axes.axhline(miss.limit, **LIMIT)
+        axes.set_title(miss.title)
+        if model.target:
+            logarithmic(axes, "y")
+    scale = scale_for(model.cost.unit, flights.reference.cost)
+    cloud(each[-1], moments, flights.column("cost") / scale.size, flights.met)
+    each[-1].set_title(scale.titled(model.cost.name.capitalize()))
     label = "start of the last outage" if flights.model.outages > 1 else "start of the outage"
     for axes in each:
         axes.set_xlabel(label if dated else scales.time.titled(label))
         if dated:
             axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
             axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=np.ptp(moments) < 366))
+    legend_below(figure)
+    return figure
+
+
+def margins(flights: Flights) -> Figure:
+    """Every flight's value of each measure, its cost and its time."""
+    model, time = flights.model, flights.scales.time
+    limited = [Limited.of(measure) for measure in model.measures if measure.judged and not measure.kept]
+    shown: list[tuple[str, str, Scale, float | None]] = [*limited]
+    shown.append(("cost", model.cost.name, scale_for(model.cost.unit, flights.reference.cost), None))
+    if model.cost.name != "time" and np.ptp(flights.column("time_s")) > 1e-6 * model.period:
+        shown.append(("time_s", "time of flight", time, model.duration and model.duration / time.size))
+    figure, each = grid(len(shown))
+    for axes, (key, name, scale, limit) in zip(each, shown, strict=True):
+        histogram(axes, flights.column(key) / scale.size, flights.met, limit)
+        axes.set_title(scale.titled(name))
     legend_below(figure)
     return figure

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gcnet import export, sim
-from gcnet.core import Mission, Network
+from gcnet.core import Network
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress
 from gcnet.core.run.folder import Run
 from gcnet.core.run.manifest import StageRecord
 from gcnet.core.run.writer import INPUTS
-from gcnet.core.symbolic.model import Finish
 from gcnet.core.system.files import file_hash
 from gcnet.export.delivery import budget_of
 from gcnet.ground.teachers.choice import sample_starts
@@ -49,7 +48,7 @@ class Evidence:
 
     def comparisons(self) -> list[tuple[str, Result, Result]]:
         """The same starts before and after refinement: a label, the summary, and each flight's figures."""
-        at = ", at t*" if isinstance(self.mission, Mission) and self.flights.model.finish is not Finish.EVENT else ""
+        at = ", at t*" * self.flights.model.cuts_off
         found = [(f"Cloned{at}", self.cloned, self.cloned["each_flight"])] if self.cloned else []
         found.append((f"Refined{at}", self.refined, self.refined["each_flight"]))
         if at and (guided := self.refined["at_cut_off"]):

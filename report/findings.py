@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from gcnet.core import Mission
 from gcnet.report.evidence import Evidence
 from gcnet.report.flight_text import audit_text, optimum_text
 from gcnet.report.scales import PERCENT
+from gcnet.report.statement import statement_of
 from gcnet.sim.campaigns.requirements import outcome_of
 
 
@@ -24,14 +24,13 @@ def audit_holds(evidence: Evidence) -> bool:
 
 
 def cautions(evidence: Evidence) -> Iterator[str]:
-    verdict, mission = evidence.verdict, evidence.mission
+    verdict = evidence.verdict
     yield from (each["text"] for each in verdict.get("diagnosis", []))
     if verdict["flights"] < verdict["fewest_flights"]:
         yield f"Fewer than {verdict['fewest_flights']:,} flights cannot prove the required probability."
-    if not mission.dispersed:
+    if not evidence.flights.model.dispersed:
         yield "Only the start varies: the mission declares no actuator, navigation or model errors."
-    if isinstance(mission, Mission) and None in (mission.requirements.position, mission.requirements.velocity):
-        yield "The mission does not state both tolerances of the miss, so a default stands in."
+    yield from statement_of(evidence.mission).cautions
     if alarmed := verdict["alarmed_flights"]:
         yield f"Guidance raised an alarm, such as leaving its envelope, in {alarmed:,} of the flights."
     summaries = [verdict, *(summary for _, summary, _ in evidence.comparisons())]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gcnet.core.mission.building import AnyMission
+    from gcnet.core.symbolic.model import SymbolicModel
 
 Summary = Mapping[str, Any]
 
@@ -44,8 +44,8 @@ def _some(items: Sequence[str], count: int, separator: str = ", ") -> str:
 
 
 def cuts_off(summary: Summary) -> bool:
-    """Whether guidance ends these flights, as a point mass's does unless it touches down."""
-    return "position_error_m" in summary and summary.get("finish") != "event"
+    """Whether guidance ends these flights. Results of earlier releases do not say so themselves."""
+    return bool(summary.get("cuts_off", "position_error_m" in summary and summary.get("finish") != "event"))
 
 
 def where_judged(summary: Summary) -> str:
@@ -55,10 +55,12 @@ def where_judged(summary: Summary) -> str:
 def shown_figures(summary: Summary) -> dict[str, tuple[str, Summary]]:
     """The unit and the statistics of each figure, by its label."""
     shown = {label: (unit, summary[key]) for key, (label, unit) in FIGURES.items() if key in summary}
-    known = ("position", "velocity", "minimum_radius", "ignitions", "extra_propellant") if shown else ()
-    if not shown:
+    known = ("position", "velocity", "minimum_radius", "ignitions") * ("position_error_m" in summary)
+    known += ("extra_propellant",)
+    if "position_error_m" not in summary or summary.get("cost_name", "time") not in ("time", "propellant"):
+        shown = {label: figure for label, figure in shown.items() if label not in ("Propellant", "Over the optimum")}
         costs = {"cost": (summary["cost_name"], summary["cost_unit"]), "extra_cost": ("Over the optimum", "%")}
-        shown = {label: (unit, summary[key]) for key, (label, unit) in costs.items() if key in summary}
+        shown |= {label: (unit, summary[key]) for key, (label, unit) in costs.items() if key in summary}
     if summary.get("finish") == "event" and "time" not in shown:
         shown["Time of flight"] = "s", summary["time_s"]
     return shown | {name: (own["unit"], own) for name, own in summary.get("measures", {}).items() if name not in known}
@@ -113,12 +115,9 @@ def audit_text(audit: Summary) -> str:
     return f"Audit: {flights}. The plant, at {steps} step{'s' * (steps > 1)} a period, is within {gap}.{shortened}"
 
 
-def own_time_note(mission: "AnyMission") -> str:
+def own_time_note(model: "SymbolicModel") -> str:
     """What to add under a miss at t*, where refinement did not aim for it."""
-    from gcnet.core.mission.building import model_of
-    from gcnet.core.symbolic.model import Finish
-
-    if model_of(mission).finish is not Finish.CUT_OFF or not mission.dispersed:
+    if model.timed or not (model.cuts_off and model.dispersed):
         return ""
     return "\n\nA mission with dispersions is refined for its own cut-off, not for t*: judge it by the miss at cut-off."
 
@@ -129,9 +128,10 @@ def flights_text(summary: Summary) -> str:
     lines = figures(f"{summary['flights']:,} flights, {where_judged(summary) if to_end else 'at t*'}", summary)
     if to_end and (unended := summary["unended_flights"]):
         lines.append(f"WARNING: {unended:,} flights never ended, and count as they were at the latest time allowed.")
-    if broken := {name: count for name, count in summary.get("broken_limits", {}).items() if name != "minimum_radius"}:
+    sunk = "" if summary["above_minimum_radius"] else "minimum_radius"
+    if broken := {name: count for name, count in summary.get("broken_limits", {}).items() if name != sunk}:
         lines.append(f"WARNING: flights broke {', '.join(f'{name} ({count:,})' for name, count in broken.items())}.")
-    if not summary["above_minimum_radius"]:
+    if sunk:
         lines.append(f"WARNING: a flight sank to {amount(summary['lowest_radius_m'], 'm')}, under the minimum radius.")
     if guided := summary["at_cut_off"]:
         lines += ["", *figures("At on-board cut-off", guided)]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,31 @@ from gcnet.core.mission.building import model_of
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import SymbolicModel, Variable
 from gcnet.ground.teachers.choice import optimum_of
+from gcnet.report.scales import Scale, Scales, scale_for
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.controllers.loading import Code
 from gcnet.sim.flight.batches import STORED_SAMPLES
 
 Result = dict[str, Any]
+
+
+class Limited(NamedTuple):
+    """A value with a limit: the `key` of its column in stored results, and the `limit` in its `scale`."""
+
+    key: str
+    name: str
+    scale: Scale
+    limit: float
+
+    @classmethod
+    def of(cls, measure: Measure) -> "Limited":
+        scale = scale_for(measure.unit, abs(measure.limit))
+        key = f"measure {Variable(measure.name, measure.unit)}"
+        return cls(key, "worst " * measure.along + measure.name, scale, measure.limit / scale.size)
+
+    @property
+    def title(self) -> str:
+        return self.scale.titled(self.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +79,36 @@ class Flights:
         return model_of(self.reference.mission)
 
     @cached_property
+    def scales(self) -> Scales:
+        return Scales.of(self.reference.mission, self.reference.time_of_flight)
+
+    @property
+    def misses(self) -> list[Limited]:
+        """The two values that say best how well a flight arrived: the misses of a target, or else the first limits."""
+        if not (target := self.model.target):
+            return list(map(Limited.of, self.model.measures[:2]))
+        length, (position, velocity) = self.scales.miss, target.tolerance
+        return [
+            Limited("position_error_m", "Position miss", length, position / length.size),
+            Limited("velocity_error_m_s", "Velocity miss", self.scales.speed, velocity),
+        ]
+
+    def state_scale(self, unit: str) -> Scale:
+        """States with one unit share a scale."""
+        alike = [each.unit == unit for each in self.model.states]
+        return scale_for(unit, float(np.abs(self.reference.states[:, alike]).max()))
+
+    @property
+    def optimal(self) -> Flight:
+        return Flight(self.reference.times, self.reference.states, self.reference.commands, {}, np.zeros(3))
+
+    @cached_property
     def met(self) -> Flags:
         return np.array(self.verdict["each_flight"]["met"], bool)
 
     def column(self, name: str) -> Array:
         """One value for every flight of the campaign; NaN where the verdict does not store it."""
         return np.array(self.verdict["each_flight"].get(name, [None] * len(self.met)), float)
-
-    def measured(self, measure: Measure) -> Array:
-        return self.column(f"measure {Variable(measure.name, measure.unit)}")
 
     @cached_property
     def sites(self) -> Array:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Circle
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.report.drawing import BLUE, INK, PALE, RED
+from gcnet.report.drawing import BLUE, GREEN, INK, ORANGE, PALE, RED
 from gcnet.report.flights import Flight, Flights
 
 MOST_MARKS = 1000  # beyond this, marks are drawn as pixels or as quantiles, so that the file stays small
@@ -27,6 +28,18 @@ def dispersed(axes: Axes, flights: Flights, curve: Callable[[Flight], tuple[Arra
         axes.plot(*curve(flight), color=colour, linewidth=0.7, alpha=0.5, label=label, **look)
     label = "worst flight" if flights.worst.met else f"worst flight, which {MISSED}"
     axes.plot(*curve(flights.worst), color=INK, linewidth=1.5, label=label, zorder=3, **look)
+
+
+def with_optimal(axes: Axes, flights: Flights, curve: Callable[[Flight], tuple[Array, Array]], **look: Any) -> None:
+    """The same, between the optimal flight and the one from the nominal start."""
+    axes.plot(*curve(flights.optimal), **OPTIMAL)
+    dispersed(axes, flights, curve, **look)
+    axes.plot(*curve(flights.nominal), color=ORANGE, label="nominal start, no errors", zorder=4, **look)
+
+
+def tolerance(axes: Axes, centre: tuple[float, float], radius: float) -> None:
+    axes.add_patch(Circle(centre, radius, color=GREEN, alpha=0.07, linewidth=0))
+    axes.add_patch(Circle(centre, radius, fill=False, **LIMIT))
 
 
 def cloud(axes: Axes, x: Array, y: Array, met: Flags) -> None:

@@ -11,8 +11,9 @@ from gcnet.core.system.files import write_file
 from gcnet.report import facts, findings, tables, training_figures
 from gcnet.report.drawing import picture, report_style
 from gcnet.report.evidence import SEED, Evidence
-from gcnet.report.scales import PERCENT, Scales, number
+from gcnet.report.scales import PERCENT, number
 from gcnet.report.sections import sections_of
+from gcnet.report.statement import statement_of
 from gcnet.sim.campaigns.campaign import flight_seeds
 
 MOST_LISTED = 10
@@ -30,12 +31,11 @@ def _address(name: str, figure: Figure | None, folder: Path | None) -> str | Non
 
 def render(evidence: Evidence, pictures: Path | None = None) -> str:
     """The page as HTML, in which the template escapes every text."""
-    scales = Scales.of(evidence.mission, evidence.flights.reference.time_of_flight)
     with report_style():
-        sections = sections_of(evidence.flights, scales)
+        sections = sections_of(evidence.flights)
         figures = {section.name: section.figure for section in sections}
-        figures["refinement"] = training_figures.refinement(evidence, scales)
-        figures["training"] = training_figures.training(evidence, scales)
+        figures["refinement"] = training_figures.refinement(evidence)
+        figures["training"] = training_figures.training(evidence)
         addresses = {name: _address(name, figure, pictures) for name, figure in figures.items()}
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -48,7 +48,8 @@ def render(evidence: Evidence, pictures: Path | None = None) -> str:
         evidence=evidence,
         verdict=evidence.verdict,
         sections=sections,
-        scales=scales,
+        scales=evidence.flights.scales,
+        statement=statement_of(evidence.mission),
         pictures=addresses,
         tables=tables,
         facts=facts,

@@ -47,7 +47,7 @@ def _departure(summary: Summary) -> list[str]:
 
 
 def solution_text(summary: Summary) -> str:
-    has_mass, roots = "final_mass_kg" in summary, summary["roots"]
+    weighed, roots = "final_mass_kg" in summary, summary["roots"]
     if not roots:
         largest = max(map(abs, summary["final_state"].values()))
         ends = [
@@ -56,10 +56,10 @@ def solution_text(summary: Summary) -> str:
         ]
         return "\n".join([_optimum(summary), *_departure(summary), "", *table([["At the end", ""], *ends])])
     chosen = next(root for root in roots if root["admissible"])
-    rows = [["Root", "time of flight", *["final mass"] * has_mass, "lowest radius", "revolutions", ""]]
+    rows = [["Root", "time of flight", *["final mass"] * weighed, "lowest radius", "revolutions", ""]]
     for number, root in enumerate(roots, 1):
         remark = "chosen" if root is chosen else root.get("objection", "")
-        mass = [f"{root['final_mass_kg']:,.3f} kg"] if has_mass else []
+        mass = [f"{root['final_mass_kg']:,.3f} kg"] if weighed else []
         figures = [duration(root["time_of_flight_s"], 7), *mass, amount(root["lowest_radius_m"], "m")]
         rows.append([f"  {number}", *figures, str(root["revolutions"]), remark])
     return "\n".join([_optimum(summary), *_departure(summary), "", *table(rows)])

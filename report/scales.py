@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from gcnet.core import Mission
-from gcnet.core.mission.building import AnyMission
-from gcnet.core.mission.two_body import problem_of
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.parsing.units import unit_factor
 
 UNKNOWN = "–"
@@ -65,7 +63,7 @@ def scale_for(unit: str, typical: float = 1.0) -> Scale:
 
 @dataclass(frozen=True)
 class Scales:
-    """Of a point mass's distances, misses, speeds and masses, and of any mission's times."""
+    """Of a mission's distances, misses of its target, times, speeds and masses."""
 
     distance: Scale
     miss: Scale
@@ -75,7 +73,10 @@ class Scales:
 
     @classmethod
     def of(cls, mission: AnyMission, time_of_flight: float) -> "Scales":
-        if not isinstance(mission, Mission):
-            return cls(Scale("m"), Scale("m"), time_scale(time_of_flight))
-        problem = problem_of(mission)
-        return cls(length_scale(problem.length), length_scale(problem.tolerance[0]), time_scale(time_of_flight))
+        model, time = model_of(mission), time_scale(time_of_flight)
+        if not (target := model.target):
+            return cls(Scale("m"), Scale("m"), time)
+        length = (
+            target.radius if target.up is None else math.dist(model.start[[*model.motion.position]], target.position)
+        )
+        return cls(length_scale(length), length_scale(target.tolerance[0]), time)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from gcnet.core import Mission
-from gcnet.core.mission.two_body import problem_of
-from gcnet.report import campaign_figures, flight_figures, landing_figures, model_figures
-from gcnet.report.flights import Flights
-from gcnet.report.scales import Scales, scale_for
+from gcnet.report import campaign_figures, flight_figures, histories, landing_figures
+from gcnet.report.flights import Flights, Limited
+from gcnet.report.scales import scale_for
 from gcnet.report.site import Site
+from gcnet.report.statement import statement_of
+from gcnet.report.tables import TARGET_LABELS
 
 
 class Section(NamedTuple):
@@ -22,24 +22,22 @@ class Section(NamedTuple):
     figure: Figure | None
 
 
-def sections_of(flights: Flights, scales: Scales) -> list[Section]:
-    mission = flights.reference.mission
-    sections = _point_mass(mission, flights, scales) if isinstance(mission, Mission) else _own_model(flights, scales)
-    return [section for section in sections if section.figure is not None]
+def sections_of(flights: Flights) -> list[Section]:
+    return [section for section in _sections(flights) if section.figure is not None]
 
 
 def _shown(flights: Flights) -> str:
     first = f"The first {len(flights.sample)} flights of the campaign, and its" if flights.sample else "The campaign's"
     row = flights.verdict["each_flight"]["seed"].index(seed := flights.verdict["worst_seed"])
-    values = {each: flights.measured(each)[row] for each in flights.model.measures}
+    values = {each: flights.column(Limited.of(each).key)[row] for each in flights.model.measures}
     broken = [
         each.name for each, value in values.items() if (value < each.limit if each.at_least else value > each.limit)
     ]
     return f"{first} worst flight (seed {seed}{', which misses ' * bool(broken)}{', '.join(broken)})"
 
 
-def _nominal(flights: Flights, scales: Scales) -> str:
-    arrival, model, reference = flights.arrival, flights.model, flights.reference
+def _nominal(flights: Flights) -> str:
+    arrival, model, reference, scales = flights.arrival, flights.model, flights.reference, flights.scales
     text = "From the nominal start and with no errors, the exported guidance "
     for failure in arrival["failed_flights"]:
         return text + f"fails: {failure['cause']} at {scales.time(failure['time_s'])}."
@@ -53,46 +51,41 @@ def _nominal(flights: Flights, scales: Scales) -> str:
     return f"{text}. Its {model.cost.name} is {flown}, and the optimum's {optimal}."
 
 
-def _along(flights: Flights) -> Section:
-    text = f"{_shown(flights)}, at samples. The verdict holds every period of every flight against these limits."
-    return Section("limits", "Limits along the flight", text, model_figures.along(flights))
-
-
-def _own_model(flights: Flights, scales: Scales) -> Iterator[Section]:
-    shown = f"{_shown(flights)}, with the flight from the nominal start over the optimal one."
-    yield Section("trajectory", "Paths", shown, model_figures.paths(flights))
-    yield Section("states", "States", f"{shown} {_nominal(flights, scales)}", model_figures.states(flights))
-    commands = "The commands of the nominal and of the worst flight, over the optimal ones from the nominal start."
-    yield Section("controls", "Controls", commands, model_figures.controls(flights))
-    yield _along(flights)
-    every = "Every flight of the verdict: its value of each limit, at the end or at its worst, and its cost."
-    yield Section("scatter", "Margins", every, model_figures.spread(flights))
-
-
-def _landing(site: Site, flights: Flights) -> Iterator[Section]:
-    moved = " Each is drawn from the site that it was diverted to." * flights.model.diverts
-    text = f"{_shown(flights)}, in the site's frame.{moved}"
-    yield Section("descent", "Descent", text, landing_figures.descent(flights, site))
-    text = "The same flights against their limits, at samples. The verdict judges every period of every flight."
-    yield Section("limits", "Limits", text, landing_figures.histories(flights, site))
-    text = "The last periods, on axes stretched about zero. The limits on position, speed and tilt apply at the end."
-    yield Section("last-seconds", "Last seconds", text, landing_figures.last_seconds(flights, site))
-    text = "Every flight of the verdict at its end. The ellipse is that of a normal distribution fitted to them all."
-    title = "Touchdown" if site.mission.target.touchdown else "Arrival"
-    yield Section("touchdown", title, text, landing_figures.touchdown(flights, site))
-
-
-def _point_mass(mission: Mission, flights: Flights, scales: Scales) -> Iterator[Section]:
-    if lands := problem_of(mission).lands:
-        yield from _landing(Site(mission), flights)
-    figure = flight_figures.trajectory(mission, flights, scales)
-    yield Section("trajectory", "Nominal flight", _nominal(flights, scales), figure)
-    text = "The commands of that flight up to its end, drawn over the optimal ones."
-    yield Section("controls", "Controls", text, flight_figures.controls(mission, flights, scales))
-    if not lands and any(each.along and each.name != "minimum_radius" for each in flights.model.measures):
-        yield _along(flights)
-    if not mission.target.touchdown:
-        text = "Every flight of the verdict, at cut-off. The views of position are projections of a spherical limit."
-        yield Section("scatter", "Miss scatter", text, campaign_figures.scatter(mission, flights, scales))
-    text = "Every flight of the verdict, against the time at which it lost its thrust."
-    yield Section("outages", "Missed thrust", text, campaign_figures.outages(mission, flights, scales))
+def _sections(flights: Flights) -> Iterator[Section]:
+    model, shown, every = flights.model, _shown(flights), "Every flight of the verdict"
+    site = Site(model) if model.target and model.target.lands else None
+    text = f"{shown}, at samples. The verdict holds every moment of every flight against these limits."
+    limits = Section("limits", "Limits along the flight", text, histories.limits(flights, site))
+    if site:
+        text = (
+            f"{shown}, in the site's frame." + " Each is drawn from the site that it was diverted to." * model.diverts
+        )
+        yield from (Section("descent", "Descent", text, landing_figures.descent(flights, site)), limits)
+        text = (
+            "The last periods, on axes stretched about zero. The limits on position, speed and tilt apply at the end."
+        )
+        yield Section("last-seconds", "Last seconds", text, histories.last_seconds(flights, site))
+        text = f"{every} at its end. The ellipse is that of a normal distribution fitted to them all."
+        title = "Touchdown" if model.touches_down else "Arrival"
+        yield Section("touchdown", title, text, landing_figures.touchdown(flights, site))
+    if model.is_point_mass:
+        figure = flight_figures.trajectory(flights, statement_of(flights.reference.mission).ends)
+        yield Section("trajectory", "Nominal flight", _nominal(flights), figure)
+        text = "The commands of that flight up to its end, drawn over the optimal ones."
+        yield Section("controls", "Controls", text, flight_figures.thrust(flights))
+    else:
+        text = f"{shown}, with the flight from the nominal start over the optimal one."
+        yield Section("trajectory", "Paths", text, flight_figures.paths(flights))
+        yield Section("states", "States", f"{text} {_nominal(flights)}", histories.states(flights))
+        text = "The commands of the nominal and of the worst flight, over the optimal ones from the nominal start."
+        yield Section("controls", "Controls", text, histories.controls(flights))
+    if not site:
+        yield limits
+    if model.target and not model.touches_down:
+        text = f"{every}, at its end. The views of position are projections of a spherical limit."
+        yield Section("scatter", "Miss scatter", text, campaign_figures.scatter(flights))
+    if not model.target or any(each.name not in TARGET_LABELS for each in model.measures):
+        text = f"{every}: its value of each limit, at the end or at its worst, and its cost."
+        yield Section("margins" if model.target else "scatter", "Margins", text, campaign_figures.margins(flights))
+    text = f"{every}, against the time at which it lost its thrust."
+    yield Section("outages", "Missed thrust", text, campaign_figures.outages(flights))

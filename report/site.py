@@ -1,53 +1,57 @@
 """A landing's flights as seen from their site."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from gcnet.core import Mission
 from gcnet.core.arrays import Array
-from gcnet.core.mission.two_body import problem_of
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.report.flights import Flight
 
 
-@dataclass(frozen=True)
 class Site:
-    """Its axes are x, y and z over flat ground, and east, north and up on a round body."""
+    """Its `axes`, one a row, are x, y and z where z is up, and otherwise east, north and up."""
 
-    mission: Mission
-
-    @property
-    def names(self) -> tuple[str, str]:
-        return ("x", "y") if self.mission.dynamics.gravity else ("east", "north")
-
-    @property
-    def axes(self) -> Array:
-        """One a row."""
-        if self.mission.dynamics.gravity:
-            return np.eye(3)
-        x, y, _ = up = np.array(problem_of(self.mission).vertical(self.mission.target.position))
+    def __init__(self, model: SymbolicModel) -> None:
+        assert model.target
+        self.target, self.motion = model.target, model.motion
+        x, y, z = up = np.array(self.target.vertical(self.target.position))
         east = np.array([-math.sin(math.atan2(y, x)), math.cos(math.atan2(y, x)), 0.0])
-        return np.array([east, np.cross(up, east), up])
+        plain = self.target.up is not None and z == 1.0
+        self.axes = np.eye(3) if plain else np.array([east, np.cross(up, east), up])
+        self.names = ("x", "y", "z") if plain else ("east", "north", "altitude")
+
+    def position(self, flight: Flight) -> Array:
+        return flight.states[:, self.motion.position]
+
+    def velocity(self, flight: Flight) -> Array:
+        return flight.states[:, self.motion.velocity]
+
+    def missing_by(self, position: Array, velocity: Array) -> Flight:
+        """The states that miss the target by so much, one a row."""
+        places = self.motion.position + self.motion.velocity
+        states = np.zeros((len(position), max(places) + 1))
+        states[:, places] = np.hstack([self.target.position + position, self.target.velocity + velocity])
+        return Flight(states[:, 0], states, states[:, :0], {}, np.zeros(3))
 
     def vertical(self, flight: Flight) -> Array:
-        return np.column_stack(problem_of(self.mission).vertical(flight.states[:, :3].T))
+        return np.column_stack(self.target.vertical(self.position(flight).T))
 
     def track(self, flight: Flight) -> Array:
         """Along the ground, from the site that the flight was last given."""
-        return np.asarray((flight.states[:, :3] - self.mission.target.position - flight.site) @ self.axes[:2].T)
+        return np.asarray((self.position(flight) - self.target.position - flight.site) @ self.axes[:2].T)
 
     def distance(self, flight: Flight) -> Array:
         return np.asarray(np.linalg.norm(self.track(flight), axis=1))
 
     def altitude(self, flight: Flight) -> Array:
-        return np.asarray(problem_of(self.mission).altitude(flight.states[:, :3].T))
+        return np.asarray(self.target.altitude(self.position(flight).T))
 
     def sink(self, flight: Flight) -> Array:
-        return np.asarray(-(flight.states[:, 3:6] * self.vertical(flight)).sum(axis=1))
+        return np.asarray(-(self.velocity(flight) * self.vertical(flight)).sum(axis=1))
 
     def drift(self, flight: Flight) -> Array:
-        return np.asarray(np.linalg.norm(np.cross(flight.states[:, 3:6], self.vertical(flight)), axis=1))
+        return np.asarray(np.linalg.norm(np.cross(self.velocity(flight), self.vertical(flight)), axis=1))
 
     def tilt(self, flight: Flight) -> Array:
         return _angles(flight.commands[:, :3], self.vertical(flight))
@@ -60,12 +64,11 @@ class Site:
 
     def cone(self, farthest: float) -> tuple[Array, Array]:
         """The distances and altitudes of the glide slope, which stands on the circle of the position tolerance."""
-        limits, problem = self.mission.constraints, problem_of(self.mission)
-        foot, reach = problem.tolerance[0], min(limits.glide_slope_range or farthest, farthest)
+        foot, reach = self.target.tolerance[0], min(self.target.glide_slope_range or farthest, farthest)
         distance = np.linspace(foot, max(reach, foot), 60)
-        height = (distance - foot) * math.tan(limits.glide_slope or 0.0)
-        points = self.mission.target.position + np.outer(distance, self.axes[0]) + np.outer(height, self.axes[2])
-        return distance, problem.altitude(points.T)
+        height = (distance - foot) * math.tan(self.target.glide_slope or 0.0)
+        points = self.target.position + np.outer(distance, self.axes[0]) + np.outer(height, self.axes[2])
+        return distance, self.target.altitude(points.T)
 
 
 def _angles(a: Array, b: Array) -> Array:

@@ -3,18 +3,19 @@
 import math
 from typing import Any
 
-from gcnet.core import Mission
 from gcnet.report.evidence import Evidence
-from gcnet.report.model_figures import measure_scale
 from gcnet.report.scales import PERCENT, UNKNOWN, Scale, Scales, scale_for
-from gcnet.report.training_figures import compared
 
 Row = tuple[str, ...]
 
-LABELS = {"arrival": "No crash, divergence or invalid command", "ending": "The flight ends in time"}
-POINT_MASS_LABELS = {
-    "latest_cutoff": "Engine cuts off in time",
+LABELS = {
+    "arrival": "No crash, divergence or invalid command",
+    "ending": "The flight ends in time",
     "divert": "Guidance accepts the divert",
+    "envelope": "Guidance stays in its envelope, and reports no miss",
+    "extra_propellant": "Propellant over the optimum",
+}
+TARGET_LABELS = LABELS | {
     "position": "Position miss",
     "velocity": "Velocity miss",
     "dry_mass": "Final mass",
@@ -23,7 +24,10 @@ POINT_MASS_LABELS = {
     "glide_slope": "Depth under the glide slope",
     "minimum_thrust": "Least thrust commanded",
     "slew": "Slew rate",
-    "extra_propellant": "Propellant over the optimum",
+    **{
+        name: name.replace("_", " ").capitalize()
+        for name in ("speed", "tilt", "arrival_tilt", "ignitions", "slew_rate")
+    },
 }
 
 
@@ -35,22 +39,20 @@ def digits_apart(value: float | None, limit: float | None) -> int:
 
 
 def requirements(evidence: Evidence, scales: Scales) -> list[dict[str, Any]]:
-    labels, units, rows = LABELS, {}, []
-    if isinstance(mission := evidence.mission, Mission):
-        labels = (
-            LABELS | POINT_MASS_LABELS | ({"latest_cutoff": "Touchdown in time"} if mission.target.touchdown else {})
-        )
-        units = {"position": scales.miss, "minimum_radius": scales.miss, "extra_propellant": PERCENT}
+    model, units, rows = evidence.flights.model, {"extra_propellant": PERCENT}, []
+    ending = "Engine cuts off" if model.cuts_off else "Touchdown" if model.touches_down else "The flight ends"
+    labels = (TARGET_LABELS if model.target else LABELS) | {"latest_cutoff": f"{ending} in time"}
+    if model.target:
+        units |= {"position": scales.miss, "minimum_radius": scales.miss}
     for each in evidence.verdict["requirements"]:
         name, limit, worst = each["name"], each["limit"], each["worst"]
         scale = units.get(name) or scale_for(each["unit"], abs(limit or 0.0))
         if each["unit"] == "s" and limit % scale.size:
             scale = Scale("s")
-        label = labels.get(name, name.replace("_", " ").capitalize() if units else name)
         relation = "≥" if each.get("at_least", name == "minimum_radius") else "≤"
         rows.append(
             {
-                "label": label + ", all along" * bool(each.get("along") and not units),
+                "label": labels.get(name, name + ", all along" * bool(each.get("along"))),
                 "limit": UNKNOWN if limit is None else f"{relation} {scale(limit, 9 if 'radius' in name else 6)}",
                 "worst": scale(worst, digits_apart(worst, limit)),
                 "missed": each["missed"],
@@ -71,21 +73,20 @@ def _over_optimum(summary: dict[str, Any]) -> str:
     return f"{mean} ({figure['starts']:,} starts; {PERCENT(figure['confidence'], 6)} interval {low} to {high})"
 
 
-def headlines(evidence: Evidence, scales: Scales) -> list[Row]:
+def headlines(evidence: Evidence) -> list[Row]:
     """The figures under the verdict: what each is, its value, and a remark."""
     verdict, model, rows = evidence.verdict, evidence.flights.model, []
-    if isinstance(evidence.mission, Mission):
-        shown = [("position miss", verdict["position_error_m"], scales.miss)]
-        shown.append(("velocity miss", verdict["velocity_error_m_s"], scales.speed))
-    else:
-        measures = [each for each in model.measures if each.name in verdict["measures"]][:2]
-        shown = [
-            ("worst " * each.along + each.name, verdict["measures"][each.name], measure_scale(each))
-            for each in measures
-        ]
-    for name, figures, scale in shown:
+    for key, name, scale, _ in evidence.flights.misses:
+        if not (figures := verdict.get(key) or verdict["measures"].get(name.removeprefix("worst "))):
+            continue
         side = "under" if figures["p95"] >= figures["mean"] else "over"
-        rows.append((f"Mean {name}", scale(figures["mean"]), f"95 % {side} {scale(figures['p95'])}"))
+        rows.append(
+            (
+                f"Mean {name.lower() if model.target else name}",
+                scale(figures["mean"]),
+                f"95 % {side} {scale(figures['p95'])}",
+            )
+        )
     cost = verdict.get("cost") or verdict["propellant_kg" if model.cost.unit == "kg" else "time_s"]
     over = f"{extra} over the optimum" if (extra := _over_optimum(verdict)) != UNKNOWN else ""
     rows.append((f"Mean {model.cost.name}", scale_for(model.cost.unit, cost["mean"])(cost["mean"], 4), over))
@@ -93,9 +94,9 @@ def headlines(evidence: Evidence, scales: Scales) -> list[Row]:
     return [*rows, ("Flash, at most", flash, f"{evidence.network.weight_count:,} weights")]
 
 
-def arrival_statistics(evidence: Evidence, scales: Scales) -> tuple[list[Row], Row]:
+def arrival_statistics(evidence: Evidence) -> tuple[list[Row], Row]:
     """Before and after refinement, from the same starts: the rows and their headings."""
-    figures, rows = compared(evidence, scales), []
+    figures, rows = evidence.flights.misses, []
     at_least = {f"measure {each.name}" for each in evidence.flights.model.measures if each.at_least}
     for label, summary, columns in evidence.comparisons():
         cells = []
@@ -104,7 +105,7 @@ def arrival_statistics(evidence: Evidence, scales: Scales) -> tuple[list[Row], R
             worst = min(known) if key.partition(" [")[0] in at_least else max(known)
             cells += [scale(math.fsum(known) / len(known)), scale(worst)]
         rows.append((label, *cells, _over_optimum(summary), f"{summary['failed']:,}"))
-    names = [heading for _, title, _, _ in figures for heading in (f"{title.partition(' [')[0]}, mean", "worst")]
+    names = [heading for figure in figures for heading in (f"{figure.name}, mean", "worst")]
     return rows, ("Network", *names, f"Extra {evidence.flights.model.cost.name}", "Crashed or diverged")
 
 

@@ -6,43 +6,27 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gcnet.core import Mission
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.model import Variable
-from gcnet.report.campaign_figures import misses, scaled
+from gcnet.report.campaign_figures import scaled
 from gcnet.report.drawing import BLUE, GREEN, GREY, ORANGE, grid, legend_below, logarithmic
 from gcnet.report.evidence import Evidence
 from gcnet.report.marks import LIMIT, MOST_MARKS
-from gcnet.report.model_figures import measure_scale
-from gcnet.report.scales import Scale, Scales, scale_for
-
-MOST_COMPARED = 2  # measures of a user's model
+from gcnet.report.scales import Scale, scale_for
 
 
 def _column(history: Sequence[Mapping[str, Any]], key: str) -> Array:
     return np.array([entry.get(key) for entry in history], dtype=float)
 
 
-def compared(evidence: Evidence, scales: Scales) -> list[tuple[str, str, Scale, float]]:
-    """What shows the effect of refinement: each figure's stored key, title and scale, and its limit in that scale."""
-    if isinstance(evidence.mission, Mission):
-        return misses(evidence.mission, scales)
-    found = []
-    for measure in evidence.flights.model.measures[:MOST_COMPARED]:
-        scale, key = measure_scale(measure), f"measure {Variable(measure.name, measure.unit)}"
-        found.append((key, scale.titled(measure.name), scale, measure.limit / scale.size))
-    return found
-
-
-def refinement(evidence: Evidence, scales: Scales) -> Figure:
+def refinement(evidence: Evidence) -> Figure:
     """The distribution of the miss and of the cost, before and after refinement."""
-    figures: list[tuple[str, str, Scale, float | None]] = [*compared(evidence, scales)]
-    if "cost" in evidence.refined and not isinstance(evidence.mission, Mission):
-        scale = scale_for(evidence.refined["cost_unit"], evidence.refined["cost"]["mean"])
-        figures.append(("cost", scale.titled(evidence.refined["cost_name"]), scale, None))
+    figures: list[tuple[str, str, Scale, float | None]] = [*evidence.flights.misses]
+    if "cost" in evidence.refined["each_flight"]:
+        name, unit = evidence.flights.model.cost
+        figures.append(("cost", name.capitalize(), scale_for(unit, evidence.flights.reference.cost), None))
     figure, each = grid(len(figures), 3.3)
     looks = {"Cloned": (ORANGE, 1.5), "Refined": (BLUE, 2.8), "Refined, at on-board cut-off": (GREEN, 1.2)}
-    for axes, (key, title, scale, limit) in zip(each, figures, strict=True):
+    for axes, (key, name, scale, limit) in zip(each, figures, strict=True):
         shown = [np.array([limit] if limit is not None else [])]
         for label, _, columns in evidence.comparisons():
             values = np.sort(np.array(columns[key], float) / scale.size)
@@ -53,7 +37,7 @@ def refinement(evidence: Evidence, scales: Scales) -> Figure:
             shown.append(values)
         if limit is not None:
             axes.axvline(limit, **LIMIT)
-        axes.set(title=title, ylim=(-3, 103))
+        axes.set(title=scale.titled(name), ylim=(-3, 103))
         if 0 < 5 * np.nanmin(everything := np.concatenate(shown)) < np.nanmax(everything):
             logarithmic(axes, "x")
     each[0].set_ylabel("flights with less [%]")
@@ -61,7 +45,7 @@ def refinement(evidence: Evidence, scales: Scales) -> Figure:
     return figure
 
 
-def _refinement_logs(evidence: Evidence, scales: Scales) -> list[tuple[str, Array, float | None, bool]]:
+def _refinement_logs(evidence: Evidence) -> list[tuple[str, Array, float | None, bool]]:
     """Each curve of the validation flights: its title, values and limit, and whether its axis is logarithmic."""
     history, model = evidence.history("refinement"), evidence.flights.model
     if history and "penalty" in history[0]:
@@ -73,15 +57,15 @@ def _refinement_logs(evidence: Evidence, scales: Scales) -> list[tuple[str, Arra
             (scale.titled(f"Mean {model.cost.name}"), costs / scale.size, None, False),
         ]
     return [
-        (title, scaled(_column(history, key), scale, tolerance), tolerance, True)
-        for key, title, scale, tolerance in compared(evidence, scales)
-        if history and key in history[0]
+        (miss.title, scaled(_column(history, miss.key), miss), miss.limit, True)
+        for miss in evidence.flights.misses
+        if history and miss.key in history[0]
     ]
 
 
-def training(evidence: Evidence, scales: Scales) -> Figure | None:
+def training(evidence: Evidence) -> Figure | None:
     """The logs of cloning and of refinement, or None if the network has neither."""
-    cloning, logs = evidence.history("training"), _refinement_logs(evidence, scales)
+    cloning, logs = evidence.history("training"), _refinement_logs(evidence)
     if not cloning and not logs:
         return None
     figure, each = grid(bool(cloning) + len(logs), 3.0, widest=4)

@@ -25,7 +25,7 @@ from gcnet.report.drawing import (
     picture,
     report_style,
 )
-from gcnet.report.flight_figures import OPTIMAL
+from gcnet.report.marks import OPTIMAL
 from gcnet.report.scales import Scales
 from gcnet.study.plan import OPTIMISERS
 from gcnet.study.results import BATCH_METHODS, Evidence
@@ -108,10 +108,10 @@ def losses(evidence: Evidence, scales: Scales) -> Figure:
 def controls(evidence: Evidence, scales: Scales) -> Figure:
     """What the networks command at the states of the optimal flight."""
     reference = evidence.dataset.reference
-    throttled, times = reference.commands.shape[1] > 3, reference.times / scales.time.size
-    figure, axes = panels("ABC" if throttled else "AB", 3.3)
+    throttles, times = reference.commands.shape[1] > 3, reference.times / scales.time.size
+    figure, axes = panels("ABC" if throttles else "AB", 3.3)
     axes["A"].plot(times, reference.commands[:, :3], **OPTIMAL)
-    if throttled:
+    if throttles:
         axes["C"].plot(times, reference.commands[:, 3], **OPTIMAL)
         axes["C"].set_title("Throttle")
     for name in ("cloned", "adam"):
@@ -119,7 +119,7 @@ def controls(evidence: Evidence, scales: Scales) -> Figure:
         axes["A"].plot(times, commands[:, :3], color=COLOURS[name], linewidth=1.0, label=TITLES[name])
         apart = np.linalg.norm(commands[:, :3] - reference.commands[:, :3], axis=1)
         axes["B"].plot(times, 0.5 * apart**2, color=COLOURS[name], linewidth=1.0)
-        if throttled:
+        if throttles:
             axes["C"].plot(times, commands[:, 3], color=COLOURS[name], linewidth=1.0)
     axes["A"].set_title("Thrust direction: x, y and z")
     axes["B"].set_title("1 − cosine similarity to the optimum")

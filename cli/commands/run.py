@@ -31,6 +31,7 @@ def run(
     from gcnet.cli.run_summary import flights_failed, run_summary
     from gcnet.cli.settings import Request
     from gcnet.core import load_mission
+    from gcnet.core.mission.building import model_of
     from gcnet.report.flight_text import own_time_note
     from gcnet.report.run_text import run_text
 
@@ -38,7 +39,7 @@ def run(
     folder = out or Path("runs", loaded.name)
     request = Request(preset, seed, assignments, scale=scale, device=device, network=network, scheduler=scheduler)
     summary = run_summary(run_stages(loaded, folder, request))
-    notes = own_time_note(loaded)
+    notes = own_time_note(model_of(loaded))
     print_result(summary, lambda _: run_text(summary) + notes, as_json)
     if flights_failed(summary):
         raise FlightError(

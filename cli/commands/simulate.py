@@ -53,6 +53,7 @@ def simulate(
 ) -> None:
     """Fly the exported code in closed loop, and report its miss at t* and at its own cut-off."""
     from gcnet import sim
+    from gcnet.core.mission.building import model_of
     from gcnet.core.run.folder import open_run
     from gcnet.ground.teachers.choice import complete_starts, sample_starts
     from gcnet.report.verdicts import exported
@@ -77,7 +78,7 @@ def simulate(
     if as_json:
         print_json(flown.summary())
     else:
-        print(flights_text(flown.summary()) + own_time_note(mission))
+        print(flights_text(flown.summary()) + own_time_note(model_of(mission)))
     if table:
         sim.write_table(flown.columns(), table)
     if telemetry:

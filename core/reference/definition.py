@@ -56,6 +56,10 @@ class Reference:
             return (self.mission.spacecraft.mass or 0.0) - (self.final_mass or 0.0)
         return self.time_of_flight
 
+    def objection_to(self, root: Root) -> str:
+        """Why shooting did not admit one of its roots."""
+        return objection(model_of(self.mission).two_body.mission, root.final_mass, root.lowest_radius, root.revolutions)
+
     def __getitem__(self, name: str) -> Array:
         """A state or a command at each of `times`, by its name in the model."""
         model = model_of(self.mission)

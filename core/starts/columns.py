@@ -5,19 +5,21 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
-from gcnet.core.mission.schema import Mission
 from gcnet.core.parsing.numerals import decimal_mark, parse_number
 from gcnet.core.parsing.text import nearest, quoted
 from gcnet.core.parsing.units import KINDS, measures, unit_factor
 from gcnet.core.starts.headings import CARTESIAN, Heading, Quantities, squeezed, unit_in
 from gcnet.core.starts.summaries import refuse_numbering, refuse_summary_labels, refuse_unlabelled_summary
 from gcnet.core.starts.table import CELLS, MAX_STARTS, Exact, Table, is_number, numbers_in
+
+if TYPE_CHECKING:
+    from gcnet.core.symbolic.model import SymbolicModel
 
 NEAR_THE_START = 0.75  # of the start's radius and speed: wide for a spread, and too tight for a wrong column or unit
 
@@ -49,7 +51,7 @@ def _example(quantities: Quantities) -> str:
 class ColumnReader:
     """Reads the tables of one file. `units` are those of ``--units``."""
 
-    mission: AnyMission
+    model: "SymbolicModel"
     quantities: Quantities
     units: Mapping[str, str]
     previous: tuple[list[str], Columns] | None = None
@@ -114,7 +116,7 @@ class ColumnReader:
             raise InputError(f"is empty. {remedy}, and a row for each start.")
         if not any(map(is_number, table.rows[0].cells[:20])):
             raise InputError(f"row {table.rows[0].line}: is neither numbers nor headings that are known. {remedy}.")
-        if not isinstance(self.mission, Mission):
+        if not self.quantities.point_mass:
             raise InputError(f"has no header that names the model's states. {remedy}.")
         refuse_numbering(table, remedy)
         layouts = [table] * (len(table.rows[0].cells) in widths)
@@ -132,7 +134,7 @@ class ColumnReader:
             except InputError as error:
                 faults.append(error)
                 continue
-            if _is_near_the_start(values, self.mission):
+            if _is_near_the_start(values, self.model):
                 readings.append((columns, values))
         if len(readings) == 1:
             return readings[0]
@@ -190,14 +192,15 @@ class ColumnReader:
         return factor
 
 
-def _is_near_the_start(values: Values, mission: Mission) -> bool:
-    start, dynamics = mission.start, mission.dynamics
-    radius = math.hypot(*start.position)
-    circular = math.sqrt(dynamics.mu / radius if dynamics.mu else (dynamics.gravity or 0.0) * radius)
-    offsets = np.column_stack([values[name] for name in CARTESIAN]) - [*start.position, *start.velocity]
+def _is_near_the_start(values: Values, model: "SymbolicModel") -> bool:
+    from gcnet.core.symbolic.forces import gravity_at  # which imports heyoka, and `gcnet --help` does not need that
+
+    start, radius = model.start, math.hypot(*model.start[:3])
+    circular = math.sqrt(math.hypot(*gravity_at(model, start[:3])) * radius)
+    offsets = np.column_stack([values[name] for name in CARTESIAN]) - start[:6]
     position, velocity = (np.median(np.linalg.norm(part, axis=1)) for part in (offsets[:, :3], offsets[:, 3:]))
-    mass, speed = mission.spacecraft.mass, math.hypot(*start.velocity) + circular
-    mass_fits = not mass or abs(np.median(values["m"]) - mass) < NEAR_THE_START * mass
+    speed = math.hypot(*start[3:6]) + circular
+    mass_fits = all(abs(np.median(values["m"]) - mass) < NEAR_THE_START * mass for mass in start[6:])
     return bool(position < NEAR_THE_START * radius and velocity < NEAR_THE_START * speed and mass_fits)
 
 

@@ -7,16 +7,15 @@ import numpy as np
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.orbits import frame_velocity
-from gcnet.core.mission.schema import Mission
 from gcnet.core.parsing.text import decode, quoted, read_bytes
 from gcnet.core.starts import workbook
 from gcnet.core.starts.columns import ColumnReader, Values, read_units_option
 from gcnet.core.starts.definition import Starts
 from gcnet.core.starts.ephemerides import ephemeris_reader
 from gcnet.core.starts.frames import FRAMES, is_inertial
-from gcnet.core.starts.headings import CARTESIAN, Quantities, point_mass_quantities, quantities_of
+from gcnet.core.starts.headings import CARTESIAN, point_mass_quantities, quantities_of
 from gcnet.core.starts.lines import split_lines
 from gcnet.core.starts.sections import find_tables
 from gcnet.core.starts.table import MAX_FILE_BYTES, MAX_STARTS, Account, Exact, Row, Table, too_many
@@ -51,8 +50,8 @@ def read_starts(
     path: str | Path, mission: AnyMission, *, units: str | None = None, frame: str | None = None
 ) -> tuple[Starts, Account]:
     """As `load_starts`, with an account of the lines that are not starts and of what was taken for granted."""
-    quantities, account = quantities_of(mission), Account()
-    reader = ColumnReader(mission, quantities, read_units_option(units, quantities))
+    quantities, account = quantities_of(model := model_of(mission)), Account()
+    reader = ColumnReader(model, quantities, read_units_option(units, quantities))
     if frame is not None and frame.lower() not in FRAMES:
         raise InputError(f"--frame {quoted(frame)} is not known. Give `mission` or `inertial`.")
     content, place = read_bytes(Path(path), limit=MAX_FILE_BYTES, kind=KIND), str(path)
@@ -61,7 +60,7 @@ def read_starts(
             tables = workbook.read_workbook(content, quantities, account)
         elif ephemeris := ephemeris_reader(text := _text_of(content)):
             place += f": as {ephemeris[0]}"
-            tables = [_with_mission_mass(table, mission, quantities, account) for table in ephemeris[1](text, account)]
+            tables = [_with_mission_mass(table, reader, account) for table in ephemeris[1](text, account)]
         elif text.count("\n") > 3 * MAX_STARTS:  # before the work of splitting; empty rows may lie between starts
             raise too_many()
         else:
@@ -80,7 +79,7 @@ def save_starts(starts: Starts, path: str | Path, *, mission: AnyMission | None 
     The columns get the names of the `mission`'s states, or without one those of a point mass.
     """
     width = starts.states.shape[1]
-    quantities = quantities_of(mission) if mission else point_mass_quantities(width > len(CARTESIAN))
+    quantities = quantities_of(model_of(mission)) if mission else point_mass_quantities(width)
     if width != len(quantities.state):
         raise InputError(
             f"{path}: the starts have {width} values each, not {quantities.header()}. Give their own `mission`."
@@ -103,12 +102,12 @@ def _text_of(content: bytes) -> str:
     return decode(content, kind=KIND)
 
 
-def _with_mission_mass(table: Table, mission: AnyMission, quantities: Quantities, account: Account) -> Table:
+def _with_mission_mass(table: Table, reader: ColumnReader, account: Account) -> Table:
     """Most ephemerides cannot state a mass, and an OPM states one whether or not the mission has any."""
     assert table.header is not None
-    if not isinstance(mission, Mission):
-        raise InputError(f"holds an orbit, and this mission has a model of its own. Give {quantities.header()} as CSV.")
-    mass, stated = mission.spacecraft.mass, len(table.header.cells) > len(CARTESIAN)
+    if not reader.quantities.point_mass:
+        raise InputError(f"holds an orbit, and this model has other states. Give {reader.quantities.header()} as CSV.")
+    mass, stated = float(reader.model.start[6:].sum()), len(table.header.cells) > len(CARTESIAN)
     if stated == bool(mass):
         return table
     if mass:
@@ -123,7 +122,8 @@ def _with_mission_mass(table: Table, mission: AnyMission, quantities: Quantities
 def _read_tables(tables: list[Table], reader: ColumnReader, frame: str | None, account: Account) -> Values:
     if sum(len(table.rows) for table in tables) > MAX_STARTS + len(tables):  # each may have a row of units
         raise too_many()
-    mission, parts, inertial = reader.mission, list[Values](), False
+    model, parts, inertial = reader.model, list[Values](), False
+    spin = model.rotation_rate(model.nominal_parameters)
     for table in tables:
         if table.header and not table.rows:
             continue
@@ -131,11 +131,11 @@ def _read_tables(tables: list[Table], reader: ColumnReader, frame: str | None, a
         if parts and values.keys() != parts[0].keys():
             assert table.header is not None
             raise InputError(f"row {table.header.line}: has other columns than the first header. Make them the same.")
-        if not isinstance(mission, Mission):
+        if not reader.quantities.point_mass:
             if frame == "inertial":
-                raise InputError("a model of your own has only its own frame. Leave out --frame.")
-        elif inertial := is_inertial(table, columns.values(), mission, frame, account, otherwise=inertial):
-            carried = frame_velocity(mission.dynamics.rotation_rate, np.column_stack([values[axis] for axis in "xyz"]))
+                raise InputError("a model with states of its own has only its own frame. Leave out --frame.")
+        elif inertial := is_inertial(table, columns.values(), model.labels, spin, frame, account, inertial):
+            carried = frame_velocity(spin, np.column_stack([values[axis] for axis in "xyz"]))
             values |= {f"v{axis}": values[f"v{axis}"] - part for axis, part in zip("xyz", carried.T, strict=True)}
         parts.append(values)
     values = {name: np.concatenate([part[name] for part in parts]) for name in (parts[0] if parts else ())}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from gcnet.core.errors import InputError
-from gcnet.core.mission.schema import Mission
+from gcnet.core.mission.schema import Frame
 from gcnet.core.parsing.text import quoted
 from gcnet.core.starts.headings import Heading, squeezed
 from gcnet.core.starts.table import Account, Table
@@ -25,13 +25,19 @@ _REMEDY = (
 
 
 def is_inertial(
-    table: Table, headings: Iterable[Heading], mission: Mission, given: str | None, account: Account, *, otherwise: bool
+    table: Table,
+    headings: Iterable[Heading],
+    own: Frame,
+    spin: float,
+    given: str | None,
+    account: Account,
+    otherwise: bool,
 ) -> bool:
     """Whether `table` is in the mission's inertial frame. Any other frame that it names needs the user's word.
 
-    A table that names none is as the one above it, which `otherwise` gives.
+    The mission's axes have the labels `own`, and turn at `spin`. A table that names no frame is as the one above it,
+    which `otherwise` gives.
     """
-    own = mission.frame
     known = {squeezed(own.name), squeezed(f"{own.centre}{own.name}")} if own.name else set()
     named = sorted(_named_frames(table, headings))
     elsewhere = bool(table.centre and own.centre and _body(table.centre) != _body(own.centre))
@@ -46,7 +52,7 @@ def is_inertial(
     if not named:
         for title in table.titles:
             mention = _MENTION.search(title)
-            if mention and (mission.dynamics.rotation_rate or squeezed(mention[0]) not in {"inertial", *known}):
+            if mention and (spin or squeezed(mention[0]) not in {"inertial", *known}):
                 raise InputError(f"a title or a comment speaks of the frame {quoted(mention[0])}. {_REMEDY}")
         return otherwise
     name = squeezed(named[0])

@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from gcnet.core.mission.building import AnyMission, model_of
-from gcnet.core.mission.schema import Mission
 from gcnet.core.parsing.numerals import plain_text
+
+if TYPE_CHECKING:
+    from gcnet.core.symbolic.model import SymbolicModel
 
 CARTESIAN = {**dict.fromkeys(("x", "y", "z"), "m"), **dict.fromkeys(("vx", "vy", "vz"), "m/s")}
 POINT_MASS = {**CARTESIAN, "m": "kg", "time_of_flight": "s", "final_mass": "kg"}
@@ -97,10 +99,11 @@ class Quantities:
         return words if words in self.units else self.aliases.get(squeezed(words))
 
 
-def quantities_of(mission: AnyMission) -> Quantities:
-    if isinstance(mission, Mission):
-        return point_mass_quantities(bool(mission.spacecraft.mass))
-    model = model_of(mission)
+def quantities_of(model: "SymbolicModel") -> Quantities:
+    """A point mass whose states have usual names gets all the headings that other programs write for them."""
+    usual = point_mass_quantities(len(model.states))
+    if model.is_point_mass and tuple(usual.aliases.get(squeezed(name)) for name, _ in model.states) == usual.state:
+        return usual
     units = {"time_of_flight": "s", "optimal_cost": model.cost.unit} | dict(model.states)
     # Names that differ only in case or punctuation, as r and R do, must be spelled exactly.
     spellings = Counter(map(squeezed, units))
@@ -108,8 +111,8 @@ def quantities_of(mission: AnyMission) -> Quantities:
     return Quantities(tuple(state.name for state in model.states), units, aliases, point_mass=False)
 
 
-def point_mass_quantities(has_mass: bool) -> Quantities:
-    return Quantities((*CARTESIAN, *["m"] * has_mass), POINT_MASS, _POINT_MASS_NAMES, point_mass=True)
+def point_mass_quantities(states: int) -> Quantities:
+    return Quantities((*CARTESIAN, *["m"] * (states > len(CARTESIAN))), POINT_MASS, _POINT_MASS_NAMES, point_mass=True)
 
 
 def squeezed(words: str) -> str:

@@ -21,6 +21,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gcnet.core.arrays import Array, Flags
+from gcnet.core.mission.schema import Frame
 from gcnet.core.network.blocks import HeadBlock
 from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
@@ -64,7 +65,7 @@ class Axes(NamedTuple):
     """Body-centred axes that turn about z at `rotation_rate`, a formula of p. `labels` are a mission's [frame]."""
 
     rotation_rate: Expression
-    labels: Any
+    labels: Frame
 
 
 class SymbolicModel:
@@ -144,6 +145,11 @@ class SymbolicModel:
         return self.control_sets[0] if isinstance(self.control_sets[0], Engine) else None
 
     @property
+    def labels(self) -> Frame:
+        """Those of its axes, where it states any."""
+        return self.axes.labels if self.axes else Frame()
+
+    @property
     def is_point_mass(self) -> bool:
         """Whether it is a position, a velocity and any mass, which an engine alone takes to a target.
 
@@ -156,6 +162,15 @@ class SymbolicModel:
     @property
     def timed(self) -> bool:
         return self.finish is Finish.TIME
+
+    @property
+    def cuts_off(self) -> bool:
+        """Whether it is guidance that ends a flight, which may then end before or after the optimal time."""
+        return self.finish is Finish.CUT_OFF or (self.timed and bool(self.lateness))
+
+    @property
+    def touches_down(self) -> bool:
+        return bool(self.target and self.clearance == self.altitude)
 
     @property
     def diverts(self) -> bool:
@@ -232,6 +247,10 @@ class SymbolicModel:
         if self.is_point_mass:
             return ()
         return tuple(str(Variable(control.name, control.unit)) for control in self.controls)
+
+    def limit(self, name: str) -> float | None:
+        """That of the measure of this name, where there is one."""
+        return next((each.limit for each in self.measures if each.name == name and each.judged), None)
 
     def tolerance(self, unit: str) -> float:
         """The tightest limit in this unit at the end of a flight, or 0 where there is none."""

@@ -10,7 +10,6 @@ from scipy.special import betaincinv
 
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.building import model_of
-from gcnet.core.mission.schema import Mission
 from gcnet.sim.flight.results import Arrivals
 
 PASSED, NOT_PROVEN, FAILED, NO_VERDICT = "passed", "not proven", "failed", "no verdict"
@@ -49,11 +48,6 @@ def outcome_of(verdict: Mapping[str, Any]) -> str:
     """From a verdict's summary. One that was stored by the first release does not name it."""
     counts = (verdict[key] for key in ("successes", "flights", "probability", "confidence"))
     return str(verdict.get("outcome") or outcome(*counts))
-
-
-def minimum_radius(mission: Mission) -> float:
-    required = mission.requirements.minimum_radius
-    return mission.objective.minimum_radius if required is None else required
 
 
 @dataclass(frozen=True, eq=False)

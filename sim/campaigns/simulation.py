@@ -9,7 +9,6 @@ from gcnet.core.arguments import checked
 from gcnet.core.arrays import Integers
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
-from gcnet.core.mission.schema import Mission
 from gcnet.core.progress import Progress, silent
 from gcnet.core.starts.definition import Starts
 from gcnet.core.symbolic.model import Finish
@@ -33,7 +32,7 @@ class Flights:
     """`arrivals` are at each start's optimal time of flight t*, which the spacecraft does not know. `at_cut_off` are
     the same starts flown until guidance itself cuts off, where the code can. `telemetry` is of the first flight.
 
-    For a touchdown and for a user's model, `arrivals` are at the end of the flight, and there is no `at_cut_off`.
+    Where guidance does not end the flight, `arrivals` are at the end of the flight, and there is no `at_cut_off`.
     """
 
     mission: AnyMission
@@ -52,7 +51,7 @@ class Flights:
 
     def summary(self) -> dict[str, Any]:
         """The statistics, as plain values in SI units."""
-        lowest = self.mission.objective.minimum_radius if isinstance(self.mission, Mission) else 0.0
+        lowest = model_of(self.mission).limit("minimum_radius") or 0.0
         paths = [requirement for requirement in judge(self.arrivals) if requirement.along]
         return self._compared(self.arrivals) | {
             "above_minimum_radius": not (self.arrivals.lowest_radius < lowest).any(),
@@ -95,14 +94,9 @@ def nominal_batch(mission: AnyMission, controller: Controller, starts: Starts, s
     )
 
 
-def _cuts_off(mission: AnyMission) -> bool:
-    """Whether it is guidance that ends a flight, which may then end before or after t*."""
-    return isinstance(mission, Mission) and model_of(mission).finish is not Finish.EVENT
-
-
 def _first_batch(mission: AnyMission, code: Code, starts: Starts, substeps: int) -> Batch:
     """The bare network, since guidance would cut off before t*. Any other flight takes all the code there is."""
-    whole = has_guidance(code) and not _cuts_off(mission)
+    whole = has_guidance(code) and not model_of(mission).cuts_off
     return nominal_batch(mission, (guidance_of if whole else network_of)(code, mission), starts, substeps, to_end=False)
 
 
@@ -122,10 +116,10 @@ def fly(
     `cut_off`, a header's full guidance is flown as well.
     """
     batches = [_first_batch(mission, code, starts, substeps)]
-    if cut_off and has_guidance(code) and _cuts_off(mission):
+    if cut_off and has_guidance(code) and model_of(mission).cuts_off:
         batches.append(nominal_batch(mission, guidance_of(code, mission), starts, substeps, to_end=True))
     # A dispersed mission is judged at cut-off. Kept on until t*, its engine chatters, and no step is short enough.
-    judged = -1 if len(batches) > 1 and mission.dispersed else 0
+    judged = -1 if len(batches) > 1 and model_of(mission).dispersed else 0
     flown: list[Arrivals] = []
 
     def fly_with(steps: int) -> tuple[Batch, Arrivals, Integers]:

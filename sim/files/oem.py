@@ -14,9 +14,10 @@ import numpy as np
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
-from gcnet.core.mission.schema import Frame, Mission
+from gcnet.core.mission.building import AnyMission, model_of
+from gcnet.core.mission.schema import Frame
 from gcnet.core.parsing.text import quoted
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.system.files import write_file
 from gcnet.sim.flight.telemetry import Telemetry
 
@@ -40,19 +41,25 @@ def epochs_of(frame: Frame, times: Array) -> list[str]:
     return [f"{date.isoformat()}.{fraction:09d}" for date, fraction in zip(whole, nanoseconds, strict=True)]
 
 
+def has_inertial_states(model: SymbolicModel) -> bool:
+    """Whether its states begin with a position and a velocity about a central body."""
+    return bool(model.axes) and model.motion.position + model.motion.velocity == tuple(range(6))
+
+
 def check_oem(mission: AnyMission, path: Path, version: str) -> Frame:
     """Refuse a version that cannot be written, and a mission that does not say when and where its flights are."""
     if version not in VERSIONS:
         raise InputError(f"OEM version {quoted(version)} cannot be written. Give '3.0', or '1.0' for GMAT.")
     if version == "1.0" and _is_xml(path):
         raise InputError(f"{path}: OEM version 1.0 is written only in keyword notation. End the name in .oem.")
-    if not isinstance(mission, Mission) or mission.dynamics.gravity:
+    if not has_inertial_states(model := model_of(mission)):
         raise InputError(f"An ephemeris needs a central body, and {mission.name!r} has none. Write the flight as CSV.")
-    frame = mission.frame
+    frame = model.labels
     if missing := [f"frame.{key}" for key in ("epoch", "centre", "name") if not getattr(frame, key)]:
         raise InputError(
             f"An ephemeris needs {', '.join(missing)}, which mission {mission.name!r} does not state. Add a [frame] "
-            'table such as: epoch = "2030-01-01T00:00:00", time_system = "TDB", centre = "SUN", name = "ICRF".'
+            'table such as: epoch = "2030-01-01T00:00:00", time_system = "TDB", centre = "SUN", name = "ICRF". '
+            "In a model, `BodyFrame` takes the same."
         )
     if frame.time_system not in UNIFORM_TIME_SYSTEMS:
         raise InputError(

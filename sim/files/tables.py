@@ -11,12 +11,12 @@ import numpy as np
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
-from gcnet.core.mission.schema import Mission
+from gcnet.core.mission.schema import Frame
 from gcnet.core.parsing.text import spreadsheet_text
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import SymbolicModel, Variable
 from gcnet.core.system.files import replacing
-from gcnet.sim.files.oem import UNIFORM_TIME_SYSTEMS, epochs_of, write_oem
+from gcnet.sim.files.oem import UNIFORM_TIME_SYSTEMS, epochs_of, has_inertial_states, write_oem
 from gcnet.sim.flight.telemetry import Telemetry
 
 
@@ -36,8 +36,8 @@ def _write_rows(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any
         writer.writerows(rows)
 
 
-def _inertial_columns(telemetry: Telemetry, mission: Mission, names: Sequence[str]) -> dict[str, Iterable[Any]]:
-    frame, inertial = mission.frame, telemetry.inertial_states().T.tolist()
+def _inertial_columns(telemetry: Telemetry, frame: Frame, names: Sequence[str]) -> dict[str, Iterable[Any]]:
+    inertial = telemetry.inertial_states().T.tolist()
     columns: dict[str, Iterable[Any]] = {f"inertial_{n}": values for n, values in zip(names, inertial, strict=False)}
     if frame.epoch and frame.time_system in UNIFORM_TIME_SYSTEMS:
         columns[f"epoch [{frame.time_system}]"] = epochs_of(frame, telemetry.times)
@@ -62,8 +62,8 @@ def write_csv(telemetry: Telemetry, mission: AnyMission, path: str | Path) -> Pa
         if values.shape[1] != len(headings):
             raise InputError(f"{path}: this flight is not one of {mission.name!r}. Give the mission that was flown.")
         columns += zip(headings, values.T.tolist(), strict=True)
-    if isinstance(mission, Mission) and not mission.dynamics.gravity:
-        columns += _inertial_columns(telemetry, mission, names).items()
+    if has_inertial_states(model):
+        columns += _inertial_columns(telemetry, model.labels, names).items()
     _write_rows(Path(path), [name for name, _ in columns], zip(*(own for _, own in columns), strict=True))
     return Path(path)
 

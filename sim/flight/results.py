@@ -222,6 +222,7 @@ class Arrivals:
             "flights": len(self),
             "failed": int(self.failed.sum()),
             "finish": model.finish.value,
+            "cuts_off": model.cuts_off,
             "cost_name": model.cost.name,
             "cost_unit": model.cost.unit,
             **_known(self.reported()),

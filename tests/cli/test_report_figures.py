@@ -12,11 +12,11 @@ from support.models import stopping_integrator
 
 from gcnet import ground, sim
 from gcnet.core import load_mission, open_run
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.orbits import AU
 from gcnet.report import campaign_figures, flight_figures, landing_figures
 from gcnet.report.drawing import picture
 from gcnet.report.flights import Flight, Flights
-from gcnet.report.scales import Scales
 from gcnet.report.sections import sections_of
 from gcnet.report.site import Site
 
@@ -50,8 +50,7 @@ def flown(reference, controller, count):
 
 
 def figures_of(flights):
-    scales = Scales.of(flights.reference.mission, flights.reference.time_of_flight)
-    return {section.name: section.figure for section in sections_of(flights, scales)}
+    return {section.name: section.figure for section in sections_of(flights)}
 
 
 def panel(figure, title):
@@ -104,7 +103,7 @@ def test_the_ellipse_holds_its_share_of_a_normal_scatter():
 
 
 def test_on_a_round_body_up_is_radial_and_a_dip_keeps_its_depth():
-    site, radius = Site(load_mission("moon-descent")), 1737.4e3  # the site is on the x axis
+    site, radius = Site(model_of(load_mission("moon-descent"))), 1737.4e3  # the site is on the x axis
     states = np.array([[radius - 180, 0, 0, -2, 3, 4], [radius + 50, 30, -40, 0, 0, 0]])
     flight = Flight(np.arange(2.0), states, np.array([[1.0, 1.0, 0.0]] * 2), {}, np.zeros(3))
     assert site.altitude(flight) == pytest.approx([-180, 50], abs=1e-3)
@@ -138,7 +137,7 @@ def test_a_transfer_shows_orbits_available_thrust_and_outages_by_date():
     first = (np.datetime64("2028-10-01") - np.datetime64("1970-01-01")).astype(float)
     np.testing.assert_allclose(days - first, flights.column("drawn outage 1 from [s]") / 86400)
 
-    sizes = campaign_figures.scatter(reference.mission, flights, Scales.of(reference.mission, 1.0)).axes[0]
+    sizes = campaign_figures.scatter(flights).axes[0]
     expected = np.column_stack([flights.column("position_error_m") / 1e3, flights.column("velocity_error_m_s")])
     np.testing.assert_allclose(sizes.collections[0].get_offsets(), expected)
     assert sizes.lines[0].get_xydata()[1].tolist() == [2000, 2]

@@ -4,13 +4,12 @@ import pytest
 from gcnet.core import open_run
 from gcnet.report.flight_figures import trajectory
 from gcnet.report.flights import Flight, Flights
-from gcnet.report.scales import Scales
 
 
 def test_the_side_view_of_a_landing_shows_the_altitude_over_the_round_body():
     reference = open_run("moon-descent").reference()
     mission, flown = reference.mission, Flight(reference.times, reference.states, reference.commands, {}, np.zeros(3))
-    figure = trajectory(mission, Flights(reference, {}, flown, {}), Scales.of(mission, reference.time_of_flight))
+    figure = trajectory(Flights(reference, {}, flown, {}), ())
     (side,) = (axes for axes in figure.axes if axes.get_title("left") + axes.get_title() == "From the side")
     altitudes = np.linalg.norm(reference.states[:, :3], axis=1) - np.linalg.norm(mission.target.position)
     assert side.get_ylabel() == "altitude [km]"

@@ -1,0 +1,31 @@
+"""What a report takes from the file that states a mission. All else in it comes from the model."""
+
+import json
+from typing import NamedTuple
+
+from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.schema import Mission
+
+
+class Statement(NamedTuple):
+    """`ends` name the start and the target, which a mission file may put at planets."""
+
+    title: str
+    text: str
+    ends: tuple[str, ...] = ("the start", "the target")
+    cautions: tuple[str, ...] = ()
+
+
+def statement_of(mission: AnyMission) -> Statement:
+    if not isinstance(mission, Mission):
+        return Statement("The model file", mission.source)
+    tables = mission.model_dump(mode="json", exclude_defaults=True, exclude={"name", "files"})
+    text = "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        for name, table in tables.items()
+        if isinstance(table, dict)
+    )
+    ends = tuple((getattr(mission, end).body or "").capitalize() or f"the {end}" for end in ("start", "target"))
+    unstated = None in (mission.requirements.position, mission.requirements.velocity)
+    cautions = ("The mission does not state both tolerances of the miss, so a default stands in.",) * unstated
+    return Statement("The mission file, in SI units", text, ends, cautions)
