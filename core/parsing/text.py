@@ -1,15 +1,14 @@
 """Users' text: reading it in the encodings that editors save, and writing it so that it stays text."""
 
 import difflib
-import math
 from collections.abc import Iterable
 from pathlib import Path
 
-import charset_normalizer
+import chardet
 
 from gcnet.core.errors import InputError
 
-ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+ENCODINGS = ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 
 
 def read_bytes(path: Path, *, limit: int, kind: str) -> bytes:
@@ -26,12 +25,10 @@ def read_bytes(path: Path, *, limit: int, kind: str) -> bytes:
 
 def decode(content: bytes, *, kind: str) -> str:
     """`content` as text, with every line ending as a newline."""
-    matches = charset_normalizer.from_bytes(content, cp_isolation=ENCODINGS, threshold=math.inf)
-    # The library ranks by likeness to prose, which would take the − and σ of valid UTF-8 for Windows-1252.
-    ranked = sorted(matches, key=lambda match: [name not in match.could_be_from_charset for name in ENCODINGS[:2]])
-    text = next((str(match) for match in ranked if "\0" not in str(match)), None)
-    if text is None:
-        raise InputError(f"is not a text file, or is damaged. Save {kind} as plain text in UTF-8.")
+    try:
+        text = content.decode(chardet.detect(content, include_encodings=ENCODINGS, max_bytes=2**40)["encoding"] or "")
+    except (LookupError, UnicodeError):
+        raise InputError(f"is not a text file, or is damaged. Save {kind} as plain text in UTF-8.") from None
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
