@@ -83,7 +83,7 @@ def load_reference(path: str | Path, mission: AnyMission) -> Reference:
         and bool(stored.smoothing) == bool(stored.roots) == bool(costates)
         and [len(row) for row in stored.states] == [len(model.states)] * samples
         and [len(row) for row in stored.commands] == [len(model.controls)] * samples
-        and (stored.final_mass is not None) == bool(isinstance(mission, Mission) and mission.spacecraft.mass)
+        and (stored.final_mass is not None) == bool(model.motion.mass)
         and samples > 1
     ):
         raise InputError(f"{path}: is damaged (its arrays do not fit the mission's state). {REMEDY}")

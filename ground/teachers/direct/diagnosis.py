@@ -39,7 +39,7 @@ def _checked_cause(transcription: Transcription, guesses: list[Flight], terms: T
             f"There is too little propellant: without `dry_mass`, the best flight {figures(flight)}. Lower `dry_mass`."
         )
     # Without its limits at the end, a model has nothing to reach, and any flight would do.
-    optional = [name for name in names if model.is_point_mass or name in [each.name for each in form.path]]
+    optional = [name for name in names if form.ends_exactly or name in [each.name for each in form.path]]
     loose = solved(waived=optional) if optional else None
     if loose and (culprits := {name: one for name in optional if (one := solved(waived=[name]))}):
         found = ", and ".join(f"without `{name}` there is one that {figures(one)}" for name, one in culprits.items())
@@ -56,7 +56,7 @@ def _checked_cause(transcription: Transcription, guesses: list[Flight], terms: T
             return f"The {model.duration:,.4g} s allowed seem too short: there is a flight that {figures(flight)}."
     for strength in STRENGTHS:
         if flight := solved(strength=strength):
-            subject = "The engine seems" if model.is_point_mass else "The controls seem"
+            subject = "The engine seems" if model.engine else "The controls seem"
             return (
                 f"{subject} too weak for this start: {strength:g} times as strong, there is a flight that "
                 f"{figures(flight)}. Check the start's speed and distance, and the units."

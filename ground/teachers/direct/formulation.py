@@ -3,15 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, substituted
 from gcnet.ground.teachers.direct.translation import Symbolic, Translation
+
+if TYPE_CHECKING:
+    from gcnet.ground.teachers.direct.actuators import Actuators
 
 RESERVE = 0.1  # of each control's reach, which a flight with its whole margin leaves for feedback
 
@@ -68,7 +71,7 @@ def hermite(first: Array, last: Array, first_rate: Array, last_rate: Array, time
 
 
 class Formulation:
-    """The base of `ThrustVector` and `AnyModel`, which set what has no default. Errors, latency and lag are left out.
+    """What the solver asks of `AnyModel`, which sets all that has no default. Errors, latency and lag are left out.
 
     The controls `v` begin with the `steering` ones, which decide the command. The rest are slacks, each of which
     bounds something from above. Limits hold at the end of each interval, and may use these symbols too:
@@ -78,6 +81,10 @@ class Formulation:
     - `margin`, from 0 for the limits as stated to 1 for the reserves that a flight to be cloned should keep.
     """
 
+    actuators: "Actuators"
+    v: Symbolic
+    steering: Symbolic
+    before: Symbolic
     rates: Symbolic  # of x and v
     cost_rate: Symbolic
     tight: Symbolic  # v, with each slack at the value that it bounds
@@ -91,13 +98,12 @@ class Formulation:
     low: Array  # of v, beside any limits
     high: Array
     reach: Array  # the scale of v
-    steering_units: list[str]
     origin: Array  # of x
     unit: Array
     ending: Flags  # the states that the event depends on
     time_unit: float
-    longest: float = np.inf
     grading: float  # the time to go at the nodes falls as this power of their number from the end
+    ends_exactly = False  # at the target, and not just within its tolerances
     starts_warm = True  # whether IPOPT can set out from almost a solution
     resembles = False  # whether the reference, shifted, is a better guess from another start than a fresh one
     launched: Flags | None = None  # the states that a launcher may change at the nominal start
@@ -106,13 +112,9 @@ class Formulation:
         self.model = model
         self.x, self.first = (ca.SX.sym(name, len(model.states)) for name in ("x", "first"))
         self.gap, self.left, self.margin = (ca.SX.sym(name) for name in ("gap", "left", "margin"))
-        self.timed = model.finish is Finish.TIME
+        self.timed, self.longest = model.timed, model.duration or np.inf
         # A start may lie close to a limit, so its reserve grows over the first part of the flight.
         self.path_margin = self.margin * ca.fmin(4.0 * (1.0 - self.left), 1.0)
-
-    def _declare_controls(self, steering: Symbolic, slacks: Sequence[Symbolic]) -> None:
-        self.steering, self.v = steering, ca.vertcat(steering, *slacks)
-        self.before = ca.SX.sym("before", self.v.numel())
 
     def _translation(self, outputs: Sequence[Expression], variables: Sequence[Expression]) -> Translation:
         """Of the model's expressions in a flight with no errors and no divert."""
@@ -126,7 +128,7 @@ class Formulation:
         slack = (clearance - 0.15 * self.margin * height * self.left**2) / scale
         return Limit("", slack, at_end=False, stated=clearance / scale)
 
-    def _throughout(self, name: str, slack: Symbolic, at_end: bool = True) -> Limit:
+    def throughout(self, name: str, slack: Symbolic, at_end: bool = True) -> Limit:
         """A limit that the state could break between two nodes."""
         stated = ca.substitute(slack, ca.vertcat(self.margin, self.left), ca.SX.zeros(2))
         return Limit(name, slack, at_end=at_end, stated=stated)
@@ -155,7 +157,7 @@ class Formulation:
 
     def centred(self, guess: Flight) -> Flight | None:
         """The guess with its end in the middle of the tolerances, if any. IPOPT can stall on a tiny one's edge."""
-        return None
+        raise NotImplementedError
 
     def widened(self, factor: float) -> tuple[Array, Array]:
         """`low` and `high` for actuators that are this many times as strong."""
@@ -168,12 +170,4 @@ class Formulation:
     def tightened(self, flight: Flight) -> Flight:
         """A guess whose slacks are tight, from a flight whose slacks are not."""
         controls = evaluate(self.tight, [self.x, self.v], flight.states[1:], flight.controls)
-        return Flight(flight.times, flight.states, controls)
-
-    def commands(self, states: Array, steering: Array, time_to_go: Array | None = None) -> Array:
-        """The model's controls, within their limits. Given `time_to_go`, they also prepare for the arrival's limits."""
-        raise NotImplementedError
-
-    def stiffness(self, steering: Array) -> Array:
-        """For each row, a matrix that feedback adds to its cost of steering, in directions that are not open to it."""
-        return np.zeros((*steering.shape, steering.shape[1]))
+        return Flight(flight.times, flight.states, self.actuators.tightened(flight, controls))

@@ -73,7 +73,7 @@ def solved_on_its_mesh(
     transcribe: Callable[..., Transcription], form: Formulation, guess: Flight, terms: Terms
 ) -> tuple[Transcription, Flight] | None:
     """From a guess that is almost a solution: first staying close to it, and then from well inside the limits."""
-    commands = form.commands(guess.states[:-1], guess.controls[:, : form.steering.numel()])
+    commands = form.actuators.commands(guess.states[:-1], guess.controls[:, : form.steering.numel()])
     for warm, first in [(True, guess)] * form.starts_warm + [
         (False, form.following(guess.times, guess.states, commands))
     ]:

@@ -13,10 +13,11 @@ from scipy.interpolate import make_interp_spline
 from gcnet.core.arrays import Array
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.model import Finish
 from gcnet.ground.teachers.direct.any_model import AnyModel
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, evaluate
 from gcnet.ground.teachers.direct.meshing import MOST_SUBSTEPS, mended, resolved
-from gcnet.ground.teachers.direct.thrust_vector import ThrustVector
+from gcnet.ground.teachers.direct.point_mass import PointMass
 from gcnet.ground.teachers.direct.transcription import Terms, Transcription
 
 INTERVALS = 60
@@ -27,7 +28,8 @@ SMOOTHINGS = (1e-1, 1e-3)
 @lru_cache(maxsize=4)
 def formulation_of(mission: AnyMission) -> Formulation:
     model = model_of(mission)
-    return ThrustVector(model) if model.is_point_mass else AnyModel(model)
+    reaches = model.finish is not Finish.EVENT or model.clearance == model.altitude  # another event may come sooner
+    return PointMass(model, model.target) if model.target and model.is_point_mass and reaches else AnyModel(model)
 
 
 def mesh(intervals: int, grading: float) -> Array:

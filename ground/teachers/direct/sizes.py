@@ -24,7 +24,7 @@ def same_unit(units: list[str]) -> Array:
 def sizes_of(form: Formulation, flight: Flight) -> Sizes:
     model, count = form.model, form.steering.numel()
     reach, shares = form.reach[:count], np.diff(flight.times) / flight.duration
-    effort = np.sqrt(same_unit(form.steering_units) @ (shares @ flight.controls[:, :count] ** 2)).clip(1e-3 * reach)
+    effort = np.sqrt(same_unit(form.actuators.units) @ (shares @ flight.controls[:, :count] ** 2)).clip(1e-3 * reach)
     authority = np.minimum(0.25 * np.minimum(reach, (form.high - form.low)[:count]), 2.0 * effort)
 
     slopes = ca.vec(ca.jacobian(form.rates, form.steering))

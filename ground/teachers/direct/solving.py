@@ -7,7 +7,6 @@ import numpy as np
 
 from gcnet.core.errors import NoSolutionError
 from gcnet.core.mission.building import AnyMission
-from gcnet.core.mission.schema import Mission
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.teachers.direct.diagnosis import explain
@@ -59,8 +58,8 @@ def solve(mission: AnyMission, *, near: Reference | None = None, progress: Progr
 
     times = np.linspace(0.0, flight.duration, SAMPLES * laps + 1)
     states, controls = sample(form, flight, times)
-    commands = form.commands(states, controls[:, : form.steering.numel()])
-    mass = float(states[-1, -1]) if isinstance(mission, Mission) and mission.spacecraft.mass else None
+    commands = form.actuators.commands(states, controls[:, : form.steering.numel()])
+    mass = next(iter(form.model.motion.of("mass", states[-1].tolist())), None)
     return Reference(mission, flight.duration, mass, (), times, states, commands, stated_cost=flight.cost)
 
 

@@ -42,7 +42,7 @@ class Teacher:
         nominal = retraced(form, reference, mesh(200, form.grading))
         sizes, grading = sizes_of(form, nominal), form.grading
 
-        rate = EFFORT * ca.sumsqr(form.steering / sizes.effort) / len(set(form.steering_units))
+        rate = EFFORT * ca.sumsqr(form.steering / sizes.effort) / len(set(form.actuators.units))
         if model.finish is Finish.EVENT:
             settling = min(0.06 * duration, 20.0 * sizes.loop)
             per_response = np.divide(1.0, sizes.response, out=np.zeros_like(sizes.response), where=sizes.response > 0)

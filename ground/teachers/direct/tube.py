@@ -48,7 +48,9 @@ class Tube:
         deviations = amplitude * np.einsum("kij,kj->ki", shapes[step], rng.normal(size=states.shape))
         states = states + deviations * form.unit
         steered = controls[:, :steering] - self.sizes.authority * np.einsum("kij,kj->ki", gains[step], deviations)
-        return np.column_stack([states, *[time_to_go] * form.timed, form.commands(states, steered, time_to_go)])
+        return np.column_stack(
+            [states, *[time_to_go] * form.timed, form.actuators.commands(states, steered, time_to_go)]
+        )
 
     def _smoothly(self, flight: Flight, times: Array) -> tuple[Array, Array]:
         """States and controls, the latter without their steps from one interval to the next."""
@@ -78,7 +80,7 @@ class Tube:
             weights = _across(weights, np.vstack([flow, flow[-1:]]))
         weights = np.pad(weights, ((0, 0), (0, 1), (0, 1)))
         weights[:, n, n] = STRETCH**-2
-        prices = np.eye(m) + form.stiffness(controls[:, :m])
+        prices = np.eye(m) + form.actuators.stiffness(controls[:, :m])
 
         future, gains = weights[-1], np.empty((self.steps, m, n))
         for k in reversed(range(self.steps)):

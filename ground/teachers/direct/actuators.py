@@ -1,0 +1,58 @@
+"""A model's controls as the direct solver varies them."""
+
+from collections.abc import Iterator, Sequence
+
+import casadi as ca
+import numpy as np
+
+from gcnet.core.arrays import Array
+from gcnet.core.symbolic.controls import Control
+from gcnet.core.symbolic.symbols import Expression
+from gcnet.ground.teachers.direct.formulation import RESERVE, Flight, Formulation, Limit
+from gcnet.ground.teachers.direct.translation import Symbolic
+
+
+class Actuators:
+    """Controls that are each within their own bounds. The solver varies `u`, which begins with the `steering`."""
+
+    restated: Sequence[str] = ()  # the measures whose place `path` and `end` take
+    looseness: Symbolic = 0.0
+
+    def __init__(self, form: Formulation, controls: Sequence[Control]) -> None:
+        self.form, self.units = form, [control.unit for control in controls]
+        self.u = self.steering = self.tight = ca.SX.sym("u", len(controls))
+        self.low, self.high = low, high = np.array([(each.low, each.high) for each in controls]).reshape(-1, 2).T
+        self.reach, self.middle, self._bounds = np.maximum(-low, high), 0.5 * (low + high), (low, high)
+        shares, reserve = (self.u - low) / (high - low), RESERVE * form.margin
+        self.reserves = ca.vertcat(1.0 - shares - reserve, shares - reserve * np.where(low == 0.0, 0.0, 1.0))
+
+    def efforts(self, u: Sequence[Expression]) -> list[Expression]:
+        return list(u)
+
+    def command(self, u: Sequence[Expression]) -> list[Expression]:
+        return list(u)
+
+    def path(self) -> Iterator[Limit]:
+        return iter(())
+
+    def end(self) -> Iterator[Limit]:
+        return iter(())
+
+    def steering_of(self, commands: Array) -> Array:
+        return commands
+
+    def inside(self, steering: Array) -> Array:
+        """Rows of `u` for a guess with this steering."""
+        return steering
+
+    def tightened(self, flight: Flight, tight: Array) -> Array:
+        """The controls for a guess, from a flight with loose slacks and its controls with `tight` ones."""
+        return tight
+
+    def commands(self, states: Array, steering: Array, time_to_go: Array | None = None) -> Array:
+        """The model's controls, within their limits. Given `time_to_go`, they also prepare for the arrival's limits."""
+        return np.asarray(steering.clip(*self._bounds))
+
+    def stiffness(self, steering: Array) -> Array:
+        """For each row, a matrix that feedback adds to its cost of steering, in directions that are not open to it."""
+        return np.zeros((*steering.shape, steering.shape[1]))
