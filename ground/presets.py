@@ -5,7 +5,7 @@ from typing import Any
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.schema import Mission
 from gcnet.core.mission.two_body import problem_of
 from gcnet.core.reference.definition import Reference
@@ -29,7 +29,7 @@ def suits_neural_ode(mission: AnyMission) -> bool:
 
 def is_ideal(mission: AnyMission) -> bool:
     """Whether a precise clone and the Neural ODE are the better method: no errors, and no transfer of many turns."""
-    if not (isinstance(mission, Mission) and suits_neural_ode(mission)) or mission.dispersed:
+    if not (isinstance(mission, Mission) and suits_neural_ode(mission)) or model_of(mission).dispersed:
         return False
     return (mission.objective.time_of_flight or 0.0) < 2.0 * math.pi * problem_of(mission).time
 

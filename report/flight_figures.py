@@ -66,11 +66,11 @@ def _view(model: SymbolicModel, site: Site) -> tuple[Array, Array, tuple[str, ..
     return np.zeros(3), np.eye(3), ("x", "y", "z"), ("The x–y plane", "The x–z plane")
 
 
-def _orbits(model: SymbolicModel, site: Site, ends: Sequence[str]) -> dict[str, Array]:
+def orbits_of(model: SymbolicModel, ends: Sequence[str]) -> dict[str, Array]:
     """The ellipses of the start and of the target, by the names of these `ends`. Only inertial axes have them."""
-    if site.target.lands or not model.axes or model.rotation_rate(model.nominal_parameters):
+    if not (target := model.target) or target.lands or not model.axes or model.rotation_rate(model.nominal_parameters):
         return {}
-    mu = -float(gravity_at(model, site.target.position) @ site.target.position) * site.target.radius
+    mu = -float(gravity_at(model, target.position) @ target.position) * target.radius
     found = {end: orbit_through(mu, state) for end, state in zip(ends, (model.start, model.aim), strict=True) if mu > 0}
     return {end: orbit for end, orbit in found.items() if len(orbit)}
 
@@ -135,7 +135,7 @@ def trajectory(flights: Flights, ends: Sequence[str]) -> Figure:
     """Of a point mass. `ends` name its start and its target."""
     figure, axes = panels("ABC;ABD", 4.7, width_ratios=[1.25, 1.0, 1.1])
     reference, flown, scales, site = flights.reference, flights.nominal, flights.scales, Site(flights.model)
-    orbits = _orbits(flights.model, site, ends)
+    orbits = orbits_of(flights.model, ends)
     _projection(axes["A"], flights, site, orbits, 1)
     _projection(axes["B"], flights, site, orbits, 2)
     _height(axes["C"], flights, site)

@@ -43,7 +43,7 @@ def export(
     from gcnet.core import InputError, load_mission
     from gcnet.core.run.folder import open_run
     from gcnet.export import convert, deliver, import_network
-    from gcnet.export.image.converting import convert_image
+    from gcnet.export.converting import convert_image
 
     is_onnx = source.lower().endswith(".onnx") and not Path(source).is_dir()
     is_image = source.lower().endswith(".image") and not Path(source).is_dir()

@@ -25,13 +25,6 @@ class ModelMission(Table):
     def of(cls, name: str, file: str, source: str) -> "ModelMission":
         return cls(format="gcnet model", format_version=FORMAT_VERSION, name=name, file=file, source=source)
 
-    @property
-    def dispersed(self) -> bool:
-        """Whether it states any error that guidance does not know."""
-        from gcnet.core.mission.building import model_of
-
-        return model_of(self).dispersed
-
     def digest(self, *_tables: str) -> str:
         """SHA-256 of the code, without its comments and layout, and of its files. It has no tables to choose from."""
         return digest_with(ast.unparse(ast.parse(self.source)), self.files)

@@ -412,11 +412,6 @@ class Mission(Table):
     constraints: Constraints = Constraints()
     divert: Divert = Divert()
 
-    @property
-    def dispersed(self) -> bool:
-        """Whether it states any error that guidance does not know."""
-        return (self.dispersions, self.truth) != (Dispersions(), Truth())
-
     def digest(self, *tables: str) -> str:
         """SHA-256 of the named tables; by default of all but the labels, `name` and `frame`."""
         chosen = set(tables) or set(type(self).model_fields) - {"name", "frame"}

@@ -15,7 +15,7 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission.ends import local_axes
-from gcnet.core.mission.orbits import frame_velocity, orbit_through
+from gcnet.core.mission.orbits import frame_velocity
 from gcnet.core.mission.schema import Constraints, Mission
 from gcnet.core.mission.user_acceleration import user_acceleration
 from gcnet.core.symbolic.symbols import Expression
@@ -122,17 +122,6 @@ class Problem:
     @property
     def scaled_tolerance(self) -> Array:
         return np.divide(self.tolerance, (self.length, self.speed))
-
-    def orbits(self) -> dict[str, Array]:
-        """For drawing: the ellipses of the start and of the target, as positions in m, by the name of each body.
-
-        An end with no body goes by "start" or "target". There are none in a rotating frame or over a flat site.
-        """
-        dynamics, found = self.mission.dynamics, {}
-        for name, end in (("start", self.mission.start), ("target", self.mission.target)):
-            if dynamics.mu and not dynamics.rotation_rate:
-                found[end.body or name] = orbit_through(dynamics.mu, np.array([*end.position, *end.velocity]))
-        return {name: orbit for name, orbit in found.items() if len(orbit)}
 
     def parameters(self, *, truth: bool = False) -> Array:
         """The scaled values of `PARAMETERS`, with the engine's full thrust; `truth` applies the truth model."""

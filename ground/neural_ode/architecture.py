@@ -1,4 +1,4 @@
-"""What surrounds a network's layers, derived from the reference: input scaling, zoom and the throttle's head."""
+"""What surrounds a network's layers, derived from the reference: input scaling, zoom and trim."""
 
 import numpy as np
 
@@ -9,12 +9,7 @@ from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.settings import TrainingSettings
 from gcnet.ground.teachers.dataset import input_origin, input_unit
-from gcnet.ground.teachers.indirect.backward import switching_along
 from gcnet.ground.teachers.indirect.families import Arrivals
-
-DEFAULT_GAIN = 30.0
-SWITCH_TIME = 0.001  # of the flight, for the throttle's logit to change by one
-GRAZING_SLOPE = 0.4  # of the steepest: a switch that barely happens would ask for a gain that makes the loop stiff
 
 
 def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
@@ -39,13 +34,3 @@ def blank_network(reference: Reference, settings: TrainingSettings) -> Network:
         period=problem.mission.guidance.period,
         **thrust_blocks(problem.commands + (trim > 0), zoom, trim),
     )
-
-
-def switch_gain(reference: Reference) -> float:
-    """The factor from the switching function to the throttle's logit."""
-    shares = np.linspace(0.001, 1.0, 1000)
-    switching = switching_along(reference, shares * Arrivals(reference).duration)
-    slopes = np.abs(np.diff(switching) / np.diff(shares))[switching[1:] * switching[:-1] < 0]
-    if not len(slopes):
-        return DEFAULT_GAIN
-    return 1.0 / (SWITCH_TIME * float(max(np.median(slopes), GRAZING_SLOPE * slopes.max())))

@@ -18,10 +18,10 @@ from gcnet.core.network.definition import Layer, Network
 from gcnet.core.progress import Progress
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import HEYOKA, symbols
-from gcnet.ground.neural_ode.architecture import switch_gain
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import TrainingSettings
 from gcnet.ground.teachers.dataset import LABELS, Dataset, input_origin, input_unit
+from gcnet.ground.teachers.indirect.switching import switch_gain
 from gcnet.ground.training.mlp import Kernel
 from gcnet.ground.training.shaping import shaped_network
 from gcnet.ground.training.soap import Soap

@@ -93,10 +93,7 @@ def _with_keys(mission: Mission, file: MissionFile, typed: dict[str, Any]) -> Mi
 
 
 def _other_model(mission: AnyMission, path: Path) -> AnyMission:
-    other = load_mission(path) if path.suffix.lower() == ".py" else None
-    if other is None or isinstance(mission, Mission):
-        kind = "a TOML file of tables" if isinstance(mission, Mission) else "an edited copy of its model file"
-        raise InputError(f"{path}: cannot give conditions to {mission.name!r}. Give {kind}.")
+    other = load_mission(path)
     for part in ("input_names", "control_names", "period"):
         ours, theirs = (getattr(model_of(each), part) for each in (mission, other))
         if ours != theirs:
@@ -129,7 +126,10 @@ def read_conditions(mission: AnyMission, source: str | Path) -> tuple[AnyMission
     The file holds the keys to change, or a whole mission. For a user's model it is another model file.
     """
     path = find_mission(source)
-    if not isinstance(mission, Mission) or path.suffix.lower() == ".py":
+    if (tabular := isinstance(mission, Mission)) == (path.suffix.lower() == ".py"):
+        kind = "a TOML file of tables" if tabular else "an edited copy of its model file"
+        raise InputError(f"{path}: cannot give conditions to {mission.name!r}. Give {kind}.")
+    if not isinstance(mission, Mission):
         return _other_model(mission, path), []
     file = MissionFile.read(path)
     typed = {name: values for name, values in file.values().items() if name != "name"}

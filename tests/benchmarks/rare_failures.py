@@ -12,6 +12,7 @@ from support.rare_cases import KNOWN, estimated, truth_of
 
 from gcnet import export, ground, sim
 from gcnet.core import InputError, open_run
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import shipped_missions
 
 
@@ -31,7 +32,7 @@ def table(*names):
         + "|---" * 6
         + "|"
     )
-    for name in names or [name for name in shipped_missions() if open_run(name).mission.dispersed]:
+    for name in names or [name for name in shipped_missions() if model_of(open_run(name).mission).dispersed]:
         with tempfile.TemporaryDirectory() as folder:
             try:
                 print(row(name, folder), flush=True)

@@ -10,9 +10,12 @@ from support.solver_missions import AU, DAY, SUN, changed, dionysus
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission import orbits
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import load_mission
 from gcnet.core.mission.schema import Mission
 from gcnet.core.mission.two_body import problem_of
+from gcnet.report.flight_figures import orbits_of
+from gcnet.report.statement import statement_of
 
 CRUISE = """name = "cruise"
 spacecraft = {mass = "1000 kg", thrust = "0.3 N", isp = "3000 s"}
@@ -128,12 +131,12 @@ def test_keplers_equation_follows_the_equations_of_motion(eccentricity, anomaly,
 
 def test_the_orbits_for_drawing_pass_through_the_ends_and_the_apsides(load):
     mission = load(ASTEROID)
-    drawn = problem_of(mission).orbits()
-    assert list(drawn) == ["earth", "target"]
-    np.testing.assert_allclose(drawn["earth"][[0, -1]], [mission.start.position] * 2)
-    radii = np.linalg.norm(drawn["target"], axis=1) / AU
+    drawn = orbits_of(model_of(mission), statement_of(mission).ends)
+    assert list(drawn) == ["Earth", "the target"]
+    np.testing.assert_allclose(drawn["Earth"][[0, -1]], [mission.start.position] * 2)
+    radii = np.linalg.norm(drawn["the target"], axis=1) / AU
     assert (radii.min(), radii.max()) == pytest.approx((2.2 * 0.458, 2.2 * 1.542), rel=1e-4)
-    assert problem_of(load_mission("landing")).orbits() == {}
+    assert orbits_of(model_of(load_mission("landing")), ("start", "target")) == {}
 
 
 def test_a_parking_orbit_is_given_relative_to_the_rotating_frame():

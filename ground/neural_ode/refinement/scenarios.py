@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gcnet.core.errors import NoSolutionError
+from gcnet.core.mission.building import model_of
 from gcnet.core.reference.definition import Reference
 from gcnet.core.starts.definition import Starts
 from gcnet.ground.neural_ode.refinement.neural_ode import Cases
@@ -27,7 +28,7 @@ class Rehearsals:
         self.near, self.settings, self.seed = Arrivals(reference), settings, seed
         self.mission = mission = reference.mission
         self.spread = Spread.fit(self.near, generator(seed, Purpose.SPREAD)) if settings.starts == "spread" else None
-        self.dispersed = mission.dispersed and settings.dispersion_scale > 0
+        self.dispersed = model_of(mission).dispersed and settings.dispersion_scale > 0
 
     def _starts(self, rng: np.random.Generator, count: int) -> Starts:
         near = self.near

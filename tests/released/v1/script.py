@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gcnet import export, ground, sim
 from gcnet.core import Layer, Network, load_mission, load_network, load_starts, open_run, save_network, save_starts
+from gcnet.core.mission.building import model_of
 from gcnet.core.system.compiler import host_compiler
 
 folder, scratch = Path(sys.argv[1]), Path(tempfile.mkdtemp())
@@ -45,7 +46,7 @@ delivery = export.deliver(network, mission, scratch / "delivery", name="own")
 errors = ("thrust", "pointing_x", "pointing_y", "pointing_z")
 
 exact = {
-    "mission": [mission.digest(), run.mission.digest(), mission.dispersed, mission.spacecraft.thrust],
+    "mission": [mission.digest(), run.mission.digest(), model_of(mission).dispersed, mission.spacecraft.thrust],
     "network": [network.digest, load_network(scratch / "copy.safetensors").digest, network.commands],
     "cloned": run.cloned().digest,
     "examples": [dataset.trajectories("training"), dataset.points, dataset.read("test").shape],
