@@ -32,13 +32,13 @@ FORMS = {  # of the operations of a `Decomposition`
     **{name: f"{{0}} {sign} {{1}}" for name, sign in zip(("add", "sub", "mul", "div"), "+-*/", strict=True)},
     **{name: f"{name}({{0}})" for name in ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
     **{name: f"{name}({{0}})" for name in ("asin", "acos", "atan")},
+    **{name: f"{name}({{0}}, {{1}})" for name in ("atan2", "maximum", "minimum")},
     **{name: f"where({{0}} {sign} {{1}}, 1, 0)" for name, sign in COMPARISONS.items()},
     **{f"select {name}": f"where({{0}} {sign} {{1}}, {{2}}, {{3}})" for name, sign in COMPARISONS.items()},
     "select": "where({0} ** 2 > 0, {1}, {2})",
     "neg": "-{0}",
     "pow": "{0} ** {1}",
     "length": "sqrt({0})",
-    "atan2": "atan2({0}, {1})",
     "sinh": "np.sinh({0})",
     "cosh": "np.cosh({0})",
     "sigmoid": "0.5 + 0.5 * tanh(0.5 * {0})",
@@ -56,7 +56,9 @@ def straight_line(outputs: Sequence[Expression], names: Mapping[Expression, str]
 
     def step(name: str, *operands: int | str) -> int:
         if name == "select" and isinstance(test := operands[0], int) and steps[test][0] in COMPARISONS:
-            name, operands = f"select {steps[test][0]}", (*steps[test][1], *operands[1:])
+            sign, compared = steps[test]
+            extreme = {"gt": "maximum", "lt": "minimum"}.get(sign) if compared == operands[1:] else None
+            name, operands = (extreme, compared) if extreme else (f"select {sign}", (*compared, *operands[1:]))
         steps.append((name, operands))
         return len(steps) - 1
 
@@ -139,7 +141,8 @@ class Printer:
         chance = Chance(None, Source.for_chance)
         with chance.fresh_generators(), chance.watching():
             outputs, form, draws = self._traced(function, name)
-        if any(self._traced(function, name)[0] != outputs for _ in range(LOADINGS_AFTER_A_DRAW)):
+        again = (self._traced(function, name)[0] for _ in range(LOADINGS_AFTER_A_DRAW))
+        if len({hash(tuple(each)) for each in (outputs, *again)}) > 1:  # == visits what is shared each time anew
             raise InputError(chance.refusal)  # from a generator that was made earlier, which cannot be watched
         drawn = {hy.expression(f"d{i}"): f"d{i}" for i in range(len(draws))}
         outputs = substituted(outputs, list(draws), list(drawn))

@@ -22,7 +22,7 @@ class Shown(float):
 
     def text(self) -> str:
         """In the SI unit where the other would round it."""
-        short = f"{self / si(f'1 {self.unit}'):.12g} {self.unit}"
+        short = f"{self / si(f'1 {self.unit}'):.12g} {self.unit}".strip()
         return short if si(short) == self else f"{float(self)!r} {coherent_unit(self.unit)}".strip()
 
 

@@ -49,7 +49,26 @@ class Source(Program):
         return _wrong_arguments(str(error)) or super().explained(error)
 
     def remedy(self, error: BaseException) -> str:
-        return _remedy(error)
+        name, text = getattr(error, "name", None) or "", str(error)
+        if isinstance(error, ImportError):
+            return f"gcnet.core.modelling has {', '.join(modelling.__all__)}."
+        if isinstance(error, NameError):
+            if name in modelling.__all__:
+                return f"Add `from gcnet.core.modelling import {name}`."
+            return "Define or import it. States, controls and parameters are read as s.NAME, u.NAME and p.NAME."
+        if "positional argument" in text:
+            return "Check the function's arguments. That of `starts` takes one, as in `lambda draw: ...`."
+        if "Condition" in text:
+            return "Use where(condition, a, b) from gcnet.core.modelling to choose a value."
+        if "'Named'" in text:
+            return 'Pick values by name, as in s.x or s["x y z"].'
+        if "'list'" in text or "'tuple'" in text:
+            return "A list is no vector: build one with vector(a, b, c)."
+        if "'str'" in text:
+            return 'A quantity in a formula is a number in SI units, or si("10 deg").'
+        if "ufunc" in text or "Formula" in text or "dtype('O')" in text:
+            return "Use the maths of gcnet.core.modelling, and build arrays with vector(a, b, c)."
+        return "Correct that line."
 
     def _line_of(self, argument: str, key: str) -> int | None:
         calls = [node for node in ast.walk(self.tree) if isinstance(node, ast.Call)]
@@ -83,26 +102,3 @@ def _wrong_arguments(text: str) -> str | None:
         takes = f"{kind}({', '.join(inspect.signature(getattr(modelling, kind)).parameters)})"
         return f"{kind} has other arguments than it takes. Write it as in {FORMS.get(kind, takes)}."
     return None
-
-
-def _remedy(error: BaseException) -> str:
-    name, text = getattr(error, "name", None) or "", str(error)
-    if isinstance(error, ImportError):
-        return f"gcnet.core.modelling has {', '.join(modelling.__all__)}."
-    if isinstance(error, NameError):
-        if name in modelling.__all__:
-            return f"Add `from gcnet.core.modelling import {name}`."
-        return "Define or import it. States, controls and parameters are read as s.NAME, u.NAME and p.NAME."
-    if "positional argument" in text:
-        return "Check the function's arguments. That of `starts` takes one, as in `lambda draw: ...`."
-    if "Condition" in text:
-        return "Use where(condition, a, b) from gcnet.core.modelling to choose a value."
-    if "'Named'" in text:
-        return 'Pick values by name, as in s.x or s["x y z"].'
-    if "'list'" in text or "'tuple'" in text:
-        return "A list is no vector: build one with vector(a, b, c)."
-    if "'str'" in text:
-        return 'A quantity in a formula is a number in SI units, or si("10 deg").'
-    if "ufunc" in text or "Formula" in text or "dtype('O')" in text:
-        return "Use the maths of gcnet.core.modelling, and build arrays with vector(a, b, c)."
-    return "Correct that line."
