@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gcnet import export, sim
+from gcnet import export, ground, sim
 from gcnet.core import InputError, Starts, load_mission, load_reference, open_run, save_reference
 from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import SHIPPED, stored_mission
@@ -47,6 +47,14 @@ def test_the_limits_and_their_files_are_kept_and_hashed(limited):
     save_reference(open_run("mars-descent").reference(), "reference.json")
     with pytest.raises(InputError, match="extra_limits"):
         load_reference("reference.json", first)
+
+
+def test_the_optimal_flight_goes_round_a_zone_that_is_in_its_way(limited):
+    mission = limited('along = {"keep_out": AtLeast(lambda s: norm(s["x y z"] - [250, 20, 600]), "100 m")}')
+    free, bent = open_run("mars-descent").reference(), ground.solve(mission)
+    nearest = [np.linalg.norm(each.states[:, :3] - [250, 20, 600], axis=1).min() for each in (free, bent)]
+    assert nearest[0] < 30 < 100 <= nearest[1] < 105
+    assert free.cost < bent.cost < 1.02 * free.cost
 
 
 def test_shooting_is_not_used_since_it_cannot_keep_them(limited):
