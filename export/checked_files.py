@@ -11,7 +11,6 @@ from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array, Floats
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
-from gcnet.core.mission.schema import Mission
 from gcnet.core.network.definition import Network
 from gcnet.core.network.file import network_fault
 from gcnet.core.symbolic.model import SymbolicModel
@@ -51,7 +50,7 @@ class Forms:
 
     def __init__(self, network: Network, mission: AnyMission | None = None) -> None:
         self.model = model = model_of(mission) if mission else None
-        self.labels = mission.frame.label if isinstance(mission, Mission) else ""
+        self.labels = model.axes.labels.label if model and model.axes else ""
         if fault := network_fault(network) or size_fault(network.layers) or (model and _mission_fault(network, model)):
             raise InputError(f"The network cannot be exported, because {fault}.")
         if model:  # the header and the metadata state the period that the cut-off counts in

@@ -122,8 +122,9 @@ def _centred(perceptron: Perceptron, model: SymbolicModel) -> Perceptron:
     start = np.append(model.start, model.duration or 0.0)[:count]
     if np.abs((start - perceptron.origin) * perceptron.scale).max() <= LARGEST_OFFSET:
         return perceptron
-    unit = np.append(model.two_body.state_unit, model.two_body.time)[:count]
     origin = np.append(np.where(np.isnan(model.aim), model.start, model.aim), 0.0)[:count]
+    sizes, units = np.abs(np.where(start == origin, start, start - origin)), np.array([x.unit for x in model.inputs])
+    unit = np.array([sizes[units == own].max() or 1.0 for own in units])
     first, *rest = perceptron.layers
     weight = first.weight * perceptron.scale
     bias = first.bias + weight @ (origin - perceptron.origin)
@@ -132,7 +133,7 @@ def _centred(perceptron: Perceptron, model: SymbolicModel) -> Perceptron:
 
 
 def _thrust(given: UserModel, outputs: Array) -> Array:
-    """The commands that a point mass's outputs stand for."""
+    """The commands that an engine's outputs stand for."""
     length = np.linalg.norm(outputs[:, :3], axis=1, keepdims=True)
     throttle = outputs[:, 3:] if isinstance(given.output, Joined) else sigmoid(outputs[:, 3:])
     commands = np.hstack([outputs[:, :3] / np.where(length > 0, length, 1.0), throttle])
@@ -140,7 +141,7 @@ def _thrust(given: UserModel, outputs: Array) -> Array:
 
 
 def _logits(given: UserModel, controls: Sequence[Control], logit: bool) -> tuple[Signal, tuple[Interval, ...]]:
-    """For a user's model: a logit for each control, and the interval that its sigmoid is stretched over."""
+    """A logit for each control, and the interval that its sigmoid is stretched over."""
     signal = given.output
     if not isinstance(signal, Signal) or signal.width != len(controls):
         raise InputError(f"{given.path}: needs one output for each of {', '.join(c.name for c in controls)}.")
@@ -169,9 +170,9 @@ def _logits(given: UserModel, controls: Sequence[Control], logit: bool) -> tuple
 def import_network(path: str | Path, mission: AnyMission, *, logit: bool = False, output: str | None = None) -> Network:
     """A user's ONNX perceptron as a network of `mission`, to fly, refine or export.
 
-    Its input is the state in SI units in the mission's frame. For a point mass, its output is the thrust direction, of
+    Its input is the state in SI units in the mission's frame. For an engine, its output is the thrust direction, of
     any length, and then any throttle: the result of a Sigmoid or, with `logit`, what a sigmoid is still to be applied
-    to. For a user's model, it is the controls: each a scaled Tanh or Sigmoid or, with `logit`, a logit.
+    to. For other controls, it is their values: each a scaled Tanh or Sigmoid or, with `logit`, a logit.
     `output` names one of several outputs.
     """
     given, model = read_onnx(path, output), model_of(mission)
@@ -180,7 +181,9 @@ def import_network(path: str | Path, mission: AnyMission, *, logit: bool = False
             f"{path}: has {sum(given.widths)} inputs, and the mission gives {', '.join(model.input_names)}."
         )
     head: tuple[Interval, ...] = ()
-    if model.is_point_mass:
+    if model.engine and len(model.control_sets) > 1:
+        raise InputError(f"{path}: cannot be imported for a Thrust beside other controls. Train it with `gcnet run`.")
+    if model.engine:
         own = _perceptron(given, _command_signal(given, len(model.controls), logit))
         centred = _centred(own, model)
     else:

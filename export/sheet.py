@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gcnet.core.network.blocks import Fade, Trim
 from gcnet.core.network.definition import Network
+from gcnet.core.symbolic.controls import Engine
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.export.checked_files import Forms
 from gcnet.export.image.guidance_constants import GuidanceConstants
@@ -59,20 +61,20 @@ def _inputs(network: Network, model: SymbolicModel, guidance: GuidanceConstants)
     ]
 
 
-def _engine(model: SymbolicModel) -> dict[str, Any]:
-    craft = model.two_body.mission.spacecraft
-    engine = {
-        "thrust_at_throttle_1_n": craft.thrust and craft.thrust * craft.duty_cycle,
-        "acceleration_m_s2": craft.acceleration and craft.acceleration * craft.duty_cycle,
-        "duty_cycle": craft.duty_cycle if craft.duty_cycle < 1 else None,
-        "minimum_thrust_n": craft.minimum_thrust,
-        "specific_impulse_s": craft.isp,
-        "g0_m_s2": craft.isp and craft.g0,
-        "full_thrust_within_m": craft.full_thrust_within,
-        "thrust_table_m_n_s": craft.thrust_table,
-        "lag_s": craft.thrust_lag,
+def _engine(engine: Engine, lag: float) -> dict[str, Any]:
+    facts = {
+        "thrust_at_throttle_1_n" if engine.unit == "N" else "acceleration_m_s2": engine.thrust * engine.duty_cycle,
+        "duty_cycle": engine.duty_cycle if engine.duty_cycle < 1 else None,
+        "minimum_thrust_n": engine.least,
+        **engine.facts,
+        "lag_s": lag,
     }
-    return {key: value for key, value in engine.items() if value}
+    return {key: value for key, value in facts.items() if value}
+
+
+def _has_its_head(network: Network, model: SymbolicModel) -> bool:
+    """Whether the blocks that keep the model's limits are there, which in an imported network they are not."""
+    return {*model.head(network.scale)} - {Trim(1.0), Fade()} <= {*network.head}
 
 
 def _ending(guidance: GuidanceConstants) -> dict[str, Any]:
@@ -86,8 +88,7 @@ def _ending(guidance: GuidanceConstants) -> dict[str, Any]:
 def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> dict[str, Any]:
     network, model, guidance = forms.network, forms.model, forms.guidance
     assert model and guidance
-    point_mass = model if model.is_point_mass else None
-    divert = point_mass.two_body.mission.divert if point_mass and model.diverts else None
+    divert = {"distance_m": model.divert_distance, "altitude_m": model.divert_altitude}
     return {
         "generator": "gcnet",
         "format_version": FORMAT_VERSION,
@@ -103,19 +104,19 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
             for control, (least, greatest) in zip(model.controls, network.bounds.tolist(), strict=True)
         ],
         "output": {"command": f"float[{max(network.commands, 4)}]", "burn": "float", "cut_off": "int"},
-        "engine": _engine(point_mass) if point_mass else None,
+        "engine": model.engine and _engine(model.engine, model.lag),
         "limits": [
             {
                 "name": m.name,
                 "unit": m.unit,
                 "at_least" if m.at_least else "at_most": m.limit,
-                "by_construction": m.kept,
+                "by_construction": m.kept and _has_its_head(network, model),
             }
             for m in model.measures
             if m.judged
         ],
         "ending": _ending(guidance),
-        "divert": divert and {"distance_m": divert.distance, "altitude_m": divert.altitude},
+        "divert": divert if model.diverts else None,
         "statuses": [
             {"value": int(status), "name": f"GCNET_{status.name}", "meaning": meaning, "default_command": command}
             for status, (meaning, command) in STEP_STATUSES.items()

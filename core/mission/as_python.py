@@ -24,6 +24,12 @@ COMMENTS = {
     "along": "Limits all along the flight.",
     "errors": "Errors that guidance does not know, each 1σ an axis. Those of size zero keep each seed's other draws.",
 }
+FACTS = {
+    "specific_impulse_s": "ISP",
+    "g0_m_s2": "G0",
+    "full_thrust_within_m": "FULL_THRUST_WITHIN",
+    "thrust_table_m_n_s": "np.transpose([DISTANCES, THRUSTS, ISPS]).tolist()",
+}
 RAMP = '''def ramp(value, width):
     """max(value, 0), with its corner rounded over `width`."""
     return 0.5 * (value + sqrt(value**2 + width**2))'''
@@ -52,12 +58,13 @@ def model_file(mission: Mission, name: str) -> str:
         }
         printer.definitions += [*_engine(mission, printer), *_forces(mission, model), _rates(mission, world)]
         printer.definitions.append(_starts(problem, printer))
-        facts = Code("(DISTANCES.tolist(), THRUSTS.tolist(), ISPS.tolist())" if craft.thrust_table else "(ISP,)")
+        facts = {key: Code(FACTS[key]) for key, value in stated.controls["thrust"].facts.items() if value}
+        facts |= {"specific_impulse_s": Code("ISPS[THRUSTS.argmax()]")} if craft.thrust_table else {}
         turning = Code("lambda p: p.rotation_rate") if "rotation_rate" in world else 0.0
         return printer.file(
             COMMENTS,
             name=name,
-            controls={"thrust": replace(stated.controls["thrust"], facts=facts if craft.mass else ())},
+            controls={"thrust": replace(stated.controls["thrust"], facts=facts)},
             parameters=world,
             rates=Code("rates"),
             starts=Code("starts"),

@@ -87,7 +87,12 @@ def thrust_of(mission: Mission) -> parts.Thrust:
         slew_rate=shown(limits.slew_rate, "deg/s"),
         lit_slew_rate=shown(required.slew_rate, "deg/s"),
         ignitions=required.ignitions,
-        facts=(craft.isp, craft.minimum_thrust, craft.full_thrust_within, craft.thrust_table),
+        facts={
+            "specific_impulse_s": craft.isp,
+            "g0_m_s2": craft.isp and craft.g0,
+            "full_thrust_within_m": craft.full_thrust_within,
+            "thrust_table_m_n_s": craft.thrust_table,
+        },
     )
 
 

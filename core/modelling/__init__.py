@@ -1,6 +1,6 @@
 """What a model file imports: the declarations, and maths that works on formulas. See docs/own-models.md."""
 
-from gcnet.core.modelling.controls import Thrust
+from gcnet.core.modelling.controls import Ball, Thrust
 from gcnet.core.modelling.endings import CutOff, Duration, Event, Touchdown
 from gcnet.core.modelling.errors import (
     Bias,
@@ -46,9 +46,9 @@ from gcnet.core.modelling.quantities import si
 from gcnet.core.modelling.values import Between, Mistaken, Normal
 
 __all__ = [
-    "AtLeast", "AtMost", "Between", "Bias", "BodyFrame", "Cost", "Count", "CutOff", "Disturbance", "Divert", "Dropouts",
-    "Duration", "Event", "Gain", "Mistaken", "Model", "Noise", "Normal", "Outages", "Outliers", "Pointing", "RangeBias",
-    "Roles", "Target", "Thrust", "Total", "Touchdown", "acos", "angle", "asin", "atan", "atan2", "clip", "cos", "cross",
-    "dot", "exp", "interp", "log", "maximum", "minimum", "norm", "quaternion_rate", "rotate", "si", "sin", "solve",
-    "sqrt", "tan", "tanh", "vector", "where",
+    "AtLeast", "AtMost", "Ball", "Between", "Bias", "BodyFrame", "Cost", "Count", "CutOff", "Disturbance", "Divert",
+    "Dropouts", "Duration", "Event", "Gain", "Mistaken", "Model", "Noise", "Normal", "Outages", "Outliers", "Pointing",
+    "RangeBias", "Roles", "Target", "Thrust", "Total", "Touchdown", "acos", "angle", "asin", "atan", "atan2", "clip",
+    "cos", "cross", "dot", "exp", "interp", "log", "maximum", "minimum", "norm", "quaternion_rate", "rotate", "si",
+    "sin", "solve", "sqrt", "tan", "tanh", "vector", "where",
 ]  # fmt: skip

@@ -11,7 +11,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import MAX_STEPS, check_name
 from gcnet.core.mission.schema import Frame
 from gcnet.core.modelling.arguments import Function, called, names_in, unknown
-from gcnet.core.modelling.controls import control_set_of
+from gcnet.core.modelling.controls import control_set_of, with_vectors
 from gcnet.core.modelling.endings import ending_of
 from gcnet.core.modelling.errors import Bias, Error, Gain, Noise
 from gcnet.core.modelling.formula import expression_of
@@ -43,7 +43,9 @@ class DeclaredModel(SymbolicModel):
         sets, parameters = table("controls", control_set_of), table("parameters", parameter_of)
         self.reader.refuse_clashes(states=states, controls=sets, parameters=parameters)
         self.state_units = {name: state.unit for name, state in states.items()}
-        super().__init__(list(states.values()), read("controls", lambda _: _in_their_order(list(sets.values()))))
+        super().__init__(
+            list(states.values()), read("controls", lambda stated: _in_their_order(with_vectors(stated, sets)))
+        )
         self._name_values({name: self.parameter(parameter) for name, parameter in parameters.items()})
 
         self.name = read("name", lambda stated: check_name(name if stated is None else str(stated)))
@@ -124,7 +126,9 @@ class DeclaredModel(SymbolicModel):
         commanded, first = dict[str, Expression](), 0
         self._acting, self.efforts_of = dict[str, Expression](), dict[str, slice]()
         for each, command in self.by_set(self.u):
-            own = self.efforts_of[each.name] = slice(first, first := first + len(each.efforts(command)))
+            own = slice(first, first := first + len(each.efforts(command)))
+            singly = {control.name: slice(at, at + 1) for at, control in enumerate(each.controls, own.start)}
+            self.efforts_of |= {each.name: own} if each is self.engine else singly
             commanded |= each.named(command, self.effort[own])
             self._acting |= each.named(command, self.w[own])
         self.arguments = {"s": dict(zip(self.state_units, self.x, strict=True)), "u": commanded, "p": parameters}

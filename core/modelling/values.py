@@ -1,6 +1,6 @@
 """Values that are drawn anew for each flight, or that the world has otherwise than guidance was designed for."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from gcnet.core.symbolic.model import Parameter
 
 @dataclass(frozen=True)
 class Between:
-    """The bounds of a control, or a value drawn uniformly."""
+    """The bounds of a control, which may also change by at most a `rate`, or a value drawn uniformly."""
 
     low: Quantity
     high: Quantity
+    _: KW_ONLY
+    rate: Quantity | None = None
 
     def bounds(self, unit: str) -> tuple[float, float]:
         low, high = value_in(self.low, unit), value_in(self.high, unit)
@@ -48,6 +50,8 @@ def parameter_of(name: str, value: object, unit: str | None = None) -> Parameter
         sigma = abs(mean) * amount(value.sigma, "") if relative else amount(value.sigma, unit)
         return Parameter(name, name, mean, sigma, unit=unit)
     if isinstance(value, Between):
+        if value.rate is not None:
+            raise InputError("has a `rate`, which only a control can have. Leave it out.")
         low, high = value.bounds(unit)
         return Parameter(name, name, 0.5 * (low + high), 0.5 * (high - low), uniform=True, unit=unit)
     if isinstance(value, Mistaken):

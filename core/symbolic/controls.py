@@ -1,7 +1,7 @@
 """The sets that commands lie in. Each owns its head, which commands are valid, and what is measured of them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,10 +9,12 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array, Flags
-from gcnet.core.network.blocks import Cone, Direction, Fade, HeadBlock, Interval, Slew, Trim, dot
+from gcnet.core.errors import InputError
+from gcnet.core.network.blocks import Ball, Cone, Direction, Fade, HeadBlock, Interval, Rate, Slew, Trim, dot
 from gcnet.core.network.definition import THRUST_COMMANDS
+from gcnet.core.parsing.units import coherent_unit
 from gcnet.core.symbolic.measures import Measure, counted, rises
-from gcnet.core.symbolic.symbols import Expression, angle, between, choose, larger, symbols
+from gcnet.core.symbolic.symbols import Expression, angle, between, choose, larger, length, symbols
 
 if TYPE_CHECKING:
     from gcnet.core.symbolic.model import SymbolicModel
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 ROUNDING = 1e-6  # of a command in single precision
 SATURATED = 0.02  # of a control's range, from its bound
 INSIDE = 0.995  # of a limit that the head keeps, for rounding and for a vertical that moves under a held command
+RESERVE = 0.15  # of a length or a rate, which a flight that is to be cloned leaves for feedback
 ENGINE_OFF = 1e-3  # a sigmoid never reaches zero, and no engine throttles as deeply as this
 
 
@@ -75,6 +78,45 @@ class ControlSet:
 
 
 @dataclass(frozen=True, eq=False)
+class RateLimited(ControlSet):
+    """One control that changes by at most `rate`, from its value at `rest` before the first command."""
+
+    rate: float
+
+    @property
+    def rest(self) -> float:
+        return min(max(self.controls[0].low, 0.0), self.controls[0].high)
+
+    def head(self, model: "SymbolicModel", scale: Array) -> Iterator[HeadBlock]:
+        yield from super().head(model, scale)
+        yield Rate(INSIDE * self.rate * model.period, *self.controls[0][2:])
+
+    def measures(self, model: "SymbolicModel") -> Iterator[Measure]:
+        ((name, unit, low, high),) = self.controls
+        if (1.0 - INSIDE) * self.rate * model.period < 2.0**-23 * max(-low, high):
+            raise InputError(f"`{name}` may change too little in a period for single precision. Make it a state.")
+        both = [dict(model.by_set(command))[self][0] for command in (model.u, model.previous)]
+        now, before = (choose(hy.gt(u * u, 0.0), u, self.rest) for u in both) if self.rest else both
+        rate, unit = length([now - before]) / model.period, coherent_unit(f"{unit or 1}/s")
+        yield Measure(f"{name}_rate", unit, rate, self.rate, RESERVE * self.rate, along=True, kept=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Vector(ControlSet):
+    """Two or three controls that make a vector, whose length has the bound of each."""
+
+    def saturated(self, commands: Array) -> Flags:
+        return np.asarray(np.linalg.norm(commands, axis=1) >= (1.0 - SATURATED) * self.controls[0].high)
+
+    def head(self, model: "SymbolicModel", scale: Array) -> Iterator[HeadBlock]:
+        yield Ball((1.0 - 2.0 * ROUNDING) * self.controls[0].high, len(self.controls))
+
+    def measures(self, model: "SymbolicModel") -> Iterator[Measure]:
+        (_, unit, _, most), size = self.controls[0], length(dict(model.by_set(model.u))[self])
+        yield Measure(f"{self.name}_length", unit, size, most, RESERVE * most, along=True, kept=True)
+
+
+@dataclass(frozen=True, eq=False)
 class Engine(ControlSet):
     """The model's first controls: a direction of any length, and any throttle. Its efforts are the throttle as a
     vector, then its size.
@@ -93,7 +135,7 @@ class Engine(ControlSet):
     slew_rate: float | None
     ignitions: int | None
     lit_slew_rate: float | None
-    facts: tuple[object, ...]
+    facts: Mapping[str, object]
 
     @staticmethod
     def controls_of(floor: float | None) -> tuple[Control, ...]:
@@ -103,6 +145,10 @@ class Engine(ControlSet):
     @property
     def throttles(self) -> bool:
         return len(self.controls) > 3
+
+    @property
+    def least(self) -> float:
+        return self.floor * (self.thrust * self.duty_cycle)
 
     def efforts(self, command: Sequence[Expression]) -> list[Expression]:
         throttle = command[3] if self.throttles else 1.0
@@ -149,7 +195,7 @@ class Engine(ControlSet):
             yield Measure("arrival_tilt", "rad", angle(direction, site.vertical(model.goal)), most, most)
         if self.floor:
             full = self.thrust * self.duty_cycle
-            asked, least = once(model.u, model.u[3] * full, full), self.floor * full
+            asked, least = once(model.u, model.u[3] * full, full), self.least
             yield Measure("minimum_thrust", self.unit, asked, least, least, along=True, at_least=True, kept=True)
         if site and (most := self.tilt):
             tilt = once(model.u, angle(direction, site.vertical(model.motion.of("position", model.x))))

@@ -34,14 +34,21 @@ class Cutoff:
     near: float  # in gates: a flight that has come this near is arriving
 
 
+def acceleration_at_target(model: SymbolicModel, efforts: list[Array]) -> list[Array]:
+    """In the design model, under each of the efforts."""
+    arguments = np.concatenate([np.where(np.isnan(model.aim), model.start, model.aim), model.nominal_parameters])
+    rates = hy.cfunc(
+        model.motion.of("velocity", model.rates), [*model.x, *model.p, *model.w], opt_level=0, batch_size=1
+    )
+    return [rates(np.append(arguments, effort)) for effort in efforts]
+
+
 @lru_cache(maxsize=8)
 def cutoff_of(model: SymbolicModel) -> Cutoff:
     """The cut-off for a point mass's design model, target, latency and navigation"""
     site, period, mass = model.target, model.period, float(model.start[6:].prod())
     assert site and model.is_point_mass
-    arguments = np.concatenate([np.where(np.isnan(model.aim), model.start, model.aim), model.nominal_parameters])
-    acceleration = hy.cfunc(model.rates[3:6], [*model.x, *model.p, *model.w], opt_level=0, batch_size=1)
-    coast, burning = (acceleration(np.append(arguments, [on, 0.0, 0.0, on])) for on in (0.0, 1.0))
+    coast, burning = acceleration_at_target(model, [np.zeros(4), np.array([1.0, 0.0, 0.0, 1.0])])
     thrust, (position_noise, velocity_noise) = (
         float(np.linalg.norm(burning - coast)) * mass,
         model.noise[:6].reshape(2, 3).max(1),

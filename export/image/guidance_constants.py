@@ -10,8 +10,9 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.network.blocks import Cone, Slew
 from gcnet.core.network.definition import Network
-from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, cutoff_of
+from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, acceleration_at_target, cutoff_of
 from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.target import Site
 from gcnet.export.image.predictor import Predictor, predictor_of
 
 DIVERT_ROOM = 0.1  # the most that navigation errors may add to the distance allowed
@@ -22,11 +23,12 @@ LEAST_TOLERANCE, LEAST_SCALE, LEAST_MASS = 0.25, 2e-3, 0.01  # of a limit at arr
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """The ground through a point mass's target, and the limits of a divert, in SI units with room for errors.
+    """The ground through the `target`, and the limits of a divert, in SI units with room for errors.
 
     A divert needs an altitude of `lowest`, less `per_range` of the distance from the target.
     """
 
+    target: Array
     up: Array
     curvature: float
     reach: float
@@ -37,7 +39,7 @@ class Ground:
 
 @dataclass(frozen=True, eq=False)
 class GuidanceConstants:
-    """`opening` is the command before the first good sample. Only a point mass has a `cutoff` and a `ground`.
+    """`opening` is the command before the first good sample. Only a point mass has a `cutoff`.
 
     An upload must be for the same `full_thrust`, and for the same `engine` where that hash is not zero.
     """
@@ -51,6 +53,7 @@ class GuidanceConstants:
     predictor: Predictor | None
     cutoff: Cutoff | None = None
     ground: Ground | None = None
+    steers: bool = False  # whether the command begins with an engine's
 
     @property
     def patience(self) -> int:
@@ -64,19 +67,29 @@ def _hash(*facts: object) -> int:
     return zlib.crc32(json.dumps(rounded).encode()) or 1
 
 
-def _ground(model: SymbolicModel) -> Ground:
-    mission, problem = model.two_body.mission, model.two_body
-    errors, allowed = mission.dispersions, mission.divert
-    doubt = NOISE_SIGMAS * math.hypot(errors.position_bias, errors.position_noise)
-    last_period = 2.0 * model.period * math.sqrt(allowed.altitude * problem.speed / problem.time)  # of a fast fall
+def _ground(model: SymbolicModel, site: Site) -> Ground:
+    distance, altitude = model.divert_distance, model.divert_altitude
+    doubt = NOISE_SIGMAS * float(np.hypot(model.bias[:3], model.noise[:3]).max())
+    gravity = np.linalg.norm(acceleration_at_target(model, [np.zeros(len(model.w))]))
+    last_period = 2.0 * model.period * math.sqrt(altitude * np.nan_to_num(gravity))  # of a fast fall
     return Ground(
-        up=np.array(problem.vertical(mission.target.position)),
-        curvature=0.0 if mission.dynamics.gravity else 1.0 / problem.length,
-        reach=1.001 * allowed.distance + min(doubt, DIVERT_ROOM * allowed.distance),
-        level=problem.tolerance[0] + doubt,
-        lowest=allowed.altitude - doubt - min(last_period, DIVERT_ROOM * allowed.altitude),
-        per_range=NOISE_SIGMAS * errors.position_bias_per_distance,
+        target=site.position,
+        up=np.array(site.vertical(site.position)),
+        curvature=1.0 / site.radius,
+        reach=1.001 * distance + min(doubt, DIVERT_ROOM * distance),
+        level=site.tolerance[0] + doubt,
+        lowest=altitude - doubt - min(last_period, DIVERT_ROOM * altitude),
+        per_range=NOISE_SIGMAS * model.spread("position_bias_per_distance"),
     )
+
+
+def _actuators(model: SymbolicModel) -> int:
+    """What an upload must match beside the thrust. Stored images hold this hash, so its facts keep their order."""
+    facts: list[object] = [] if model.is_point_mass else [[(control.low, control.high) for control in model.controls]]
+    if engine := model.engine:
+        fact = engine.facts.get
+        facts += [fact("specific_impulse_s"), engine.least, fact("full_thrust_within_m"), fact("thrust_table_m_n_s")]
+    return _hash(*facts)
 
 
 def _opening(network: Network, model: SymbolicModel) -> Array:
@@ -87,18 +100,27 @@ def _opening(network: Network, model: SymbolicModel) -> Array:
     return opening
 
 
-def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceConstants:
-    common = model.finish, model.period, model.latency, _opening(network, model)
-    units = 1 / np.abs(network.scale[: len(model.states)])
+def _least_errors(network: Network, model: SymbolicModel) -> Array:
     limits = np.array([model.tolerance(state.unit) for state in model.states])
     if not model.is_point_mass:
-        bounds = _hash([(control.low, control.high) for control in model.controls])
-        least = np.where(limits > 0, np.minimum(LEAST_TOLERANCE * limits, 0.1 * units), LEAST_SCALE * units)
-        return GuidanceConstants(*common, 0.0, bounds, predictor_of(network, model, least, thruster=False))
-    craft = model.two_body.mission.spacecraft
-    engine = _hash(craft.isp, craft.minimum_thrust, craft.full_thrust_within, craft.thrust_table)
+        units = 1 / np.abs(network.scale[: len(model.states)])
+        return np.where(limits > 0, np.minimum(LEAST_TOLERANCE * limits, 0.1 * units), LEAST_SCALE * units)
     least = np.append(LEAST_TOLERANCE * limits[:6], LEAST_MASS * model.start[6:])
-    if model.finish is Finish.TIME:  # the last command tries to null a distance within one period
+    if model.timed:  # the last command tries to null a distance within one period
         least[:3] = np.minimum(least[:3], limits[3:6] * model.period)
-    predictor, thrust = predictor_of(network, model, least, thruster=True), craft.thrust or craft.acceleration or 0.0
-    return GuidanceConstants(*common, thrust, engine, predictor, cutoff_of(model), _ground(model))
+    return least
+
+
+def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceConstants:
+    return GuidanceConstants(
+        model.finish,
+        model.period,
+        model.latency,
+        _opening(network, model),
+        model.engine.thrust if model.engine else 0.0,
+        _actuators(model),
+        predictor_of(network, model, _least_errors(network, model)),
+        cutoff_of(model) if model.is_point_mass else None,
+        _ground(model, model.target) if model.target and model.motion.position == (0, 1, 2) else None,
+        model.engine is not None,
+    )

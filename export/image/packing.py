@@ -110,7 +110,7 @@ def _block(block: blocks.FeatureBlock | blocks.HeadBlock) -> Words:
         case blocks.Ball(radius, gives):
             counts, constants = (gives, 0), _factors([radius])
         case blocks.Rate(step, low, high):
-            constants = _factors([step, *inside(low, high)])
+            constants = _factors(np.append(step, inside(low, high)))
         case _:
             constants = _factors(np.hstack([[], *vars(block).values()]))
     kind = constant(type(block).__name__.upper())
@@ -150,6 +150,7 @@ def _mission_fields(network: Network, guidance: GuidanceConstants) -> dict[str, 
     fields: dict[str, ArrayLike] = {
         "FULL_THRUST": _floats(guidance.full_thrust),
         "ENGINE": guidance.engine,
+        "THRUSTER": constant("STEERED") * guidance.steers,
         "RULE": constant(RULES[guidance.finish]),
         "PERIOD": _floats(guidance.period),
         "LATENCY": _factors(guidance.latency / guidance.period),
@@ -162,7 +163,7 @@ def _mission_fields(network: Network, guidance: GuidanceConstants) -> dict[str, 
         fields |= {"DELAY": predictor.delay, "SETTLING": predictor.settling}
     if ground := guidance.ground:
         fields |= {name.upper(): _factors(getattr(ground, name)) for name in ("up", "curvature", "reach", "level")}
-        fields |= {"LOWEST": _factors([ground.lowest, ground.per_range])}
+        fields |= {"TARGET": _doubles(ground.target), "LOWEST": _factors([ground.lowest, ground.per_range])}
     return fields | (_cutoff_fields(network, guidance.cutoff, guidance.finish) if guidance.cutoff else {})
 
 

@@ -6,13 +6,14 @@ time at its extreme, and compared with what the flight code would have predicted
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.network.blocks import UNHURRIED
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.export.image.program import Formulas, Program, Recorder, Term
@@ -66,8 +67,8 @@ def _leapfrog(rates: Rates, state: Sequence[Any], span: float, velocities: dict[
 class _Study:
     """Cases of one period, one a column: states in the envelope, each under some command or none."""
 
-    def __init__(self, network: Network, model: SymbolicModel, switched: bool) -> None:
-        self.model, self.switched, self.count = model, switched, len(model.states)
+    def __init__(self, network: Network, model: SymbolicModel) -> None:
+        self.model, self.count = model, len(model.states)
         self.rates = Formulas(model.rates, [*model.x, *model.w, *model.p])
         self.effort = Formulas(model.effort, [*model.u, *model.p])
         self.sensed = Formulas(model.sensed, [*model.x, *model.p, *model.site])
@@ -76,7 +77,7 @@ class _Study:
 
         random = np.random.default_rng(0)
         self.states = np.tile(self._region(network, random), 2)
-        given = network.context(network.offsets(np.zeros((2, CASES, len(network.origin))) + network.origin))
+        given = replace(network.context(np.zeros((2, CASES, len(network.origin)))), periods=UNHURRIED)
         outputs = 4.0 * random.standard_normal((2, CASES, len(network.layers[-1].bias)))
         self.commands, self.earlier = (np.pad(u.T, ((0, 0), (CASES, 0))) for u in network.commands_for(given, outputs))
         self.on = np.repeat([0.0, 1.0], CASES)
@@ -112,7 +113,7 @@ class _Study:
         model, recorder, nominal = self.model, Recorder(self.inputs), self.nominal.tolist()
         state, commands = recorder.inputs[: self.count], recorder.inputs[len(model.inputs) :]
         asked = self.effort.recorded([*commands[: len(model.controls)], *nominal])
-        asked = [w * commands[3] if self.switched else w for w in asked]
+        asked = [w * commands[3] for w in asked] if model.engine and not model.engine.throttles else asked
         gaps = [old - new for old, new in zip(recorder.inputs[-len(asked) :], asked, strict=True)] if model.lag else []
         mean = [new + self.mean * gap for new, gap in zip(asked, gaps, strict=True)] if gaps else asked
 
@@ -212,12 +213,12 @@ def _widths(study: _Study, program: Program, least: Array) -> tuple[Array, bool]
     return np.column_stack([noise, drift, effort, curve]), bool(accurate)
 
 
-def predictor_of(network: Network, model: SymbolicModel, least: Array, *, thruster: bool) -> Predictor:
+def predictor_of(network: Network, model: SymbolicModel, least: Array) -> Predictor:
     """`least` is the error in each state that is tolerated although it is not declared.
 
-    A `thruster` gets the cheapest rule, to keep its step short. Any other model gets the first that is accurate enough.
+    A point mass gets the cheapest rule, to keep its step short. Any other model gets the first that is accurate enough.
     """
-    study = _Study(network, model, switched=thruster and len(model.controls) == 3)
+    study = _Study(network, model)
     velocities = {i: j for i, rate in enumerate(model.rates) for j, x in enumerate(model.x) if rate == x}
 
     def leapfrog(rates: Rates, state: Sequence[Any], span: float) -> list[Any]:
@@ -230,7 +231,7 @@ def predictor_of(network: Network, model: SymbolicModel, least: Array, *, thrust
     assert program is not None
     with np.errstate(all="ignore"):
         widths, accurate = _widths(study, program, least)
-        for reaches in () if thruster else (MIDPOINT, RK4):
+        for reaches in () if model.is_point_mass else (MIDPOINT, RK4):
             if not accurate and (finer := study.program(partial(_runge_kutta, reaches=reaches), exact=True)):
                 program, (widths, accurate) = finer, _widths(study, finer, least)
     clock = [[CLOCK_ERROR * model.period, 0.0, 0.0, 0.0]] * (model.finish is Finish.TIME)

@@ -103,7 +103,9 @@ def figures(mission):
     plain = {key: value for key, value in vars(model).items() if isinstance(value, str | float | int | None)}
     plain |= {"head": model.head(np.ones(8)), "finish": model.finish, "name": None, "two_body": None}
     plain["limits"] = [(each.name, each.unit, each.limit, each.along, each.kept) for each in model.measures]
-    plain["engine"] = vars(model.engine) | {"facts": None}
+    plain["engine"] = vars(model.engine) | {
+        "facts": {key: np.ravel(x).tolist() for key, x in model.engine.facts.items() if x}
+    }
     return [*starts.T, *values, model.aim, *drawn], plain
 
 
@@ -122,7 +124,7 @@ def test_the_shipped_network_flies_the_same_flights(written):
     assert 'tilt="50 deg"' in model.source
     flown = []
     for mission in (run.mission, model):
-        header = export.to_c(run.network(), f"{len(flown)}.h", mission=run.mission)
+        header = export.to_c(run.network(), f"{len(flown)}.h", mission=mission)
         starts, errors = decided_by(mission, draw_normals(mission, seeds), seeds)
         flown.append(fly_block(mission, guidance_of(header, mission), starts, [120.0] * 8, errors=errors))
     assert (np.linalg.norm(flown[0].states[:, :3] - flown[0].sites, axis=1) < 5.0).all()

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from gcnet.core.arrays import Array
+from gcnet.core.symbolic.controls import RateLimited
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, Limit
 from gcnet.ground.teachers.direct.replay import rk4_step
 from gcnet.ground.teachers.direct.translation import Symbolic
@@ -130,18 +131,27 @@ class Transcription:
         symbols = ca.vertcat(*(getattr(self.form, name) for name in values))
         return ca.substitute(ca.SX(expressions), symbols, ca.vertcat(*values.values()))
 
+    def _from_rest(self, control: Symbolic) -> Symbolic:
+        """What to add to the first controls for those before them: a limited rate ramps up from rest at the start."""
+        form, change, last = self.form, ca.SX.zeros(control.numel()), self.form.steering.numel()
+        for each, (place, *_) in form.model.by_set(range(last - len(form.model.controls), last)):
+            if isinstance(each, RateLimited):
+                change[place] = 2.0 * (each.rest - control[place])
+        return change
+
     def _intervals(self, ease: Symbolic) -> _Part:
         form, widths = self.form, np.diff(self.shares)
         time, margin, width, gap, left = (ca.SX.sym(name) for name in ("time", "margin", "width", "gap", "left"))
         first, state, after = (ca.SX.sym(name, form.x.numel()) for name in ("first", "state", "after"))
         before, control = (ca.SX.sym(name, form.v.numel()) for name in ("before", "control"))
+        opens = ca.SX.sym("opens")  # 1 in the first interval
         duration, (per_cost, tightening, smoothing, _) = time * form.time_unit, ca.vertsplit(self._weights)
         reached, cost = self.step(state * form.unit + form.origin, control * form.reach, width * duration)
         values = {
             "x": after * form.unit + form.origin,
             "first": first * form.unit + form.origin,
             "v": control * form.reach,
-            "before": before * form.reach,
+            "before": before * form.reach + opens * self._from_rest(control * form.reach),
             "gap": gap * duration,
             "left": left,
             "margin": margin if self.eased else 0.0,
@@ -155,11 +165,11 @@ class Transcription:
         shared = np.tile([0, 1, *states[0]], (count, 1))
         return _Part(
             ca.vertcat(time, margin, first, state, after, before, control),
-            ca.vertcat(width, gap, left),
+            ca.vertcat(width, gap, left, opens),
             objective,
             ca.vertcat(after - (reached - form.origin) / form.unit, rows),
             np.hstack([shared, states[:-1], states[1:], controls[earlier], controls]),
-            np.column_stack([widths, 0.5 * (widths + widths[earlier]), 1.0 - self.shares[1:]]),
+            np.column_stack([widths, 0.5 * (widths + widths[earlier]), 1.0 - self.shares[1:], np.arange(count) == 0]),
         )
 
     def _ends(self, ease: Symbolic) -> _Part:
