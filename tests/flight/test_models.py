@@ -12,7 +12,7 @@ from support.models import FOLDER, double_integrator, edited
 from support.random_networks import guidance_network
 
 from gcnet import core, export, ground
-from gcnet.core import InputError, open_run
+from gcnet.core import InputError, NoSolutionError, open_run
 from gcnet.core.mission.building import model_of
 from gcnet.onboard.image import Status
 from gcnet.sim.controllers.compiled import CompiledGuidance
@@ -82,6 +82,20 @@ def test_an_engine_in_a_larger_model_is_predicted_and_is_off_after_the_cut_off(c
     assert np.linalg.norm(first[:3]) == pytest.approx(1.0) and last.burn == 0
     if model.engine.throttles:
         assert first[3] >= 0.2 and last.values[3:, 0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("sideways", ['"Fx Fy": Ball("2 N")', '"F": Thrust("2 N")'])
+def test_the_optimum_ramps_up_from_rest_and_is_as_short_as_a_rate_allows(sideways):
+    """From 0.3 N at 0.3 N/s under a weight of 1 N, no flight comes to rest after 6 s with a drop of under 2.6 m."""
+    changes = {'"Fx Fy": Ball("1 N")': sideways, "AtMost, ": "AtMost, Thrust, ", "u.Fz]": "u.Fz - 1]"}
+    changes |= {'"-1 N", "1 N", rate="1 N/s"': '"0.3 N", "2 N", rate="0.3 N/s"', '"0.2 m"': '"1 cm"'}
+    changes |= {', "0.2 m/s"),\n': ', "2 mm/s"),\n'}
+    if "Thrust" in sideways:
+        changes |= {"u.Fx, u.Fy": "u.F[:2]", "norm(*u)": "norm(u.F_size, u.Fz)"}
+    reference = ground.solve(edited(FOLDER / "drifter.py", changes | {'Between("2 m", "3 m")': "2.7"}))
+    assert np.abs(reference.commands[:, -1] - (0.3 + 0.3 * reference.times))[reference.times < 2.0].max() < 0.03
+    with pytest.raises(NoSolutionError, match="Fz_rate"):
+        ground.solve(edited(FOLDER / "drifter.py", changes | {'Between("2 m", "3 m")': "2.5"}))
 
 
 def test_a_length_and_a_rate_hold_in_the_optimum_and_in_the_flights_of_a_trained_network(tmp_path):

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.controls import Control
+from gcnet.core.symbolic.controls import Control, RateLimited
 from gcnet.core.symbolic.symbols import Expression
 from gcnet.ground.teachers.direct.formulation import RESERVE, Flight, Formulation, Limit
 from gcnet.ground.teachers.direct.translation import Symbolic
@@ -15,7 +15,6 @@ from gcnet.ground.teachers.direct.translation import Symbolic
 class Actuators:
     """Controls that are each within their own bounds. The solver varies `u`, which begins with the `steering`."""
 
-    restated: Sequence[str] = ()  # the measures whose place `path` and `end` take
     looseness: Symbolic = 0.0
 
     def __init__(self, form: Formulation, controls: Sequence[Control]) -> None:
@@ -25,6 +24,9 @@ class Actuators:
         self.reach, self.middle, self._bounds = np.maximum(-low, high), 0.5 * (low + high), (low, high)
         shares, reserve = (self.u - low) / (high - low), RESERVE * form.margin
         self.reserves = ca.vertcat(1.0 - shares - reserve, shares - reserve * np.where(low == 0.0, 0.0, 1.0))
+        own = dict(zip(controls, ca.vertsplit(self.u), strict=False))
+        self.paced = {each: own[each.controls[0]] for each in form.model.control_sets if isinstance(each, RateLimited)}
+        self.restated = [f"{each.name}_rate" for each in self.paced]  # the measures whose place `path` and `end` take
 
     def efforts(self, u: Sequence[Expression]) -> list[Expression]:
         return list(u)
@@ -33,7 +35,20 @@ class Actuators:
         return list(u)
 
     def path(self) -> Iterator[Limit]:
-        return iter(())
+        """A rate as two linear limits, since a rounded corner would be wider than all that a period allows."""
+        form = self.form
+        for each, u in self.paced.items():
+            most, change = (
+                each.rate * form.gap * (1.0 - RESERVE * form.margin),
+                u - ca.substitute(u, form.v, form.before),
+            )
+            ((name, _, low, high),) = each.controls
+            yield from (Limit(f"{name}_rate", (most + side * change) / (high - low)) for side in (-1.0, 1.0))
+
+    def from_rest(self) -> Symbolic:
+        """What to add to the first interval's `v` for its `before`, so that a limited rate ramps up from the start."""
+        ramps = (ca.jacobian(self.form.v, u) * (2.0 * (each.rest - u)) for each, u in self.paced.items())
+        return sum(ramps, ca.SX.zeros(self.form.v.numel()))
 
     def end(self) -> Iterator[Limit]:
         return iter(())

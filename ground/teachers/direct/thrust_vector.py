@@ -43,7 +43,7 @@ class ThrustVector(Actuators):
         above_the_floor = self.slack - engine.floor - 0.5 * reserve * bool(engine.floor)
         self.reserves = ca.vertcat(1.0 - reserve - self.slack, above_the_floor, self.reserves)
         stated = engine.floor, engine.tilt, engine.slew_rate, engine.arrival_tilt
-        self.restated = list(compress(("minimum_thrust", "tilt", "slew", "arrival_tilt"), stated))
+        self.restated += list(compress(("minimum_thrust", "tilt", "slew", "arrival_tilt"), stated))
         # In a coast, the direction T/Γ that a slew limit bounds swings with the least change of either.
         form.starts_warm = not engine.slew_rate or self.least > LEAST_SLACK
 
@@ -64,6 +64,7 @@ class ThrustVector(Actuators):
 
     def path(self) -> Iterator[Limit]:
         form, engine, eased = self.form, self.engine, 1.0 - PATH_RESERVE * self.form.margin
+        yield from super().path()
         yield Limit("", 2.0 * self.looseness)
         if engine.tilt:
             vertical = ca.vertcat(*self._vertical(ca.vertsplit(form.x)))

@@ -15,7 +15,6 @@ import numpy as np
 from scipy import sparse
 
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.controls import RateLimited
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, Limit
 from gcnet.ground.teachers.direct.replay import rk4_step
 from gcnet.ground.teachers.direct.translation import Symbolic
@@ -131,14 +130,6 @@ class Transcription:
         symbols = ca.vertcat(*(getattr(self.form, name) for name in values))
         return ca.substitute(ca.SX(expressions), symbols, ca.vertcat(*values.values()))
 
-    def _from_rest(self, control: Symbolic) -> Symbolic:
-        """What to add to the first controls for those before them: a limited rate ramps up from rest at the start."""
-        form, change, last = self.form, ca.SX.zeros(control.numel()), self.form.steering.numel()
-        for each, (place, *_) in form.model.by_set(range(last - len(form.model.controls), last)):
-            if isinstance(each, RateLimited):
-                change[place] = 2.0 * (each.rest - control[place])
-        return change
-
     def _intervals(self, ease: Symbolic) -> _Part:
         form, widths = self.form, np.diff(self.shares)
         time, margin, width, gap, left = (ca.SX.sym(name) for name in ("time", "margin", "width", "gap", "left"))
@@ -151,7 +142,7 @@ class Transcription:
             "x": after * form.unit + form.origin,
             "first": first * form.unit + form.origin,
             "v": control * form.reach,
-            "before": before * form.reach + opens * self._from_rest(control * form.reach),
+            "before": before * form.reach + opens * self._in_si(form.actuators.from_rest(), v=control * form.reach),
             "gap": gap * duration,
             "left": left,
             "margin": margin if self.eased else 0.0,
