@@ -15,7 +15,7 @@ SET_UP = re.compile(
     rf"^(\w+=\S+ )*(make ({'|'.join(TARGETS)})|(\.venv/bin/)?(pip|pytest)|git|sudo|\.ci/run)( .*)?$", re.MULTILINE
 )
 RUN = ("sh", "python")
-SHOWN = ("text", "toml", "c", "json", "csv", "xml", "mermaid")
+SHOWN = ("text", "toml", "c", "json", "csv", "xml", "mermaid", "diff")
 
 
 @dataclass(frozen=True)
