@@ -125,11 +125,17 @@ def limits_of(problem: Problem) -> tuple[Mapping[str, parts.AtMost], Mapping[str
         at_end["dry_mass"] = parts.AtLeast(
             lambda s: s.m, f"{dry!r} kg", margin=shown(0.05 * (problem.mass - dry), "kg")
         )
-    lowest = mission.requirements.minimum_radius
-    if lowest := mission.objective.minimum_radius if lowest is None else lowest:
-        ends = min(math.hypot(*mission.start.position), math.hypot(*mission.target.position))
+    planned, stated = mission.objective.minimum_radius, mission.requirements.minimum_radius
+    ends = min(math.hypot(*mission.start.position), math.hypot(*mission.target.position))
+
+    def above(lowest: float, judged: bool) -> parts.AtMost:
         margin = shown(np.clip(ends - lowest, tolerance, 20.0 * tolerance), "m")
-        along["minimum_radius"] = parts.AtLeast(lambda s: parts.norm(s["x y z"]), f"{lowest!r} m", margin=margin)
+        return parts.AtLeast(lambda s: parts.norm(s["x y z"]), f"{lowest!r} m", margin=margin, judged=judged)
+
+    if required := planned if stated is None else stated:
+        along["minimum_radius"] = above(required, judged=True)
+    if planned > required:
+        along["objective_minimum_radius"] = above(planned, judged=False)
     if speed := mission.constraints.speed:
         along["speed"] = parts.AtMost(
             lambda s: parts.norm(s["vx vy vz"]), f"{speed!r} m/s", margin=shown(0.05 * speed, "m/s")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import heyoka as hy
@@ -49,12 +49,16 @@ class Count:
 
 @dataclass(frozen=True)
 class AtMost:
-    """A flight fails if `value` is above `limit`. Training is at ease a `margin` inside it, which gcnet can derive."""
+    """A flight fails if `value` is above `limit`. Training is at ease a `margin` inside it, which gcnet can derive.
+
+    A limit that is not `judged` shapes the optimal flights and training, and fails no flight.
+    """
 
     value: Function | Total | Count
     limit: Quantity
     _: KW_ONLY
     margin: Quantity | None = None
+    judged: bool = True
 
     def measure(self, model: "DeclaredModel", name: str, along: bool) -> Measure:
         """Its margin is None where that is still to be derived."""
@@ -65,13 +69,13 @@ class AtMost:
         if isinstance(self.value, Total | Count) and (along or (at_least and isinstance(self.value, Count))):
             raise InputError("limits a Total or a Count, which belongs under `at_end`. A Count takes only AtMost.")
         if isinstance(self.value, Count):
-            return counted(name, *_rises(model, self.value.when), limit)
+            return replace(counted(name, *_rises(model, self.value.when), limit), judged=self.judged)
         if isinstance(self.value, Total):
             value, margin = hy.expression(f"total_{len(model.totals)}"), margin or TOTAL_MARGIN * abs(limit) or 1.0
             model.totals[value] = expression_of(model.of_efforts(self.value.rate))
         elif not uses([value := expression_of(model.of_commands(self.value))], [*model.x, *model.u]):
             raise InputError("depends on no state or control, so no flight can change it. Check its function.")
-        return Measure(name, unit, value, limit, margin, along, at_least)
+        return Measure(name, unit, value, limit, margin, along, at_least, judged=self.judged)
 
 
 @dataclass(frozen=True)
