@@ -38,12 +38,13 @@ def mended(transcription: Transcription, flight: Flight, terms: Terms) -> Flight
     """The solution `flight`, or one close to it, that its replay bears out. None if there is none.
 
     A broken limit is first tightened at the nodes beside the breach, which needs no new program. Where that is dear
-    or helps little, the mesh is refined there.
+    or helps little, the mesh is refined there, but not to beyond twice its size for a flight that would already do.
     """
     form, aim, most_nodes = transcription.form, transcription.drift, len(flight.times) + MOST_ADDED
     terms, most_drift = replace(terms, tightening=flight.tightening), max(aim, MOST_DRIFT)
     found, floors, was_cut = replay(form, flight, terms.waived), np.zeros(()), False
     sound: Flight | None = None  # the last that would do
+    doubled = 2 * len(flight.times)
     for _ in range(ROUNDS):
         if found.drift <= most_drift and not found.breaches.any():
             sound = flight
@@ -62,6 +63,8 @@ def mended(transcription: Transcription, flight: Flight, terms: Terms) -> Flight
                     continue
                 if after.drift <= most_drift and not after.breaches.any():
                     sound = backed
+            if sound and guess and len(guess.times) > doubled:
+                break
         if not guess or not (solved := solved_on_its_mesh(transcription.like, form, guess, terms)):
             break
         transcription, flight = solved
