@@ -12,8 +12,8 @@ from gcnet import ground
 from gcnet.core import InputError
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.parsing.text import nearest, quoted
-from gcnet.ground.presets import suits_neural_ode
 from gcnet.ground.settings import Preset, Settings
+from gcnet.ground.teachers.choice import shooting_form
 
 DIRECTLY_SOLVED_FLIGHTS = 24  # each is compared with its optimum, which takes the direct solver up to a second
 Flights = Annotated[int, Field(ge=1, le=1_000_000)]
@@ -67,7 +67,7 @@ class Options(BaseModel):
     def settings(self, mission: AnyMission) -> RunSettings:
         """The preset for `mission`, with the changes applied."""
         tables = RunSettings().model_dump() | ground.preset(self.preset, mission, scale=self.scale).model_dump()
-        if not suits_neural_ode(mission):
+        if not shooting_form(mission):
             tables["simulation"]["flights"] = DIRECTLY_SOLVED_FLIGHTS
         for key, value in self.changes.items():
             table, name = key.split(".")

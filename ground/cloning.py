@@ -8,15 +8,16 @@ from gcnet.core.errors import MissingToolError
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress, silent
-from gcnet.ground.presets import is_ideal, preset, suits_neural_ode
+from gcnet.ground.presets import is_ideal, preset
 from gcnet.ground.settings import TrainingSettings
+from gcnet.ground.teachers.choice import shooting_form
 from gcnet.ground.teachers.dataset import Dataset
 from gcnet.ground.training.cloning import clone_commands
 
 
 def _clones_costates(mission: AnyMission, settings: TrainingSettings) -> bool:
     """Only an ideal mission, or the paper's loss, has a use for a clone that is as sharp as its extremals."""
-    return is_ideal(mission) or (suits_neural_ode(mission) and settings.loss == "cosine")
+    return is_ideal(mission) or bool(shooting_form(mission) and settings.loss == "cosine")
 
 
 def need_torch(mission: AnyMission | None = None, settings: TrainingSettings | None = None) -> None:

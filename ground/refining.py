@@ -14,9 +14,9 @@ from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.neural_ode.refinement.loop import refine_arrival
-from gcnet.ground.presets import is_ideal, preset, suits_neural_ode, whole_flights_preset
+from gcnet.ground.presets import is_ideal, preset, whole_flights_preset
 from gcnet.ground.settings import RefinementSettings
-from gcnet.ground.teachers.choice import generate
+from gcnet.ground.teachers.choice import generate, shooting_form
 from gcnet.ground.training.cloning import clone_commands
 from gcnet.ground.training.closed_loop import refine_on_flights
 from gcnet.ground.training.rollouts import Rollouts
@@ -36,7 +36,7 @@ def check_fits(network: Network, mission: AnyMission) -> None:
 def _first_optimiser(network: Network, reference: Reference, asked: str) -> str:
     """The Neural ODE's optimisers need costates, and a network of the paper's form."""
     mission = reference.mission
-    if not (suits_neural_ode(mission) and reference.has_costates) or not network.paper_form:
+    if not (shooting_form(mission) and reference.has_costates) or not network.paper_form:
         return "whole-flights"
     if asked == "auto":
         return "levenberg-marquardt" if is_ideal(mission) else "whole-flights"

@@ -52,8 +52,8 @@ class Reference:
         """In the unit of the model's `cost`."""
         if self.stated_cost is not None:
             return self.stated_cost
-        if isinstance(self.mission, Mission) and self.mission.objective.minimize == "propellant":
-            return (self.mission.spacecraft.mass or 0.0) - (self.final_mass or 0.0)
+        if self.final_mass is not None and model_of(self.mission).cost.name != "time":
+            return float(self.states[0, -1]) - self.final_mass
         return self.time_of_flight
 
     def objection_to(self, root: Root) -> str:

@@ -208,6 +208,11 @@ class SymbolicModel:
         return needed
 
     @property
+    def spends_propellant(self) -> bool:
+        """Whether what a flight and its optimum spend is counted in propellant, and not in another cost."""
+        return bool(self.motion.mass) and (self.cost.name == "time" or self.cost.unit == "kg" or self.needs_optimum)
+
+    @property
     def needs_optimum(self) -> bool:
         """Whether a limit is relative to what the optimal flight from the same start spends."""
         return uses([each.value for each in self.measures], [self.optimum])

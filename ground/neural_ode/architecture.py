@@ -8,7 +8,7 @@ from gcnet.core.network.blocks import thrust_blocks
 from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.settings import TrainingSettings
-from gcnet.ground.teachers.dataset import input_origin, input_unit
+from gcnet.ground.teachers.indirect.examples import input_origin, input_unit
 from gcnet.ground.teachers.indirect.families import Arrivals
 
 

@@ -13,11 +13,11 @@ from gcnet.core.arrays import Array
 from gcnet.core.errors import NoSolutionError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.schema import Constraints, Divert, Mission
-from gcnet.core.mission.terrain import ground_level
-from gcnet.core.mission.two_body import problem_of
+from gcnet.core.mission.two_body import Problem
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.core.starts.definition import Starts
+from gcnet.core.symbolic.controls import Engine
 from gcnet.ground.settings import GenerationSettings
 from gcnet.ground.teachers.dataset import Dataset
 from gcnet.ground.teachers.direct import generation as direct_generation
@@ -29,29 +29,34 @@ SKIMMING = 0.1  # of the miss allowed: a flight that is this low has been bent b
 SAME_COST = 1.01
 
 
+def shooting_form(mission: AnyMission) -> Problem | None:
+    """The model's two-body form, if it has one and no limit that shooting cannot hold."""
+    problem: Problem | None = model_of(mission).two_body
+    return problem if problem and problem.suits_shooting else None
+
+
 @checked
 def solve(mission: AnyMission, *, seed: int = 0, progress: Progress = silent) -> Reference:
     """Find the optimal flight from the mission's nominal start, with no guess from the user.
 
     Raises `NoSolutionError`, with the likely cause, where there is none.
     """
-    near = None
-    if isinstance(mission, Mission):
-        if problem_of(mission).suits_shooting:
-            return _shot_or_bent(mission, seed, progress)
-        if mission.dynamics.mu and not mission.target.touchdown:
-            # A flight in orbit has many local optima, and shooting is the better search among them.
-            with suppress(NoSolutionError):
-                near = solving.solve(_unconstrained(mission), seed=seed, progress=progress)
-                if _only_a_slack_slew_limit(mission, near):
-                    return replace(near, mission=mission)
+    if problem := shooting_form(mission):
+        return _shot_or_bent(problem.mission, seed, progress)
+    near, problem = None, model_of(mission).two_body
+    if problem and problem.mission.dynamics.mu and not problem.mission.target.touchdown:
+        # A flight in orbit has many local optima, and shooting is the better search among them.
+        with suppress(NoSolutionError):
+            near = solving.solve(_unconstrained(problem.mission), seed=seed, progress=progress)
+            if _only_a_slack_slew_limit(problem.mission, near):
+                return replace(near, mission=mission)
     return direct_solving.solve(mission, near=near, progress=progress)
 
 
 def _shot_or_bent(mission: Mission, seed: int, progress: Progress) -> Reference:
     """Shooting can only reject an extremal that passes under a site's ground. The direct solver bends a path there."""
-    problem, shoot = problem_of(mission), partial(solving.solve, mission, seed=seed, progress=progress)
-    if (level := ground_level(problem)) is None or not problem.lands or mission.objective.revolutions is not None:
+    site, shoot = model_of(mission).target, partial(solving.solve, mission, seed=seed, progress=progress)
+    if not (site and site.lands) or site.ground is None or mission.objective.revolutions is not None:
         return shoot()
     try:
         bent = direct_solving.solve(mission, progress=progress)
@@ -61,9 +66,9 @@ def _shot_or_bent(mission: Mission, seed: int, progress: Progress) -> Reference:
         with suppress(NoSolutionError):
             return shoot()
         raise
-    positions, tolerance = bent.states[:, :3], problem.tolerance[0]
-    away = np.linalg.norm(positions - mission.target.position, axis=1) > 2.0 * tolerance
-    if (problem.altitude(positions[away].T) > level + SKIMMING * tolerance).all():
+    positions, tolerance = bent.states[:, :3], site.tolerance[0]
+    away = np.linalg.norm(positions - site.position, axis=1) > 2.0 * tolerance
+    if (site.altitude(positions[away].T) > site.ground + SKIMMING * tolerance).all():
         with suppress(NoSolutionError):
             if (shot := shoot()).cost < SAME_COST * bent.cost:
                 return shot
@@ -75,7 +80,7 @@ def _only_a_slack_slew_limit(mission: Mission, free: Reference) -> bool:
     limit, directions = mission.constraints.slew_rate, free.commands[:, :3]
     rest = mission.model_copy(update={"constraints": mission.constraints.model_copy(update={"slew_rate": None})})
     turns = np.arccos(np.clip((directions[1:] * directions[:-1]).sum(axis=1), -1.0, 1.0))
-    return bool(limit and problem_of(rest).suits_shooting and (turns < 0.5 * limit * np.diff(free.times)).all())
+    return bool(limit and (turns < 0.5 * limit * np.diff(free.times)).all() and shooting_form(rest))
 
 
 def _unconstrained(mission: Mission) -> Mission:
@@ -108,16 +113,15 @@ def generate(
 def optimum_of(reference: Reference, *, progress: Progress = silent) -> Callable[[Array], tuple[Array, Array]]:
     """For `sim.verify`: gives the optimal time of flight and propellant from each start, NaN where none is found.
 
-    For a user's model, its cost takes the place of the propellant.
+    For a model with no mass, or a cost that is neither time nor propellant, its cost takes the place of the propellant.
     """
     if reference.has_costates:
         return optima.optimum_of(reference, progress=progress)
 
     def optimum(states: Array) -> tuple[Array, Array]:
         times, costs, ends = direct_optima.solve_from(reference, states, progress=progress)
-        if reference.final_mass is not None:
-            return times, states[:, -1] - ends[:, -1]
-        return times, np.full(len(times), np.nan) if isinstance(reference.mission, Mission) else costs
+        model = model_of(reference.mission)
+        return times, (states - ends)[:, model.motion.mass[0]] if model.spends_propellant else costs
 
     return optimum
 
@@ -127,11 +131,10 @@ def margin_propellant(reference: Reference) -> float | None:
     """The kilograms that designing for less than the full thrust costs the optimal flight; None without a margin."""
     if reference.has_costates:
         return optima.margin_propellant(reference)
-    mission = reference.mission
-    if isinstance(mission, Mission) and reference.final_mass and problem_of(mission).design_share < 1.0:
-        craft = mission.spacecraft.model_copy(update={"design_thrust": None})
+    engine, *others = model_of(reference.mission).control_sets
+    if isinstance(engine, Engine) and engine.design < 1.0 and reference.final_mass and not others:
         with suppress(NoSolutionError):
-            stronger = direct_solving.solve(mission.model_copy(update={"spacecraft": craft}), near=reference)
+            stronger = direct_solving.solve(reference.mission, near=reference, strength=1.0 / engine.design)
             return (stronger.final_mass or reference.final_mass) - reference.final_mass
     return None
 
@@ -160,7 +163,7 @@ def complete_starts(reference: Reference, starts: Starts, *, progress: Progress 
         return starts
     stated = starts.time_of_flight
     times, costs, ends = direct_optima.solve_from(reference, starts.states, time_to_go=stated, progress=progress)
-    masses = None if reference.final_mass is None else ends[:, -1]
+    masses = next(iter(model_of(reference.mission).motion.of("mass", list(ends.T))), None)
     return Starts(
         starts.states,
         np.nan_to_num(times, nan=reference.time_of_flight) if stated is None else stated,

@@ -26,10 +26,8 @@ from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array, Floats
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import model_of
-from gcnet.core.mission.two_body import Problem, problem_of
 from gcnet.core.reference.definition import Reference
 from gcnet.core.system.files import replacing
-from gcnet.ground.teachers.indirect.pontryagin import canonical_of
 
 FORMAT_VERSION = 2
 SPLITS = ("training", "validation", "test")
@@ -37,15 +35,6 @@ LABELS = 4
 CHUNK_TRAJECTORIES = 64
 HEADER_BYTES, INDEX_BYTES_PER_CHUNK = 2**17, 256  # well above what HDF5 takes
 PHYSICS = ("dynamics", "spacecraft", "target", "objective")
-
-
-def input_origin(problem: Problem) -> Array:
-    """The target at the start mass, with no time to go, in scaled units."""
-    return np.array([*problem.target, *[1.0] * problem.has_mass, *[0.0] * problem.fixed_time])
-
-
-def input_unit(problem: Problem) -> Array:
-    return np.array([*problem.state_unit, *[problem.time] * problem.fixed_time])
 
 
 def example_origin(reference: Reference) -> Array:
@@ -56,17 +45,6 @@ def example_origin(reference: Reference) -> Array:
 
 def _physics(reference: Reference) -> str:
     return reference.mission.digest(*PHYSICS, *() if reference.has_costates else ("constraints",))
-
-
-def examples_of(reference: Reference, paths: Array, times_to_go: Array) -> Floats:
-    """The rows that a data set holds for extremal states along the last axis of `paths`."""
-    problem = problem_of(reference.mission)
-    control = canonical_of(problem).control(np.moveaxis(paths, -1, 0), reference.smoothing)
-    examples = np.empty((*paths.shape[:-1], problem.inputs + LABELS), np.float32)
-    examples[..., : problem.states] = paths[..., : problem.states] - input_origin(problem)[: problem.states]
-    examples[..., problem.states : problem.inputs] = times_to_go[..., None]
-    examples[..., problem.inputs :] = np.moveaxis(control[[0, 1, 2, 4]], 0, -1)
-    return examples
 
 
 def _known(split: str) -> str:
@@ -142,7 +120,7 @@ class DatasetWriter(ExitStack):
         self._path = Path(path or Path(str(self._temporary), "dataset.h5"))
         self._reference, self._points, self._expected = reference, points, trajectories
         self._layout = {} if reference.has_costates else {"origin": example_origin(reference).tolist()}
-        self._row = (points, len(self._layout.get("origin", ())) or problem_of(reference.mission).inputs + LABELS)
+        self._row = (points, len(self._layout.get("origin", ())) or len(model_of(reference.mission).inputs) + LABELS)
         self._written = self._reserved_bytes = 0
         self.summary: dict[str, Any] = {}
 

@@ -11,8 +11,6 @@ from threadpoolctl import threadpool_limits
 from gcnet.core.arrays import Array, Floats
 from gcnet.core.errors import NoSolutionError
 from gcnet.core.mission.building import model_of
-from gcnet.core.mission.two_body import problem_of
-from gcnet.core.network.activations import sigmoid
 from gcnet.core.network.blocks import UNHURRIED, Context, Previous, command_of, dot
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.progress import Progress
@@ -20,8 +18,8 @@ from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import HEYOKA, symbols
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import TrainingSettings
-from gcnet.ground.teachers.dataset import LABELS, Dataset, input_origin, input_unit
-from gcnet.ground.teachers.indirect.switching import switch_gain
+from gcnet.ground.teachers.dataset import Dataset
+from gcnet.ground.teachers.indirect.examples import as_commands
 from gcnet.ground.training.mlp import Kernel
 from gcnet.ground.training.shaping import shaped_network
 from gcnet.ground.training.soap import Soap
@@ -30,22 +28,16 @@ from gcnet.ground.training.weights import as_matrices, flat_weights, layer_shape
 MOST_EXAMPLES, JUDGED_EXAMPLES = 500_000, 8_192
 INSIDE = 0.94  # of a command's range: at its very ends, the head's slope would leave refinement nothing to pull on
 ROUNDING = 0.1  # errors below this many standard deviations of a command count squared, and larger ones linearly
-SWITCH_SOFTENING = 0.25
 CALM = 1e-4  # the price of large outputs
 WARM_UP, REPORTS = 100, 20
 
 
 def demonstrations(dataset: Dataset, split: str, most: int) -> tuple[Array, Array]:
-    """Rows of inputs and commands. An extremal's throttle is rounded off, since a step has no slope to refine."""
+    """Rows of inputs and commands."""
     trajectories = max(most // dataset.points, 1)
     if dataset.has_commands:
         return dataset.demonstrations(split, 0, trajectories)
-    problem = problem_of(dataset.reference.mission)
-    examples = dataset.read(split, 0, trajectories).reshape(-1, problem.inputs + LABELS).astype(float)
-    inputs, commands = np.split(examples, [problem.inputs], axis=1)
-    gain = SWITCH_SOFTENING * switch_gain(dataset.reference)
-    commands[:, 3] = problem.design_share * (sigmoid(-gain * commands[:, 3]) if problem.throttled else 1.0)
-    return (inputs + input_origin(problem)) * input_unit(problem), commands[:, : problem.commands]
+    return as_commands(dataset.reference, dataset.read(split, 0, trajectories))
 
 
 def _with_layers(blank: Network, settings: TrainingSettings, random: np.random.Generator) -> Network:

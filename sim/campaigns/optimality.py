@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import heyoka as hy
 import numpy as np
 import scipy  # which loads its large `stats` only when that is used
 
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.building import model_of
-from gcnet.core.mission.schema import Mission
-from gcnet.core.mission.two_body import problem_of
 from gcnet.sim.campaigns.requirements import judge
 from gcnet.sim.flight.batches import Batch
 from gcnet.sim.flight.dispersions import no_errors
@@ -46,18 +45,18 @@ def _extra(flown: Arrivals) -> Array:
 def _allowance(flown: Arrivals) -> Array:
     """The fraction of each optimum that a sound flight may save.
 
-    The optimum of a user's model already uses its tolerances. That of a mission file ends on the very target.
+    That of a point mass ends on the very target. Any other already uses its tolerances.
     """
-    if not isinstance(flown.mission, Mission):
+    model = model_of(flown.mission)
+    if not (model.is_point_mass and model.engine and model.target):
         return np.full(len(flown), SOLVER_ERROR)
-    problem, craft = problem_of(flown.mission), flown.mission.spacecraft
-    if problem.design_share < 1.0:  # flights have more thrust than their optimum, so it is no bound
+    if model.engine.design < 1.0 or (model.motion.mass and not model.spends_propellant):  # then no bound is known
         return np.full(len(flown), np.inf)
-    (position, velocity), times = problem.tolerance, flown.optimal_times
-    if craft.isp:
-        needed = craft.isp * craft.g0 * flown.optimal_spent / problem.mass
-    else:
-        needed = (craft.acceleration or 0.0) * times
+    slopes = [hy.diff(model.rates[3], model.w[0]), -hy.diff(model.rates[-1], model.w[3])]
+    values = np.r_[model.start, model.nominal_parameters, 1.0, 0.0, 0.0, 1.0]
+    push, flow = hy.cfunc(slopes, [*model.x, *model.p, *model.w], opt_level=0)(values)
+    (position, velocity), times = model.target.tolerance, flown.optimal_times
+    needed = push * (flown.optimal_spent / flow if flow else times)
     with np.errstate(divide="ignore"):  # the speed to be gained or lost within the tolerances, over that needed
         return np.asarray(SOLVER_ERROR + (velocity + 4.0 * position / times) / needed)
 

@@ -85,8 +85,8 @@ def nominal_batch(mission: AnyMission, controller: Controller, starts: Starts, s
     durations = np.where(np.isnan(optimal), model.duration or np.nan, optimal)
     check_starts(model, starts.states, durations)
     overrun = (model.longest(durations) - durations) * (to_end or model.finish is Finish.EVENT)
-    spent = unknown if starts.cost is None or model.is_point_mass else starts.cost
-    if model.motion.mass and starts.final_mass is not None:
+    spent = unknown if starts.cost is None or model.spends_propellant else starts.cost
+    if model.spends_propellant and starts.final_mass is not None:
         spent = starts.states[:, model.motion.mass[0]] - starts.final_mass
     optima, errors = np.column_stack([optimal, spent]), no_errors(mission, len(starts))
     return Batch(

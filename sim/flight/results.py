@@ -59,7 +59,7 @@ class Arrivals:
     durations: Array
     optimal_times: Array
     costs: Array
-    optimal_spent: Array  # the optimum's propellant or, where the model has none, its cost
+    optimal_spent: Array  # the optimum's propellant where the model `spends_propellant`, and otherwise its cost
     endings: Integers
     values: Array
     shares: Array
@@ -155,16 +155,18 @@ class Arrivals:
 
     @property
     def optimal_propellant(self) -> Array:
-        return np.where(np.isnan(self.propellant), np.nan, self.optimal_spent)
+        return np.where(model_of(self.mission).spends_propellant, self.optimal_spent, np.nan)
 
     @property
     def extra_propellant(self) -> Array:
         """As a fraction of the optimum."""
-        return self.propellant / np.where(self.optimal_spent > 0, self.optimal_spent, np.nan) - 1.0
+        return self.propellant / np.where(self.optimal_spent > 0, self.optimal_propellant, np.nan) - 1.0
 
     @property
     def optimal_costs(self) -> Array:
-        return self.optimal_times if model_of(self.mission).cost == ("time", "s") else self.optimal_spent
+        if (model := model_of(self.mission)).cost == ("time", "s"):
+            return self.optimal_times
+        return np.where(model.spends_propellant and model.cost.unit != "kg", np.nan, self.optimal_spent)
 
     @property
     def extra_cost(self) -> Array:

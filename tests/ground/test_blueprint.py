@@ -1,6 +1,6 @@
 from support.solver_missions import grazing_reference, shipped_reference
 
-from gcnet.ground.teachers.indirect.switching import switch_gain
+from gcnet.ground.teachers.indirect.examples import switch_gain
 
 
 def test_a_switch_that_barely_happens_does_not_set_the_throttles_gain():

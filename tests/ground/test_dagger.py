@@ -11,7 +11,8 @@ from gcnet.core.network.definition import Layer
 from gcnet.ground.neural_ode.dagger.expert import consult, states_along
 from gcnet.ground.neural_ode.dagger.retraining import paper_losses, relearn
 from gcnet.ground.neural_ode.refinement.neural_ode import fly_smooth
-from gcnet.ground.teachers.dataset import LABELS, input_origin, input_unit
+from gcnet.ground.teachers.dataset import LABELS
+from gcnet.ground.teachers.indirect.examples import input_origin, input_unit
 from gcnet.ground.teachers.indirect.families import Arrivals
 
 SHORT = ground.DaggerSettings(

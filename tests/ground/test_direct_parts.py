@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from support.landers import lander
 from support.models import FOLDER, edited
+from support.solver_missions import changed, shipped_reference
 
 from gcnet import ground
 from gcnet.core.mission.file import load_model
 from gcnet.core.reference.file import load_reference, save_reference
+from gcnet.ground.teachers.direct.solving import solve as solve_directly
 from gcnet.ground.teachers.direct.teaching import teacher_of
 
 HOPPER = """
@@ -27,7 +29,7 @@ model = Model(
     starts=lambda draw: [draw.uniform(90, 110), 0, 400, -10, 0, -30, 1000{start}],
     target=Target([0, 0, 0], [0, 0, -1], position_miss="{miss} m", velocity_miss="{miss} m/s", glide_slope="10 deg"),
     ending={ending},
-    cost=Cost("propellant", "kg", lambda u: u.thrust_size / 2000),
+    cost={cost},
     at_end={{{at_end}}},
     along={{{along}}},
     period="0.25 s",
@@ -37,6 +39,7 @@ PLAIN = dict.fromkeys(("rate", "state", "control", "start", "at_end", "along"), 
     "engine": 'tilt="50 deg", arrival_tilt="10 deg", slew_rate="20 deg/s"',
     "ending": "Touchdown(latest=2)",
     "miss": 1,
+    "cost": 'Cost("propellant", "kg", lambda u: u.thrust_size / 2000)',
 }
 
 
@@ -92,6 +95,21 @@ def test_a_thrust_beside_another_control_costs_what_it_does_alone(from_its_file)
     teacher = teacher_of(reference)
     examples = teacher.tube.examples(teacher.flight_from(reference.states[0]), 50, np.random.default_rng(0))
     assert np.linalg.norm(examples[:, 8:11], axis=1) == pytest.approx(1.0)
+
+
+def test_the_optimum_of_a_rocket_with_a_cost_of_its_own_is_in_that_cost(from_its_file):
+    reference = hopper(cost='Cost("impulse", "N s", lambda u: u.thrust_size)')
+    assert ground.optimum_of(reference)(reference.states[:1])[1] == pytest.approx(2000 * from_its_file.cost, rel=1e-3)
+
+
+def test_the_objectives_minimum_radius_holds_where_the_requirement_is_lower():
+    free = shipped_reference("landing")
+    lowest = float(np.linalg.norm(free.mission.target.position)) - 100.0
+    mission = changed(free.mission, objective={"minimum_radius": lowest}, requirements={"minimum_radius": 0.0})
+    before, after = (
+        np.linalg.norm(each.states[:, :3], axis=1).min() for each in (free, solve_directly(mission, near=free))
+    )
+    assert before < lowest - 300 and lowest - 2 < after < lowest + 20
 
 
 def test_a_point_mass_stops_at_an_event_short_of_its_target():

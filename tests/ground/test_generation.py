@@ -10,7 +10,8 @@ from support.solver_missions import shipped_reference
 from gcnet import ground
 from gcnet.core import InputError
 from gcnet.core.mission.two_body import problem_of
-from gcnet.ground.teachers.dataset import SPLITS, input_origin, input_unit
+from gcnet.ground.teachers.dataset import SPLITS
+from gcnet.ground.teachers.indirect.examples import input_origin, input_unit
 from gcnet.ground.teachers.indirect.families import Arrivals, Bundle, Spread, Tube
 from gcnet.ground.teachers.indirect.generation import faults
 from gcnet.ground.teachers.indirect.neighbours import solve_from

@@ -13,7 +13,7 @@ from gcnet.ground.neural_ode.cloning import loader as batches
 from gcnet.ground.neural_ode.cloning.loop import Cloning
 from gcnet.ground.neural_ode.cloning.losses import cosine
 from gcnet.ground.neural_ode.cloning.soap import Soap
-from gcnet.ground.teachers.dataset import input_origin, input_unit
+from gcnet.ground.teachers.indirect.examples import input_origin, input_unit
 
 SHORT = ground.TrainingSettings(width=16, steps=300, batch=128)
 

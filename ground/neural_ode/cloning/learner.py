@@ -16,8 +16,8 @@ from gcnet.core.network.definition import Layer, Network
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.neural_ode.architecture import blank_network
 from gcnet.ground.settings import TrainingSettings
-from gcnet.ground.teachers.dataset import LABELS, input_origin, input_unit
-from gcnet.ground.teachers.indirect.switching import switch_gain
+from gcnet.ground.teachers.dataset import LABELS
+from gcnet.ground.teachers.indirect.examples import input_origin, input_unit, switch_gain
 from gcnet.ground.training.mlp import Kernel
 from gcnet.ground.training.weights import as_matrices, flat_weights, layer_shapes
 

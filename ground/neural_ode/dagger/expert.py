@@ -10,7 +10,8 @@ from gcnet.core.arrays import Array, Floats
 from gcnet.core.mission.two_body import Problem
 from gcnet.core.starts.definition import Starts
 from gcnet.ground.neural_ode.refinement.neural_ode import Flown
-from gcnet.ground.teachers.dataset import LABELS, examples_of
+from gcnet.ground.teachers.dataset import LABELS
+from gcnet.ground.teachers.indirect.examples import examples_of
 from gcnet.ground.teachers.indirect.families import Arrivals
 from gcnet.ground.teachers.indirect.generation import faults
 from gcnet.ground.teachers.indirect.neighbours import solve_from

@@ -14,7 +14,8 @@ from gcnet.ground.neural_ode.cloning.loop import JUDGED_SAMPLES, WARM_UP, one_th
 from gcnet.ground.neural_ode.cloning.losses import LOSSES, cosine
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import DaggerSettings, TrainingSettings
-from gcnet.ground.teachers.dataset import LABELS, Dataset, input_origin, input_unit
+from gcnet.ground.teachers.dataset import LABELS, Dataset
+from gcnet.ground.teachers.indirect.examples import input_origin, input_unit
 
 
 def paper_losses(network: Network, reference: Reference, examples: Floats) -> Array:

@@ -14,7 +14,7 @@ from gcnet.core.mission.two_body import PARAMETERS, Problem
 from gcnet.core.network.blocks import Context, FeatureBlock, HeadBlock, command_of, features_of
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, symbols
-from gcnet.ground.teachers.dataset import input_unit
+from gcnet.ground.teachers.indirect.examples import input_unit
 
 
 def dot(a: Sequence[Expression], b: Sequence[Expression]) -> Expression:

@@ -29,10 +29,12 @@ DRIFT = 1e-5  # of a state's scale: the error that integration may gather over t
 SAMPLES = 500
 
 
-def solve(mission: AnyMission, *, near: Reference | None = None, progress: Progress = silent) -> Reference:
+def solve(
+    mission: AnyMission, *, near: Reference | None = None, strength: float = 1.0, progress: Progress = silent
+) -> Reference:
     """The best local optimum that the first guesses lead to, or the one `near` the flight of a like mission.
 
-    Raises `NoSolutionError`, with what is known of the cause, where there is none.
+    `strength` widens the controls' bounds. Raises `NoSolutionError`, with what is known of the cause, without a flight.
     """
     form = formulation_of(mission)
     laps = form.laps(near.states) if near else 1
@@ -45,7 +47,7 @@ def solve(mission: AnyMission, *, near: Reference | None = None, progress: Progr
     shares = mesh(COARSE * laps, form.grading)
     guesses = [*([retraced(form, near, shares)] if near else []), *form.guesses(form.model.start, shares, None)]
     duration = form.model.duration if form.timed else None
-    terms = Terms(abs(near.cost) if near else _usual_cost(form, guesses[0]), duration, launch=True)
+    terms = Terms(abs(near.cost) if near else _usual_cost(form, guesses[0]), duration, strength=strength, launch=True)
     coarse = Transcription(form, shares, substeps=substeps_for(form, guesses[0]), iterations=120, drift=MOST_DRIFT)
     found = _search(coarse, guesses, terms, 1 if near else ENOUGH)
     progress("Solving", 1, 2)

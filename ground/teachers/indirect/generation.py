@@ -15,7 +15,8 @@ from gcnet.core.reference.definition import Reference
 from gcnet.core.system.parallel import map_tasks
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import GenerationSettings
-from gcnet.ground.teachers.dataset import SPLITS, Dataset, DatasetWriter, examples_of
+from gcnet.ground.teachers.dataset import SPLITS, Dataset, DatasetWriter
+from gcnet.ground.teachers.indirect.examples import examples_of
 from gcnet.ground.teachers.indirect.families import Arrivals, Bundle, Spread, Tube, paper_bundles
 
 Family = Bundle | Tube | Spread
