@@ -201,7 +201,7 @@ GCNET_FUNCTION void gcnet_ball(float radius, uint32_t count, const float *own, f
     const float length = gcnet_length(gcnet_dot(vector, vector));
     const float open = gcnet_factor(radius * gcnet_squash(GCNET_SIGMOID, own[count]));
     const float size = gcnet_factor(open * gcnet_squash(GCNET_TANH, length));
-    for (uint32_t i = 0u; i < count; i++) {
+    for (uint32_t i = 0u; (i < count) && (i < 3u); i++) {
         command[i] = size * gcnet_factor(vector[i] / length);
     }
 }
