@@ -80,7 +80,7 @@ def test_other_conditions_are_flown_and_not_stored(tmp_path, whole):
     [
         ("simulate run --units km", "--starts FILE"),
         ("simulate run --flights 2 --record 3", "names no flight"),
-        ("simulate run --flights 2 --substeps 17", "1 to 16 steps"),
+        ("simulate run --flights 2 --substeps 257", "1 to 256 steps"),
         ("simulate run --csv run/manifest.json", "a file of its own"),
         ("simulate run --starts mission.toml --table mission.toml", "a file of its own"),
         ("simulate run --csv a --oem a", "a file of its own"),
