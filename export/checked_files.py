@@ -50,7 +50,7 @@ class Forms:
 
     def __init__(self, network: Network, mission: AnyMission | None = None) -> None:
         self.model = model = model_of(mission) if mission else None
-        self.labels = model.axes.labels.label if model and model.axes else ""
+        self.labels = model.labels.label if model else ""
         if fault := network_fault(network) or size_fault(network.layers) or (model and _mission_fault(network, model)):
             raise InputError(f"The network cannot be exported, because {fault}.")
         if model:  # the header and the metadata state the period that the cut-off counts in

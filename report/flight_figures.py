@@ -68,7 +68,12 @@ def _view(model: SymbolicModel, site: Site) -> tuple[Array, Array, tuple[str, ..
 
 def orbits_of(model: SymbolicModel, ends: Sequence[str]) -> dict[str, Array]:
     """The ellipses of the start and of the target, by the names of these `ends`. Only inertial axes have them."""
-    if not (target := model.target) or target.lands or not model.axes or model.rotation_rate(model.nominal_parameters):
+    if (
+        not (target := model.target)
+        or target.lands
+        or not model.centred
+        or model.rotation_rate(model.nominal_parameters)
+    ):
         return {}
     mu = -float(gravity_at(model, target.position) @ target.position) * target.radius
     found = {end: orbit_through(mu, state) for end, state in zip(ends, (model.start, model.aim), strict=True) if mu > 0}

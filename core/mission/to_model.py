@@ -42,7 +42,7 @@ def to_model(mission: Mission) -> parts.Model:
     at_end, along = limits_of(problem)
     return parts.Model(
         name=mission.name,
-        frame="site frame, z up" if flat else parts.BodyFrame(lambda p: p.rotation_rate, **labels),
+        frame=parts.BodyFrame(None if flat else lambda p: p.rotation_rate, **labels),
         states={"x y z": "m", "vx vy vz": "m/s"} | ({"m": "kg"} if problem.has_mass else {}),
         roles=parts.Roles(position="x y z", velocity="vx vy vz", mass="m" * problem.has_mass),
         controls={"thrust": engine},

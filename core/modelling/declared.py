@@ -16,7 +16,7 @@ from gcnet.core.modelling.endings import ending_of
 from gcnet.core.modelling.errors import Bias, Error, Gain, Noise
 from gcnet.core.modelling.formula import expression_of
 from gcnet.core.modelling.limits import AtMost, Cost, Target, limits_of
-from gcnet.core.modelling.model import FORMS, BodyFrame, Model, Roles
+from gcnet.core.modelling.model import FLAT_FRAME, FORMS, BodyFrame, Model, Roles
 from gcnet.core.modelling.quantities import amount, value_in
 from gcnet.core.modelling.reader import MOST, Blaming, Reader, by_argument, checked_name, checked_unit, for_each_state
 from gcnet.core.modelling.starts import sound_starts, start_of
@@ -24,7 +24,7 @@ from gcnet.core.modelling.tolerances import settle, typical_start
 from gcnet.core.modelling.values import parameter_of
 from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
-from gcnet.core.symbolic.model import Axes, Finish, SymbolicModel, Variable
+from gcnet.core.symbolic.model import Finish, SymbolicModel, Variable
 from gcnet.core.symbolic.symbols import Expression, length, uses
 from gcnet.core.symbolic.target import Motion
 
@@ -137,11 +137,12 @@ class DeclaredModel(SymbolicModel):
         if not isinstance(frame, BodyFrame):
             self.frame = _label(frame)
             return
-        stated = frame.rotation_rate
-        rate = expression_of(self.of_efforts(stated) if callable(stated) else value_in(stated, "rad/s"))
-        self.axes = Axes(rate, Frame(**{key: value for key, value in vars(frame).items() if key != "rotation_rate"}))
-        rate = self.rotation_rate(self.nominal_parameters)
-        self.frame = f"body-centred, rotating about z at {rate!r} rad/s" if rate else "body-centred, inertial"
+        self.labels = Frame(**{key: value for key, value in vars(frame).items() if key != "rotation_rate"})
+        self.centred, self.frame = (stated := frame.rotation_rate) is not None, FLAT_FRAME
+        if self.centred:
+            self.spin = expression_of(self.of_efforts(stated) if callable(stated) else value_in(stated, "rad/s"))
+            rate = self.rotation_rate(self.nominal_parameters)
+            self.frame = f"body-centred, rotating about z at {rate!r} rad/s" if rate else "body-centred, inertial"
 
     def _motion(self, roles: object) -> Motion:
         if not isinstance(roles, Roles | None):

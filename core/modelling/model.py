@@ -12,6 +12,7 @@ from gcnet.core.modelling.limits import AtMost, Cost, Target
 from gcnet.core.modelling.quantities import Quantity
 from gcnet.core.modelling.values import Between, Mistaken, Normal
 
+FLAT_FRAME = "site frame, z up"
 FORMS = {
     "Between": 'Between("-1 N", "1 N")',
     "Normal": 'Normal("12 kg", "0.5 kg")',
@@ -34,10 +35,10 @@ class Roles:
 class BodyFrame:
     """Axes at a body's centre, which turn about z at the rate that a quantity or a function of `p` gives.
 
-    The rest label the inertial frame that they coincide with at the start, as a mission file's [frame] does.
+    With None they are a flat site's, with z up. The rest label them at the start, as a mission file's [frame] does.
     """
 
-    rotation_rate: Quantity | Function = 0.0
+    rotation_rate: Quantity | Function | None = 0.0
     _: KW_ONLY
     epoch: str | None = None
     time_system: str = "TDB"

@@ -23,7 +23,7 @@ ROUNDING = 1e-6  # of a command in single precision
 SATURATED = 0.02  # of a control's range, from its bound
 INSIDE = 0.995  # of a limit that the head keeps, for rounding and for a vertical that moves under a held command
 RESERVE = 0.15  # of a length or a rate, which a flight that is to be cloned leaves for feedback
-ENGINE_OFF = 1e-3  # a sigmoid never reaches zero, and no engine throttles as deeply as this
+ENGINE_OUT, ENGINE_LIT = 1e-4, 1e-3  # a sigmoid never reaches zero, and no engine throttles as deeply as this
 
 
 class Control(NamedTuple):
@@ -212,9 +212,12 @@ class Engine(ControlSet):
         """An engine that idles is lit. One that is out has only its coast in which to turn."""
         direction, axis, (used, out_for, slew_rate) = model.u[:3], symbols("lit_axis", 3), symbols("engine", 3)
         throttle = model.u[3] if self.throttles else dot(direction, direction)
-        lit = hy.gt(throttle, ENGINE_OFF)
-        lightings, flicker = rises(model.tallies, lit, hy.log((throttle + 1e-30) * (1.0 / ENGINE_OFF)) / 3.0)
+        lit = hy.gt(throttle, choose(was_lit := hy.expression("was_lit"), ENGINE_OUT, ENGINE_LIT))
+        lightings, flicker = rises(
+            model.tallies, lit, hy.log((throttle + 1e-30) * (ENGINE_OUT * ENGINE_LIT) ** -0.5) / 3.0
+        )
         model.tallies |= {
+            was_lit: lit,
             used: larger(hy.gt(throttle, 0.0), used),
             out_for: choose(lit, 0.0, out_for + model.held),
             slew_rate: choose(lit * hy.gt(lightings, 0.0), angle(direction, axis), 0.0) / (out_for + model.held),

@@ -14,6 +14,7 @@ All values are in SI units, and all formulas are heyoka expressions of the model
 
 from collections.abc import Sequence
 from enum import Enum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import heyoka as hy
@@ -61,11 +62,9 @@ class Finish(Enum):
     CUT_OFF = "cut-off"  # guidance stops the engine at the least miss
 
 
-class Axes(NamedTuple):
-    """Body-centred axes that turn about z at `rotation_rate`, a formula of p. `labels` are a mission's [frame]."""
-
-    rotation_rate: Expression
-    labels: Frame
+@lru_cache(maxsize=8)
+def _compiled(formula: Expression, *variables: Expression) -> Any:
+    return hy.cfunc([formula], list(variables), opt_level=0)
 
 
 class SymbolicModel:
@@ -89,7 +88,9 @@ class SymbolicModel:
     aim: Array  # the state that a flight must end at; NaN where that is free or not stated
     motion: Motion = Motion()
     target: Site | None = None
-    axes: Axes | None = None
+    centred: bool = False  # whether its axes are at a body's centre
+    spin: Expression = None  # of p: the rate at which those turn about z
+    labels: Frame = Frame()
     two_body: Any = None  # the form that shooting and the paper's trainer need, where the model has it
 
     finish: Finish
@@ -143,11 +144,6 @@ class SymbolicModel:
     @property
     def engine(self) -> Engine | None:
         return self.control_sets[0] if isinstance(self.control_sets[0], Engine) else None
-
-    @property
-    def labels(self) -> Frame:
-        """Those of its axes, where it states any."""
-        return self.axes.labels if self.axes else Frame()
 
     @property
     def is_point_mass(self) -> bool:
@@ -264,11 +260,7 @@ class SymbolicModel:
 
     def rotation_rate(self, parameters: Array) -> float:
         """Of the frame, in the world with these parameters."""
-        if not self.axes:
-            return 0.0
-        return float(
-            hy.cfunc([self.axes.rotation_rate], [*self.p, self.held], opt_level=0)(np.append(parameters, 0.0))[0]
-        )
+        return float(_compiled(self.spin, *self.p, self.held)([*parameters, 0.0])[0]) if self.centred else 0.0
 
     def longest(self, optimal_time: Array | float) -> Array:
         """How long a flight may last whose optimum takes `optimal_time`."""

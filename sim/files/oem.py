@@ -43,7 +43,7 @@ def epochs_of(frame: Frame, times: Array) -> list[str]:
 
 def has_inertial_states(model: SymbolicModel) -> bool:
     """Whether its states begin with a position and a velocity about a central body."""
-    return bool(model.axes) and model.motion.position + model.motion.velocity == tuple(range(6))
+    return model.centred and model.motion.position + model.motion.velocity == tuple(range(6))
 
 
 def check_oem(mission: AnyMission, path: Path, version: str) -> Frame:

@@ -121,7 +121,7 @@ def test_an_invalid_command_fails_its_own_flight_and_no_other(bad):
 
 
 def test_monitors():
-    throttles = [0, 0.5, 1, 0.01, 1, 1e-4, 0.02, 0.8, 0.8, 0]  # at 1 % an engine idles, and is still lit
+    throttles = [0, 0.5, 1, 5e-4, 1, 1e-5, 0.02, 0.8, 0.8, 0]  # an engine that idles is still lit
     angles = [3, 0, 0, 0.1, 0.3, 2, 0.8, 1, 1.1, 3]  # it has two periods for the turn across its coast
 
     def script(period, _):
