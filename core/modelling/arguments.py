@@ -25,7 +25,7 @@ def names_in(key: str) -> list[str]:
 
 
 def unknown(name: object, kind: str, known: Mapping[str, Any]) -> InputError:
-    guess = nearest(str(name), known) or next((each for each in known if each.lower() == str(name).lower()), None)
+    guess = nearest(str(name), known)
     choices = f"Use one of {', '.join(known)}." if known else f"Declare it under `{kind}s`."
     return InputError(f"there is no {kind} {quoted(name)}. {f'Did you mean `{guess}`?' if guess else choices}")
 

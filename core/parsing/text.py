@@ -1,6 +1,7 @@
 """Users' text: reading it in the encodings that editors save, and writing it so that it stays text."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -41,9 +42,19 @@ def read_text(path: Path, *, limit: int, kind: str) -> str:
         raise InputError(f"{path}: {error}") from error
 
 
-def nearest(word: str, choices: Iterable[str], *, likeness: float = 0.6) -> str | None:
-    """The choice that `word` is most likely a misspelling of."""
-    return next(iter(difflib.get_close_matches(word[:100], list(choices), n=1, cutoff=likeness)), None)
+def nearest(word: str, choices: Iterable[str], *, likeness: float = 0.75) -> str | None:
+    """The choice that `word` is a misspelling of, if any.
+
+    Words that both have do not count: `sink_rate` is no more like `slew_rate` than `sink` is like `slew`.
+    """
+
+    def alike(choice: str) -> float:
+        typed, meant = (re.split(r"[-_. ]", name[:100].lower()) for name in (word, choice))
+        rests = ("".join(part for part in one if part not in other) for one, other in ((typed, meant), (meant, typed)))
+        return difflib.SequenceMatcher(None, *rests).ratio()
+
+    best = max(choices, key=alike, default=None)
+    return best if best is not None and alike(best) >= likeness else None
 
 
 def quoted(value: object) -> str:

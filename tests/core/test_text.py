@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gcnet.core import InputError
-from gcnet.core.parsing.text import decode
+from gcnet.core.parsing.text import decode, nearest
 
 LINES = st.sampled_from(["x [m],y [m]\n" + "1.5,-2e3\n" * 9, 'name = "lander"\n' * 60, "*****\n$$SOE\n---|---\n" * 9])
 
@@ -27,3 +27,24 @@ def test_windows_text_is_read_exactly(lines, words):
 def test_what_is_not_text_is_refused(content):
     with pytest.raises(InputError, match="not a text file"):
         decode(content, kind="it")
+
+
+NAMES = ["slew_rate", "duration", "max_throttle", "position_sigma", "linker_script", "training.width", "seed", "v"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        *[(other, None) for other in ("sink_rate", "observations", "min_throttle", "position_bias", "training.lr", "")],
+        ("slwe_rate", "slew_rate"),
+        ("Slew-Rate", "slew_rate"),
+        ("throttle_max", "max_throttle"),
+        ("linkerscript", "linker_script"),
+        ("durations", "duration"),
+        ("trainig.widht", "training.width"),
+        ("sead", "seed"),
+        ("V", "v"),
+    ],
+)
+def test_only_a_near_miss_gets_a_suggestion(typed, meant):
+    assert nearest(typed, NAMES) == meant
