@@ -9,6 +9,7 @@ from gcnet.core.parsing.text import quoted
 from gcnet.core.starts.headings import CARTESIAN
 from gcnet.core.starts.table import Account, Exact, Row, Table
 
+CCSDS_UNUSED = "COMMENT|INTERPOLATION|INTERPOLATION_DEGREE|USEABLE_START_TIME|USEABLE_STOP_TIME"
 STK_UNITS = {"meters": "m", "kilometers": "km", "feet": "ft", "kilofeet": "kft", "nauticalmiles": "nmi"}
 STK_WIDTHS = {"ephemeristimeposvel": 6, "ephemeristimeposvelacc": 9}
 HORIZONS_UNITS = {"KM-S": ("km", "km/s"), "AU-D": ("AU", "AU/day"), "KM-D": ("km", "km/day")}
@@ -41,11 +42,14 @@ def _note_times(times: Iterable[str], account: Account) -> None:
 def _read_ccsds(text: str, account: Account) -> list[Table]:
     import ccsds_ndm
 
-    # Neither holds a state, and the library refuses forms of both that other programs write. Lines keep their numbers.
-    needless = r"^(COMMENT\b[^\n]*|COVARIANCE_START\b(?:(?!META_START|COVARIANCE_START).)*?COVARIANCE_STOP)"
-    if not text.lstrip().startswith("<"):
+    # These hold no state, and the library refuses forms of them that other programs write. Lines keep their numbers.
+    if text.lstrip().startswith("<"):
+        needless = rf"<({CCSDS_UNUSED})>[^<]*</\1>"
+    else:
+        covariance = r"COVARIANCE_START\b(?:(?!META_START|COVARIANCE_START).)*?COVARIANCE_STOP"
+        needless = rf"^({CCSDS_UNUSED})\b[^\n]*|^{covariance}"
         text = "\n".join(line.strip() for line in text.split("\n"))
-        text = re.sub(needless, lambda found: "\n" * found[0].count("\n"), text, flags=re.MULTILINE | re.DOTALL)
+    text = re.sub(needless, lambda found: "\n" * found[0].count("\n"), text, flags=re.MULTILINE | re.DOTALL)
     try:
         whole = ccsds_ndm.from_str(text)
     except (ccsds_ndm.NdmError, ValueError) as error:
@@ -85,6 +89,8 @@ def _read_stk(text: str, account: Account) -> list[Table]:
         words = line.split()
         if not words or words[0].startswith("#"):
             continue
+        if re.match(r"\s*begin\s+ephemeris\w", line, re.IGNORECASE):
+            words = words[1:]  # some programs open and close the table of states as a block
         key, value = words[0].lower(), " ".join(words[1:])
         if (key, value.lower()) == ("end", "ephemeris"):
             ended = True
@@ -98,7 +104,7 @@ def _read_stk(text: str, account: Account) -> list[Table]:
             width = STK_WIDTHS[key]
         elif key.startswith("ephemeris") and not value:
             raise InputError(f"row {number}: {quoted(words[0])} is not read. Export it as EphemerisTimePosVel.")
-        elif key.startswith("covariance") and not value:
+        elif (key.startswith("covariance") and not value) or (key == "end" and value.lower() in STK_WIDTHS):
             width = 0
         elif not width:
             keywords[key] = value
@@ -115,7 +121,8 @@ def _read_stk(text: str, account: Account) -> list[Table]:
     if unit is None:
         raise InputError(f"DistanceUnit {quoted(keywords['distanceunit'])} is not read. Export it in Meters.")
     _note_times(times, account)
-    return [_table(rows, unit, f"{unit}/s", keywords.get("coordinatesystem", "Fixed"), keywords.get("centralbody"))]
+    centre = keywords.get("centralbody") or "Earth (for lack of a CentralBody)"
+    return [_table(rows, unit, f"{unit}/s", keywords.get("coordinatesystem", "Fixed"), centre)]
 
 
 def _read_horizons(text: str, account: Account) -> list[Table]:

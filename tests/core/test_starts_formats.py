@@ -83,9 +83,13 @@ FORMS = {
     "oem 1.0": OEM.replace("2.0", "1.0", 1),
     "oem segments": f"CCSDS_OEM_VERS = 3.0\n{CCSDS_HEADER}{segment(KM[:1])}{COVARIANCE}{segment(KM[1:])}",
     "oem xml": oem_xml(),
+    "oem with no degree": OEM.replace("META_STOP", "INTERPOLATION = HERMITE\nUSEABLE_STOP_TIME = never\nMETA_STOP"),
+    "oem xml with no degree": oem_xml().replace("</metadata>", "<INTERPOLATION>LAGRANGE</INTERPOLATION></metadata>"),
     "two opms": opm(KM[0]) + opm(KM[1], "MASS = 900.0 [kg]\n"),
     "stk": stk(INERTIAL),
     "stk in km": stk(KM, "DistanceUnit Kilometers\nBEGIN SegmentBoundaryTimes\n0.0\nEND SegmentBoundaryTimes"),
+    "stk closed": stk(INERTIAL).replace("\nEND", "End EphemerisTimePosVel\nEND"),
+    "stk as a block": stk(INERTIAL, form="BEGIN EphemerisTimePosVel").replace("\nEND", "END EphemerisTimePosVel\nEND"),
     "stk with dates": stk(INERTIAL, "TimeFormat UTCG", time="1 Jan 2030 00:00:00.000"),
     "stk with accelerations": stk(np.pad(INERTIAL, [(0, 0), (0, 3)]), form="EphemerisTimePosVelAcc"),
     "horizons csv": horizons(
@@ -120,6 +124,15 @@ def test_the_missions_own_frame_needs_no_declaration_about_its_own_centre(path):
     with pytest.raises(InputError, match="about 'EARTH'"):
         load_starts(path, TRANSFER)
     assert "Its centre is 'EARTH'" in read_starts(path, TRANSFER, frame="inertial")[1].notes[0]
+
+
+def test_an_stk_file_with_no_central_body_is_about_the_earth(path):
+    text = stk(INERTIAL).replace("ICRF", "ECLIPJ2000")
+    path.write_text(text)
+    np.testing.assert_allclose(load_starts(path, TRANSFER).states, STATES, rtol=1e-14)
+    path.write_text(text.replace("CentralBody Sun\n", ""))
+    with pytest.raises(InputError, match=r"about 'Earth .*CentralBody"):
+        load_starts(path, TRANSFER)
 
 
 def test_the_mass_is_the_files_or_else_the_missions(path):
