@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -133,6 +134,8 @@ def _activated(operator: str, x: Signal, options: dict[str, Any]) -> Signal:
         case "Selu":
             return x.elu(options.get("alpha", SELU_ALPHA)).times(options.get("gamma", SELU_GAMMA))
         case "Celu":
+            if not options.get("alpha", 1.0) > 0:
+                raise UnsupportedError("its alpha must be positive")
             alpha = np.float64(options.get("alpha", 1.0))
             return x.times(1 / alpha).activated("elu").times(alpha)
         case "Swish":
@@ -149,7 +152,7 @@ def _clipped(operator: str, arguments: list[Any], options: dict[str, Any]) -> Tr
     if operator == "Clip":
         x, (least, most) = arguments[0], [*arguments[1:], None, None][:2]
     else:
-        x, bound = sorted(arguments, key=lambda argument: not isinstance(argument, Traced))
+        x, bound = arguments
         least, most = (bound, None) if operator == "Max" else (None, bound)
         x = x.broadcast(bound)
     least = x.per_value(np.array(options.get("min", -np.inf)) if least is None else least)
@@ -181,10 +184,11 @@ def _layer(operator: str, arguments: list[Any], options: dict[str, Any]) -> Trac
             a, b = (_transposed(a) if options.get("transA") else a), (_transposed(b) if options.get("transB") else b)
             y = _product(a, b, options.get("alpha", 1.0))
             return _arithmetic("Add", y, np.asarray(options.get("beta", 1.0) * bias[0])) if bias else y
-        case "Conv", [Traced() as x, np.ndarray() as kernel, *bias]:
-            padded = any(options.get("pads", ())) or options.get("auto_pad", b"").startswith(b"SAME")
-            if kernel.shape[1:] != x.shape[1:] or x.shape[0] != x.batch or (padded and x.width > x.shape[1]):
-                raise UnsupportedError("it is supported only as a dense layer, whose kernel covers the whole input")
+        case "Conv", [Traced() as x, np.ndarray() as kernel, *bias] if not (bias and isinstance(bias[0], Traced)):
+            spread = options.get("auto_pad", b"").startswith(b"SAME") or max(options.get("dilations", [1])) > 1
+            padded = any(options.get("pads", ())) or (spread and x.width > x.shape[1])
+            if kernel.shape[1:] != x.shape[1:] or x.shape[0] != x.batch or padded:
+                raise UnsupportedError("it is supported only as a dense layer: a kernel over the whole input, unpadded")
             signal = x.signal.dense(kernel.reshape(len(kernel), -1).astype(float)).plus(bias[0] if bias else 0.0)
             return Traced(signal, (x.batch, len(kernel), *[1] * (kernel.ndim - 2)), x.batch)
         case "BatchNormalization", [Traced() as x, *statistics] if not options.get("training_mode"):
@@ -218,8 +222,13 @@ def apply_operator(node: NodeProto, arguments: list[Any], evaluate: Evaluator) -
             return _shaped(node, arguments, evaluate)
         case _ if operator in LAYERS:
             return [_layer(operator, arguments, options)]
-        case _ if operator in CLIPPING:
+        case "Clip", _:
             return [_clipped(operator, arguments, options)]
+        case "Min" | "Max" | "Sum", _:  # these take any number of arguments
+            ordered = sorted(arguments, key=lambda argument: not isinstance(argument, Traced))
+            if operator == "Sum":
+                return [reduce(partial(_arithmetic, operator), ordered)]
+            return [reduce(lambda x, bound: _clipped(operator, [x, bound], options), ordered)]
         case _, [a, b] if operator in ARITHMETIC:
             return [_arithmetic(operator, a, b)]
         case "Neg", [x]:

@@ -309,3 +309,36 @@ def test_a_policy_becomes_the_guidance_of_a_users_model(squash, gain, shift, con
 def test_a_policy_that_does_not_fit_the_model_is_refused(squash, gain, mission, message, tmp_path):
     with pytest.raises(InputError, match=message):
         export.import_network(policy(tmp_path / "m.onnx", squash, gain, 0.0)[0], load_mission(mission))
+
+
+@pytest.mark.parametrize(("operator", "function"), [("Max", np.maximum), ("Min", np.minimum), ("Sum", np.add)])
+@pytest.mark.parametrize("sources", ["q", "low q high", "high low q low"])
+def test_an_operator_of_any_number_of_arguments(operator, function, sources, tmp_path):
+    values = {"low": np.linspace(-0.5, 0.5, 8), "high": np.full(8, 0.1)}
+    nodes = [*HIDDEN, (operator, sources, "r"), ("Gemm", "r B b", "y")]
+    path = by_hand(tmp_path / "m.onnx", nodes, ("n", 4), **WEIGHTS, **values)
+    values["q"] = np.tanh(X @ A + a)
+    expected = function.reduce(np.broadcast_arrays(*(values[name] for name in sources.split()))) @ B + b
+    assert traced(path) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("options", [{"strides": [2]}, {"strides": [3], "auto_pad": "SAME_UPPER"}, {"dilations": [2]}])
+def test_a_stride_over_one_point_changes_nothing(options, tmp_path):
+    nodes = [("Conv", "x K a", "p", options), ("Flatten", "p", "y")]
+    path = by_hand(tmp_path / "m.onnx", nodes, (1, 4, 1), K=A.T[..., None], a=a)
+    assert in_c(path, outputs=8) == pytest.approx(X @ A + a, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("node", "cause"),
+    [
+        (("Conv", "x K", "p", {"pads": [1, 1]}), "unpadded"),
+        (("Conv", "x K", "p", {"pads": [1, 0], "strides": [2]}), "unpadded"),
+        (("Celu", "x", "p", {"alpha": -1.5}), "alpha must be positive"),
+        (("Celu", "x", "p", {"alpha": 0.0}), "alpha must be positive"),
+    ],
+)
+def test_an_option_that_no_layer_has_is_refused_by_name(node, cause, tmp_path):
+    path = by_hand(tmp_path / "m.onnx", [node, ("Flatten", "p", "y")], (1, 4, 1), K=A.T[..., None])
+    with pytest.raises(InputError, match=f"the {node[0]} node 'p' cannot be used: .*{cause}"):
+        read_onnx(path)
