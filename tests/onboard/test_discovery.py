@@ -87,3 +87,9 @@ def test_the_watchdog_starts_first_and_is_fed(booted):
     assert booted[1][:2] == [("IWDG", 0, 0xCCCC), ("IWDG", 0, 0x5555)]
     assert set(keys[2:]) == {0xAAAA} and len(keys) > 10
     assert (4 << prescaler) * reload / 32e3 == 4.0
+
+
+def test_sleeping_keeps_clear_of_the_erratum_of_debugging(saved):
+    dsb, wfi, nop = (re.escape(bytes.fromhex(code)) for code in ("bff34f8f", "30bf", "00bf"))
+    (sleep,) = re.finditer(b"(?s)%s.{0,6}?(%s)((?:%s)*)" % (dsb, wfi, nop), saved[0].read_bytes())
+    assert sleep.start(1) % 8 == 0 and len(sleep[2]) >= 3 * 2

@@ -135,7 +135,8 @@ uint8_t board_read(void)
         if ((USART2_SR & USART_SR_RXNE) != 0u) {
             return (uint8_t)USART2_DR; /* this pair of reads also clears an overrun */
         }
-        __asm__ volatile("dsb; wfi" ::: "memory");
+        /* ST's erratum ES0182: with DBG_SLEEP, what follows a wfi at an address that ends in 4 may be skipped. */
+        __asm__ volatile("dsb; .balign 8; wfi; nop; nop; nop" ::: "memory");
         NVIC_ICPR1 = NVIC_USART2;
         ICSR = ICSR_PENDSTCLR;
     }
