@@ -49,11 +49,27 @@ _ANY_CASE = (
     {word: word for word in ("m", "km", "cm", "ft", "au", "s", "sec", "min", "h", "hr", "d", "day", "yr", "kg", "lbf")}
     | {word: word for word in ("deg", "rad", "rpm")}
     | {"n": "N", "kn": "kN", "y": "year", "kgs": "kg", "lbm": "lb", "hz": "(turn/s)", "rev": "turn", "revs": "turn"}
+    | {"rads": "rad"}  # to pint, a dose of radiation
     | {"°": "deg", "º": "deg", "%": "percent", "‰": "permille", "per": "/"}
 )
 # Outside SI, a letter in front is rarely the prefix that pint takes it for: mt is a metric ton, and Mlbf may be mega.
 _TAKE_ANY_PREFIX = ("meter", "gram", "second", "newton", "radian", "hertz", "year", "joule", "watt", "pascal", "ampere")
 _TAKE_MILLI = ("degree", "arcsecond", "force_pound")
+# By pint's names, the units whose size depends on the country, the trade or the calendar, and what to use for each.
+_AMBIGUOUS = {
+    name: remedy
+    for remedy, names in {
+        "mrad or deg": "mil grade",
+        "t or kg": "ton hundredweight quarter",
+        "kN or lbf": "force_ton",
+        "day": "month",
+        "L or m^3": "gallon quart pint gill cup fluid_ounce barrel bushel",
+        "W": "horsepower",
+        "J": "calorie",
+    }.items()
+    for name in names.split()
+}
+_TORQUE = re.compile(r"([mk]?N)m(s?)")  # to pint, Nm is a count of yarn
 _TOKEN = re.compile(
     r"""(?P<word>[^\W\d]+|[°%‰])(?:\ ?(?:\^|\*\*)\ ?)?(?P<power>[-+]?\d|\([-+]?\d\))?(?!\d)
     |(?P<sign>[/()]|^1(?=\ ?/))|[ ·⋅.]|\*(?!\*)""",
@@ -71,6 +87,8 @@ def _registry() -> Any:
 def _pint_word(word: str) -> str:
     if word.lower() in _ANY_CASE:
         return _ANY_CASE[word.lower()]
+    if torque := _TORQUE.fullmatch(word):
+        return f"({torque[1]}*m{'*s' * bool(torque[2])})"
     name = word.lower() if len(word) > 3 else word
     return f"({name}*turn)" if name.endswith(("Hz", "hertz")) else name
 
@@ -88,22 +106,31 @@ def _pint_expression(unit: str) -> str | None:
     return re.sub(r"(?<![/(]) (?![/)])", "*", " ".join(parts)).replace(" ", "")
 
 
+def _counts_from_zero(name: str) -> bool:
+    """Whether a factor converts it. pint gives one for decibels and degrees Celsius too."""
+    return bool(_registry().Quantity(0.0, name).to_root_units().magnitude == 0.0)
+
+
 def _refuse_ambiguous(unit: str) -> None:
-    words = [token["word"] for token in _TOKEN.finditer(unit) if token["word"]]
-    for word in words:
+    for word, power in (token.group("word", "power") for token in _TOKEN.finditer(unit) if token["word"]):
+        if (power and _TORQUE.fullmatch(word)) or word.lower() in ("pas", "lbfs"):
+            raise InputError(f"the unit {quoted(word)} has more than one meaning. Put a space between its factors.")
         if word.lower() == "nm" and word != "Nm" and not re.search(r"s\W*2|/s/s", unit):
             raise InputError(f"the unit {quoted(word)} has more than one meaning. Use nmi or m.")
         if word.lower() in _ANY_CASE:
             continue
         prefix, name, _ = next(iter(_registry().parse_unit_name(_pint_word(word))), ("", "", ""))
+        if name and not _counts_from_zero(name):
+            raise InputError(f"the unit {quoted(word)} is logarithmic or does not count from zero. Use an SI unit.")
         plain = (
             prefix in ("", "kilo", "micro")
             or word.lower().startswith(prefix)
             or name in _TAKE_ANY_PREFIX
             or (name in _TAKE_MILLI and word.startswith("m"))
         )
-        if name == "ton" or not plain:
-            remedy = "t or kg" if name.endswith("ton") else f"an SI unit, or write it out, as in {prefix}{name}"
+        if (name in _AMBIGUOUS and not word.lower().startswith(("gon", "gradian"))) or not plain:
+            written_out = f"an SI unit, or write it out, as in {prefix}{name}"
+            remedy = _AMBIGUOUS.get(name.removeprefix("metric_"), written_out)
             raise InputError(f"the unit {quoted(word)} has more than one meaning. Use {remedy}.")
 
 

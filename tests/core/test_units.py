@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gcnet.core.errors import InputError
 from gcnet.core.parsing.numerals import parse_number
 from gcnet.core.parsing.text import spreadsheet_text
-from gcnet.core.parsing.units import KINDS, USUAL_UNITS, parse_quantity
+from gcnet.core.parsing.units import KINDS, USUAL_UNITS, coherent_unit, parse_quantity, unit_factor
 
 AU = 149_597_870_700.0
 TURN = 2 * math.pi
@@ -74,6 +74,8 @@ READINGS = {
         "1 Hz": TURN,
         "2 mHz": TURN / 500,
         "60 rpm": TURN,
+        "2 rads/s": 2,
+        "400 gon/s": TURN,
         "1 rev/day": TURN / 86400,
         "0.001 1/s": 1e-3,
         "2 1/s": 2,
@@ -119,6 +121,11 @@ def test_quantities_as_people_type_them(text, unit, value):
         *((f"1 {unit}", "kg", "more than one meaning") for unit in ("mt", "Mt", "kton", "mton", "Tons", "mlb")),
         ("1 Mlbf", "N", "more than one meaning"),
         ("1 N/mt", "m/s^2", "more than one meaning"),
+        *((f"1 {unit}", "rad", "more than one meaning") for unit in ("mil", "mils", "grad", "Grade")),
+        ("1 mil/s", "rad/s", "Use mrad or deg"),
+        ("6 months", "s", "Use day"),
+        ("1 ton_force", "N", "more than one meaning"),
+        *((f"1 {unit}", "", "logarithmic") for unit in ("dB", "Np", "octave", "decades")),
         ("1 md", "s", "more than one meaning"),
         ("1 %", "rad", "measures a plain number"),
         ("1 deg", "", "measures an angle"),
@@ -129,6 +136,26 @@ def test_quantities_as_people_type_them(text, unit, value):
 def test_what_is_ambiguous_or_wrong_is_refused(text, unit, cause):
     with pytest.raises(InputError, match=cause):
         parse_quantity(text, unit)
+
+
+@pytest.mark.parametrize("unit", ["dBm", "dBW", "dB/s", "degC", "degF/s", "reaumur", "gal/min", "hp", "Pas", "Nm^2"])
+def test_a_model_has_no_unit_that_one_factor_does_not_convert(unit):
+    with pytest.raises(InputError):
+        coherent_unit(unit)
+
+
+def test_no_logarithmic_or_offset_unit_of_pints_is_converted():
+    registry = pint.UnitRegistry()
+    odd = {name: each for name, each in registry._units.items() if not each.is_multiplicative}
+    assert {"dB", "degC"} <= set(odd)
+    for name in odd:
+        with pytest.raises(InputError):
+            unit_factor(name, f"{registry.get_root_units(name)[1]:~C}")
+
+
+def test_newton_metres_are_a_torque():
+    assert [unit_factor(unit, "N m") for unit in ("Nm", "mNm", "kNm")] == [1, 1e-3, 1e3]
+    assert (unit_factor("mNms", "kg m^2/s"), unit_factor("1/kNm", "1/J"), coherent_unit("Nm")) == (1e-3, 1e-3, "Nm")
 
 
 def test_the_usual_units_agree_with_pint():
