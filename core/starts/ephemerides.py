@@ -13,6 +13,7 @@ CCSDS_UNUSED = "COMMENT|INTERPOLATION|INTERPOLATION_DEGREE|USEABLE_START_TIME|US
 STK_UNITS = {"meters": "m", "kilometers": "km", "feet": "ft", "kilofeet": "kft", "nauticalmiles": "nmi"}
 STK_WIDTHS = {"ephemeristimeposvel": 6, "ephemeristimeposvelacc": 9}
 HORIZONS_UNITS = {"KM-S": ("km", "km/s"), "AU-D": ("AU", "AU/day"), "KM-D": ("km", "km/day")}
+HORIZONS_CENTRES = ("BODY CENTER", "GEOCENTRIC", "HELIOCENTRIC")
 
 Reader = Callable[[str, Account], list[Table]]
 
@@ -153,6 +154,10 @@ def _horizons_table(head: str, lines: list[tuple[int, str]], times: list[str]) -
     units = HORIZONS_UNITS.get(stated("Output units") or "")
     if units is None:
         raise InputError(f"states none of {', '.join(HORIZONS_UNITS)} as `Output units`. Keep the whole header.")
+    if not (kind := stated("Output type") or "GEOMETRIC").startswith("GEOMETRIC"):
+        raise InputError(f"holds {quoted(kind)}, as an observer sees them. Ask Horizons for geometric states.")
+    if (site := stated("Center-site name") or "BODY CENTER").upper() not in HORIZONS_CENTRES:
+        raise InputError(f"is centred on the site {quoted(site)}. Ask Horizons for the body's centre, as in 500@10.")
     rows = []
     for number, cells in _horizons_records(lines, csv="," in legend):
         if len(cells) != len(names):
@@ -160,7 +165,7 @@ def _horizons_table(head: str, lines: list[tuple[int, str]], times: list[str]) -
         rows.append(Row(number, [cells[names.index(name)] for name in wanted]))
         times.append(cells[0])
     frame = ", ".join(filter(None, [stated("Reference frame"), stated("Coordinate systm")])) or "not stated"
-    return _table(rows, *units, frame, stated("Center body name"))
+    return _table(rows, *units, frame, stated("Center body name") or "not stated")
 
 
 def _horizons_records(lines: list[tuple[int, str]], *, csv: bool) -> list[tuple[int, list[str]]]:

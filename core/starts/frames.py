@@ -17,6 +17,15 @@ _MENTION = re.compile(
     r"|ecliptic|(?:true|mean) ?of ?(?:date|epoch)|LVLH|VVLH|RIC|RTN)(?![a-z0-9])",
     re.IGNORECASE,
 )
+# What JPL Horizons calls two of SPICE's frames, now and in its older tables.
+_SYNONYMS = {
+    squeezed(words): squeezed(name)
+    for words, name in {
+        "Ecliptic of J2000.0": "ECLIPJ2000",
+        "ICRF/J2000.0, Ecliptic and Mean Equinox of Reference Epoch": "ECLIPJ2000",
+        "ICRF/J2000.0, Earth Mean Equator and Equinox of Reference Epoch": "ICRF",
+    }.items()
+}
 _FRAME_COLUMNS = ("frame", "refframe", "referenceframe", "coordinatesystem")
 _REMEDY = (
     "If the table is in the mission's frame, give `--frame mission`. If it is in the inertial frame that the "
@@ -58,7 +67,7 @@ def is_inertial(
     name = squeezed(named[0])
     if name == "mission":
         return False
-    if elsewhere or not (name in known or (name == "inertial" and not table.frame)):
+    if elsewhere or not (name in known or _SYNONYMS.get(name) in known or (name == "inertial" and not table.frame)):
         about = f" about {quoted(table.centre)}" if table.centre else ""
         wanted = f"{own.name or 'none'}{f' about {own.centre}' if own.centre else ''}"
         raise InputError(f"is in the frame {quoted(named[0])}{about}; the mission's [frame] names {wanted}. {_REMEDY}")

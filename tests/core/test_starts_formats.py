@@ -135,6 +135,28 @@ def test_an_stk_file_with_no_central_body_is_about_the_earth(path):
         load_starts(path, TRANSFER)
 
 
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("Ecliptic of J2000.0\nOutput type     : GEOMETRIC cartesian states\nCenter-site name: BODY CENTER", None),
+        ("ICRF/J2000.0\nCoordinate systm: Ecliptic and Mean Equinox of Reference Epoch   ", None),
+        ("ICRF/J2000.0\nCoordinate systm: Earth Mean Equator and Equinox of Reference Epoch", "is in the frame"),
+        ("FK4/B1950.0\nCoordinate systm: Ecliptic and Mean Equinox of Reference Epoch", "is in the frame"),
+        ("Ecliptic of J2000.0\nCenter body name: Solar System Barycenter (0)", "about 'Solar System Barycenter"),
+        ("Ecliptic of J2000.0\nOutput type     : LT CORRECTED cartesian states", "for geometric states"),
+        ("Ecliptic of J2000.0\nOutput type     : LT+S CORRECTED cartesian states", "for geometric states"),
+        ("Ecliptic of J2000.0\nCenter-site name: (user defined site below)", "centred on the site"),
+    ],
+)
+def test_horizons_must_give_geometric_states_in_the_missions_frame(path, header, message):
+    path.write_text(FORMS["horizons csv"].replace("ICRF", header))
+    if message:
+        with pytest.raises(InputError, match=message):
+            load_starts(path, TRANSFER)
+    else:
+        np.testing.assert_allclose(load_starts(path, TRANSFER).states, STATES, rtol=1e-14)
+
+
 def test_the_mass_is_the_files_or_else_the_missions(path):
     path.write_text(opm(KM[0], "MASS = 590.0\n") + opm(KM[1]))
     starts, account = read_starts(path, LANDING, frame="mission")
