@@ -50,8 +50,9 @@ def nearest(word: str, choices: Iterable[str], *, likeness: float = 0.75) -> str
 
     def alike(choice: str) -> float:
         typed, meant = (re.split(r"[-_. ]", name[:100].lower()) for name in (word, choice))
-        rests = ("".join(part for part in one if part not in other) for one, other in ((typed, meant), (meant, typed)))
-        return difflib.SequenceMatcher(None, *rests).ratio()
+        shared = set(typed) & set(meant)
+        a, b = ("".join(part for part in parts if part not in shared) for parts in (typed, meant))
+        return difflib.SequenceMatcher(None, a, b).ratio()
 
     best = max(choices, key=alike, default=None)
     return best if best is not None and alike(best) >= likeness else None
