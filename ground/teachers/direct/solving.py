@@ -11,6 +11,7 @@ from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.ground.teachers.direct.diagnosis import explain
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, evaluate
+from gcnet.ground.teachers.direct.interrupts import interruptible
 from gcnet.ground.teachers.direct.meshing import MOST_DRIFT, mended, remeshed, resolved, solved_on_its_mesh
 from gcnet.ground.teachers.direct.replay import sample
 from gcnet.ground.teachers.direct.search import (
@@ -29,6 +30,7 @@ DRIFT = 1e-5  # of a state's scale: the error that integration may gather over t
 SAMPLES = 500
 
 
+@interruptible()
 def solve(
     mission: AnyMission, *, near: Reference | None = None, strength: float = 1.0, progress: Progress = silent
 ) -> Reference:

@@ -16,6 +16,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import Finish
 from gcnet.ground.teachers.direct.formulation import Flight
+from gcnet.ground.teachers.direct.interrupts import interruptible
 from gcnet.ground.teachers.direct.search import attempt, formulation_of, guesses_near, mesh, retraced, steps_for
 from gcnet.ground.teachers.direct.sizes import sizes_of
 from gcnet.ground.teachers.direct.transcription import Ease, Terms, Transcription
@@ -57,6 +58,7 @@ class Teacher:
         )
         self.tube = Tube(form, sizes, duration)
 
+    @interruptible()
     def flight_from(self, start: Array, left: float = 1.0) -> Flight | None:
         """`left` is the fraction of a whole flight that is still to go: exactly so, if its time is fixed."""
         form, reference = self.form, self.reference
@@ -76,5 +78,6 @@ def teacher_of(reference: Reference) -> Teacher:
 
 
 @lru_cache(maxsize=2)
+@interruptible()
 def _teacher(pickled: bytes) -> Teacher:
     return Teacher(pickle.loads(pickled))

@@ -16,6 +16,7 @@ from scipy import sparse
 
 from gcnet.core.arrays import Array
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, Limit
+from gcnet.ground.teachers.direct.interrupts import interruptible
 from gcnet.ground.teachers.direct.replay import rk4_step
 from gcnet.ground.teachers.direct.translation import Symbolic
 
@@ -28,6 +29,7 @@ ROW_WORK = 400  # the operations that take as long as IPOPT's linear algebra for
 IPOPT = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # or it would read ipopt.opt in the working folder
     "tol": 1e-6,
     "max_hessian_perturbation": 1e10,  # beyond it, steps are useless and each takes a hundred times as long
     "max_resto_iter": 25,  # where there is no flight, IPOPT would go on looking for one for long
@@ -182,6 +184,7 @@ class Transcription:
             np.zeros((1, 1)),
         )
 
+    @interruptible()
     def solve(self, guess: Flight, terms: Terms, floors: Array | float = 0.0) -> Flight | None:
         """A solution at the nodes, from the guess's first state, or None if IPOPT does not converge.
 
