@@ -52,6 +52,10 @@ def in_axes(state: Array, given: str, wanted: str) -> Array:
 def _planet_state(planet: Planet, time: float) -> tuple[float, ...]:
     import heyoka as hy
 
+    from gcnet.core.system.heyoka_settings import set_up_heyoka
+
+    set_up_heyoka()
+
     def values(expressions: list[Any]) -> Array:
         return np.array(hy.cfunc(expressions, [])(np.empty(0)))
 

@@ -13,10 +13,13 @@ import numpy as np
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.schema import Mission, UserAcceleration
+from gcnet.core.system.heyoka_settings import set_up_heyoka
 from gcnet.core.usercode.program import MODULE, Program, with_its_files
 
 NAMES = ("position_x", "position_y", "position_z", "velocity_x", "velocity_y", "velocity_z", "craft_mass")
 RETURN = "Return [ax, ay, az] in m/s^2, each a heyoka expression or a plain number."
+
+set_up_heyoka()  # the user's code may compile
 
 
 def user_acceleration(extra: UserAcceleration, state: Sequence[Any]) -> list[Any]:

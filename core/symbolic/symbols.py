@@ -6,10 +6,11 @@ from typing import Any
 import heyoka as hy
 
 from gcnet.core.network.blocks import TINY, Maths, dot
+from gcnet.core.system.heyoka_settings import set_up_heyoka
 
 Expression = Any  # heyoka ships no types
 
-hy.set_logger_level_critical()  # it logs to standard output, which is for a command's result
+set_up_heyoka()
 
 HEYOKA = Maths(*(lambda x, f=f: f(hy.expression(x)) for f in (hy.sqrt, hy.sigmoid, hy.tanh)))
 

@@ -21,7 +21,7 @@ def cached(key: bytes, make: Callable[[], bytes]) -> bytes:
 
     A cache that is damaged, read-only or open to other users only costs the time of `make`.
     """
-    folder = _private_folder()
+    folder = private_folder()
     if folder is None:
         return make()
     entry = folder / f"{hashlib.sha256(key).hexdigest()}.gz"
@@ -37,7 +37,7 @@ def cached(key: bytes, make: Callable[[], bytes]) -> bytes:
     return content
 
 
-def _private_folder() -> Path | None:
+def private_folder() -> Path | None:
     """Cached code is run, so nobody else may be able to put it there."""
     try:
         folder = platformdirs.user_cache_path("gcnet")
