@@ -20,7 +20,8 @@ from gcnet.export.fmu.variables import COUNTERS, Port, ports_of
 from gcnet.export.installing import NOTICE
 
 VERSIONS = (2, 3)
-FLAGS = ("-std=c99", "-O2", "-fvisibility=hidden")  # for any processor of this architecture, not only this one
+# For any processor of this architecture, not only this one. A shared library has the standard's bare names.
+FLAGS = ("-std=c99", "-O2", "-fvisibility=hidden", "-DFMI2_OVERRIDE_FUNCTION_PREFIX")
 LETTERS = {float: "r", int: "i", bool: "b"}
 
 
@@ -43,6 +44,9 @@ def _source(ports: Sequence[Port], symbol: str, period: float, token: str, versi
     macros |= {f"AT_{port.role.upper()}": f"{place}u" for place, port in enumerate(ports) if port.role}
     opening = f'/* An FMU of guidance, {NOTICE} */\n#include "{symbol}_flight.h"\n\n'
     opening += "".join(f"#define FMU_{macro} {value}\n" for macro, value in macros.items())
+    if version == 2:  # in FMI 3 that is for the importer
+        opening += "\n#if !defined(FMI2_FUNCTION_PREFIX) && !defined(FMI2_OVERRIDE_FUNCTION_PREFIX)\n"
+        opening += f"#define FMI2_FUNCTION_PREFIX {symbol}_\n#endif\n"
     return "\n".join(
         [opening, *(Path(__file__).with_name(f"{part}.h").read_text() for part in ("instance", f"fmi{version}"))]
     )
@@ -50,7 +54,7 @@ def _source(ports: Sequence[Port], symbol: str, period: float, token: str, versi
 
 def _binary_name(symbol: str, version: int) -> str:
     architecture = {"arm64": "aarch64"}.get(platform.machine(), platform.machine())
-    folder = f"{sys.platform}64" if version == 2 else f"{architecture}-{sys.platform}"
+    folder = f"{sys.platform}64" if (version, architecture) == (2, "x86_64") else f"{architecture}-{sys.platform}"
     return f"binaries/{folder}/{symbol}{'.dylib' if sys.platform == 'darwin' else '.so'}"
 
 

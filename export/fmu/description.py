@@ -57,16 +57,12 @@ def model_description(
     interface = SubElement(root, "CoSimulation", CAPABILITIES[version], modelIdentifier=symbol)
     if version == 2:
         SubElement(SubElement(interface, "SourceFiles"), "File", name=f"{symbol}_fmu.c")
-    else:
-        interface.set("fixedInternalStepSize", period)
 
     units = SubElement(root, "UnitDefinitions")
     for unit in dict.fromkeys(port.unit for port in ports if port.unit):
         exponents = {base: str(power) for base, power in base_exponents(unit).items()}
         SubElement(SubElement(units, "Unit", name=unit), "BaseUnit", exponents)
-    categories = SubElement(root, "LogCategories")
-    for category in ("logStatusWarning", "logStatusError"):
-        SubElement(categories, "Category", name=category)
+    SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
     stop = {"stopTime": repr(float(model.duration))} if model.duration else {}
     SubElement(root, "DefaultExperiment", {"startTime": "0.0"} | stop, stepSize=period)
 

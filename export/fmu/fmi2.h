@@ -17,11 +17,10 @@ typedef struct {
 } fmi2CallbackFunctions;
 #endif
 
-static void tell(fmu_logger logger, const char *name, fmi2Status status, const char *message)
+static void tell(fmu_logger logger, const char *name, const char *message)
 {
     if ((logger.function != NULL) && (message != NULL)) {
-        const char *category = (status == fmi2Error) ? "logStatusError" : "logStatusWarning";
-        ((fmi2CallbackLogger)logger.function)(logger.environment, name, status, category, message);
+        ((fmi2CallbackLogger)logger.function)(logger.environment, name, fmi2Error, "logStatusError", message);
     }
 }
 
@@ -29,7 +28,7 @@ static fmi2Status answer(void *instance, const char *fault)
 {
     const fmu_instance *unit = (const fmu_instance *)instance;
     if (unit != NULL) {
-        tell(unit->logger, unit->name, fmi2Error, fault);
+        tell(unit->logger, unit->name, fault);
     }
     return ((unit != NULL) && (fault == NULL)) ? fmi2OK : fmi2Error;
 }
@@ -50,7 +49,7 @@ FMU_EXPORT void *fmi2Instantiate(const char *name, fmi2Type type, const char *to
         logger.function = (void (*)(void))callbacks->logger;
         logger.environment = callbacks->componentEnvironment;
     }
-    tell(logger, name, fmi2Error,
+    tell(logger, name,
          (type == fmi2CoSimulation) ? fmu_create(&unit, name, token, logger) : "This FMU is for co-simulation only.");
     return unit;
 }
@@ -66,17 +65,7 @@ FMU_EXPORT fmi2Status fmi2SetupExperiment(void *unit, int has_tolerance, double 
     return answer(unit, NULL);
 }
 
-FMU_EXPORT fmi2Status fmi2DoStep(void *instance, double time, double step, int no_rollback)
-{
-    fmu_instance *unit = (fmu_instance *)instance;
-    const char *warning = NULL;
-    if ((unit == NULL) || (answer(unit, fmu_advance(unit, time, step, &warning)) != fmi2OK)) {
-        return fmi2Error;
-    }
-    tell(unit->logger, unit->name, fmi2Warning, warning);
-    return (warning == NULL) ? fmi2OK : fmi2Warning;
-}
-
+FUNCTION(fmi2DoStep, fmu_advance(unit, time, step), void *unit, double time, double step, int no_rollback)
 FUNCTION(fmi2SetDebugLogging, NULL, void *unit, int on, size_t count, const char *const categories[])
 FUNCTION(fmi2EnterInitializationMode, fmu_change_mode(unit, FMU_INITIALISING), void *unit)
 FUNCTION(fmi2ExitInitializationMode, fmu_change_mode(unit, FMU_STEPPING), void *unit)

@@ -16,18 +16,17 @@ typedef void (*fmi3IntermediateUpdateCallback)(void), (*fmi3ClockUpdateCallback)
 typedef void (*fmi3LockPreemptionCallback)(void), (*fmi3UnlockPreemptionCallback)(void);
 #endif
 
-static void tell(fmu_logger logger, fmi3Status status, const char *message)
+static void tell(fmu_logger logger, const char *message)
 {
     if ((logger.function != NULL) && (message != NULL)) {
-        const char *category = (status == fmi3Error) ? "logStatusError" : "logStatusWarning";
-        ((fmi3LogMessageCallback)logger.function)(logger.environment, status, category, message);
+        ((fmi3LogMessageCallback)logger.function)(logger.environment, fmi3Error, "logStatusError", message);
     }
 }
 
 static fmi3Status answer(void *unit, const char *fault)
 {
     if (unit != NULL) {
-        tell(((fmu_instance *)unit)->logger, fmi3Error, fault);
+        tell(((fmu_instance *)unit)->logger, fault);
     }
     return ((unit != NULL) && (fault == NULL)) ? fmi3OK : fmi3Error;
 }
@@ -45,7 +44,7 @@ FMU_EXPORT void *fmi3InstantiateCoSimulation(const char *name, const char *token
 {
     const fmu_logger logger = {(void (*)(void))log_message, environment};
     fmu_instance *unit = NULL;
-    tell(logger, fmi3Error, event_mode ? "This FMU has no event mode." : fmu_create(&unit, name, token, logger));
+    tell(logger, event_mode ? "This FMU has no event mode." : fmu_create(&unit, name, token, logger));
     return unit;
 }
 
@@ -65,15 +64,13 @@ FMU_EXPORT fmi3Status fmi3DoStep(void *instance, double time, double step, bool 
                                  bool *terminate, bool *early, double *reached)
 {
     fmu_instance *unit = (fmu_instance *)instance;
-    const char *warning = NULL;
     if ((unit == NULL) || (event == NULL) || (terminate == NULL) || (early == NULL) || (reached == NULL) ||
-        (answer(unit, fmu_advance(unit, time, step, &warning)) != fmi3OK)) {
+        (answer(unit, fmu_advance(unit, time, step)) != fmi3OK)) {
         return fmi3Error;
     }
     *event = *terminate = *early = false;
     *reached = time + step;
-    tell(unit->logger, fmi3Warning, warning);
-    return (warning == NULL) ? fmi3OK : fmi3Warning;
+    return fmi3OK;
 }
 
 FUNCTION(fmi3SetDebugLogging, NULL, void *unit, bool on, size_t count, const char *const categories[])

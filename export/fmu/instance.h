@@ -5,8 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define FMU_SLACK 1.0e-6        /* of a step, for the rounding of the importer's times */
-#define FMU_LONGEST_STEP 1.0e7  /* periods */
+#define FMU_SLACK 1.0e-6 /* of a period, for the rounding of the importer's times */
 
 static const char fmu_types[] = FMU_TYPES; /* r, i or b for each variable */
 static const double fmu_starts[] = FMU_STARTS;
@@ -32,7 +31,6 @@ typedef struct {
     gcnet_guidance guidance;
     fmu_memory memory;
     fmu_logger logger;
-    int warned;
     char name[256];
 } fmu_instance;
 
@@ -50,7 +48,6 @@ static const char *fmu_reset(fmu_instance *unit)
 {
     memset(&unit->memory, 0, sizeof unit->memory);
     memcpy(unit->memory.value, fmu_starts, sizeof unit->memory.value);
-    unit->warned = 0;
     if (gcnet_start(&unit->guidance, FMU_WEIGHTS, FMU_WEIGHT_WORDS) != GCNET_OK) {
         return "Guidance failed its start-up check. Build the FMU without flags that change arithmetic.";
     }
@@ -145,25 +142,25 @@ static void fmu_sample(fmu_instance *unit)
     }
 }
 
-/* Runs guidance for each period that begins within the step. *warning is set the first time that one begins after
- * the step does, and so gets an old state. */
-static const char *fmu_advance(fmu_instance *unit, double time, double step, const char **warning)
+/* Runs guidance if a period begins with the step. One that began within it would get an old state. */
+static const char *fmu_advance(fmu_instance *unit, double time, double step)
 {
     fmu_memory *memory = &unit->memory;
-    const double slack = FMU_SLACK * ((step < FMU_PERIOD) ? step : FMU_PERIOD);
+    const double slack = FMU_SLACK * FMU_PERIOD;
+    const int due = !(memory->until_sample > 0.0);
     if (memory->mode != FMU_STEPPING) {
         return "A step needs an instance that is initialised and not terminated.";
     }
-    if (!((step > 0.0) && (step <= FMU_LONGEST_STEP * FMU_PERIOD))) {
-        return "The step is not positive, or is over ten million periods. Use the period, " FMU_PERIOD_TEXT ".";
+    if (!(step > 0.0)) {
+        return "The step is not positive. Use the period, " FMU_PERIOD_TEXT ".";
     }
-    for (; memory->until_sample < step - slack; memory->until_sample += FMU_PERIOD) {
-        if ((memory->until_sample > slack) && (unit->warned == 0)) {
-            *warning = "A guidance period began within a step, and was given the state of the step's start. "
-                       "Step by " FMU_PERIOD_TEXT ", or by a whole fraction of that.";
-            unit->warned = 1;
-        }
+    if (step > (due ? FMU_PERIOD : memory->until_sample) + slack) {
+        return "A guidance period would begin within this step, without a fresh state. "
+               "Step by " FMU_PERIOD_TEXT ", or by a whole fraction of that.";
+    }
+    if (due) {
         fmu_sample(unit);
+        memory->until_sample = FMU_PERIOD;
     }
     memory->until_sample = (memory->until_sample - step > slack) ? memory->until_sample - step : 0.0;
     memory->value[FMU_AT_TIME] = time + step;

@@ -6,6 +6,7 @@ import shutil
 import zipfile
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import fmpy
 import numpy as np
@@ -25,6 +26,7 @@ from gcnet.core import InputError, Network, Starts, load_mission
 from gcnet.core.mission.building import model_of
 from gcnet.core.progress import silent
 from gcnet.core.run.folder import open_run
+from gcnet.export.fmu import archive
 from gcnet.onboard.image import Status
 from gcnet.sim.campaigns.simulation import nominal_batch
 from gcnet.sim.controllers.compiled import CompiledGuidance
@@ -163,10 +165,15 @@ def test_short_steps_sample_once_a_period(folder, parts):
     assert split.log == []
 
 
-def test_a_long_step_runs_each_period_and_warns_once(folder):
-    whole, long = Instance(folder), Instance(folder)
-    assert [long.step(FALL[0], 0.5) for _ in range(2)] == [whole.step(FALL[0]) for _ in range(4)][1::2]
-    assert len(long.log) == 1 and "Step by 0.25 s" in long.log[0]
+@pytest.mark.parametrize(("before", "step"), [([], 0.5), ([], 0.2501), ([0.1, 0.1], 0.1), ([0.125], 0.25)])
+def test_a_step_past_the_start_of_a_period_is_an_error_and_changes_nothing(folder, before, step):
+    instance = Instance(folder)
+    for size in before:
+        instance.step(FALL[0], size)
+    saved = instance.saved()
+    with pytest.raises(FMICallException):
+        instance.step(FALL[0], step)
+    assert "Step by 0.25 s" in instance.log[0] and instance.saved() == saved
 
 
 @pytest.mark.parametrize(
@@ -174,7 +181,7 @@ def test_a_long_step_runs_each_period_and_warns_once(folder):
     [
         (lambda unit: unit.step(FALL[0], 0.0), "not positive"),
         (lambda unit: unit.step(FALL[0], np.nan), "not positive"),
-        (lambda unit: unit.step(FALL[0], 1e300), "ten million"),
+        (lambda unit: unit.step(FALL[0], 1e300), "would begin within"),
         (lambda unit: unit.step(np.zeros(8)), "of this type"),
         (lambda unit: unit.fmu.getBoolean([10**6]), "of this type"),
         (lambda unit: unit.fmu.getString([0]), "of this type"),
@@ -199,6 +206,39 @@ def test_fmpys_own_master_runs_it(folder):
     result = fmpy.simulate_fmu(str(folder), stop_time=1.0, apply_default_start_values=True)
     assert result["time"].tolist() == [0.0, 0.25, 0.5, 0.75, 1.0]
     assert result["throttle"][:2].tolist() == [0.0, Instance(folder).step(FALL[0])[3]]
+
+
+def test_a_long_run_in_fmpy_has_every_period_or_fails(folder):
+    assert Instance(folder).description.coSimulation.fixedInternalStepSize is None  # it asks for multiples
+    result = fmpy.simulate_fmu(str(folder), stop_time=300.0, output_interval=0.25, output=["steps"])
+    assert result["steps"][-1] == 1200
+    with pytest.raises(FMICallException):
+        fmpy.simulate_fmu(str(folder), stop_time=300.0)  # it doubles its step until there are at most 1,000
+
+
+@pytest.mark.parametrize(
+    ("flags", "prefix"),
+    [([], ["lander_"]), (["-DFMI2_FUNCTION_PREFIX=own_"], ["own_"]), (["-DFMI2_OVERRIDE_FUNCTION_PREFIX"], [])],
+)
+def test_the_sources_of_fmi_2_define_their_prefix(folder, version, flags, prefix, tmp_path):
+    need("gcc")
+    (tmp_path / f"fmi{version}Functions.h").write_text("#ifdef FMI2_FUNCTION_PREFIX\nseen FMI2_FUNCTION_PREFIX\n#endif")
+    text = run("gcc", "-E", "-P", f"-I{tmp_path}", *flags, folder / "sources/lander_fmu.c").decode()
+    assert re.findall(r"(?m)^seen (\w+)", text) == (prefix if version == 2 or "own_" in prefix else [])
+
+
+@pytest.mark.parametrize(
+    ("machine", "system", "names"),
+    [
+        ("x86_64", "linux", ["linux64", "x86_64-linux"]),
+        ("aarch64", "linux", ["aarch64-linux"] * 2),
+        ("arm64", "darwin", ["aarch64-darwin"] * 2),
+    ],
+)
+def test_only_x86_has_the_short_names_of_platforms(machine, system, names, monkeypatch):
+    monkeypatch.setattr(archive, "platform", SimpleNamespace(machine=lambda: machine))
+    monkeypatch.setattr(archive, "sys", SimpleNamespace(platform=system))
+    assert [archive._binary_name("a", version).split("/")[1] for version in (2, 3)] == names
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
