@@ -32,7 +32,7 @@ Substeps = Annotated[int, typer.Option(help="RK4 steps of the plant in each guid
 Table = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each flight's figures as CSV.")]
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every period of one flight as CSV.")]
 Oem = Annotated[Path | None, typer.Option(metavar="FILE", help="Write that flight as a CCSDS OEM; XML for .xml.")]
-OemVersion = Annotated[str, typer.Option(metavar="3.0|1.0", help="The version that --oem writes. GMAT reads only 1.0.")]
+OemVersion = Annotated[str, typer.Option(metavar="3.0|1.0", help="The version that --oem writes. 1.0 is for GMAT.")]
 
 
 def write_verdict(verdict: Mapping[str, Any], path: Path) -> None:

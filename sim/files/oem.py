@@ -19,11 +19,14 @@ from gcnet.core.mission.schema import Frame
 from gcnet.core.parsing.text import quoted
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.system.files import write_file
+from gcnet.sim.files import for_gmat
 from gcnet.sim.flight.telemetry import Telemetry
 
 VERSIONS = ("3.0", "1.0")
 UNIFORM_TIME_SYSTEMS = ("TDB", "TT", "TAI", "GPS", "TCB", "TCG")  # those without leap seconds
 STATE_KEYWORDS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+DEGREE = 5  # of the interpolation that a reader is advised to use
+SCHEMA_INSTANCE = {"xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance"}
 LONGEST_VALUE = 200  # a line has at most 254 characters
 
 Keywords = Mapping[str, str]
@@ -61,7 +64,14 @@ def check_oem(mission: AnyMission, path: Path, version: str) -> Frame:
             'table such as: epoch = "2030-01-01T00:00:00", time_system = "TDB", centre = "SUN", name = "ICRF". '
             "In a model, `BodyFrame` takes the same."
         )
-    if frame.time_system not in UNIFORM_TIME_SYSTEMS:
+    if version == "1.0":
+        year = datetime.fromisoformat(frame.epoch or "").year
+        if frame.time_system not in for_gmat.TIME_SYSTEMS or year < for_gmat.FIRST_YEAR:
+            raise InputError(
+                f"OEM version 1.0 is written in UTC, which needs a frame.epoch from {for_gmat.FIRST_YEAR} on, in one "
+                f"of {', '.join(for_gmat.TIME_SYSTEMS)}. Give one, or write version 3.0."
+            )
+    elif frame.time_system not in UNIFORM_TIME_SYSTEMS:
         raise InputError(
             f"An ephemeris needs a time scale without leap seconds, and frame.time_system is {frame.time_system}. "
             f"Give the epoch in one of {', '.join(UNIFORM_TIME_SYSTEMS)}."
@@ -73,22 +83,29 @@ def check_oem(mission: AnyMission, path: Path, version: str) -> Frame:
 def write_oem(telemetry: Telemetry, mission: AnyMission, path: str | Path, *, version: str = "3.0") -> Path:
     """Write one flight in the mission's inertial frame: XML if the name ends in ``.xml``, else keyword notation.
 
-    `version` is ``"3.0"``, or ``"1.0"``, which is the only one that GMAT reads.
+    `version` is ``"3.0"``, or ``"1.0"``, which is for GMAT, and so in UTC and EME2000.
     """
     path = Path(path)
     frame = check_oem(mission, path, version)
-    epochs = epochs_of(frame, telemetry.times)
+    epochs, time_system = epochs_of(frame, telemetry.times), str(frame.time_system)
+    states, axes = telemetry.inertial_states(), str(frame.name)
+    if version == "1.0":
+        start = datetime.fromisoformat(frame.epoch or "")
+        epochs, time_system = for_gmat.in_utc(start, time_system, telemetry.times), "UTC"
+        states, axes = for_gmat.in_eme2000(states, axes)
     header = {"CREATION_DATE": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S"), "ORIGINATOR": "GCNET"}
     metadata = {
         "OBJECT_NAME": mission.name.encode("ascii", "backslashreplace").decode()[:LONGEST_VALUE],
         "OBJECT_ID": "UNKNOWN",
         "CENTER_NAME": str(frame.centre),
-        "REF_FRAME": str(frame.name),
-        "TIME_SYSTEM": frame.time_system,
+        "REF_FRAME": axes,
+        "TIME_SYSTEM": time_system,
         "START_TIME": epochs[0],
         "STOP_TIME": epochs[-1],
+        "INTERPOLATION": "LAGRANGE",
+        "INTERPOLATION_DEGREE": str(min(DEGREE, len(epochs) - 1)),
     }
-    in_km = (telemetry.inertial_states() / 1e3).tolist()
+    in_km = (states / 1e3).tolist()
     # The standard allows 16 digits.
     rows = [[epoch, *(f"{value:.15e}" for value in state)] for epoch, state in zip(epochs, in_km, strict=True)]
     write_file(path, (_as_xml if _is_xml(path) else _as_keywords)(version, header, metadata, rows))
@@ -113,7 +130,7 @@ def _as_xml(version: str, header: Keywords, metadata: Keywords, rows: list[list[
         for keyword, value in keywords.items():
             ElementTree.SubElement(element, keyword).text = value
 
-    message = ElementTree.Element("oem", id="CCSDS_OEM_VERS", version=version)
+    message = ElementTree.Element("oem", SCHEMA_INSTANCE, id="CCSDS_OEM_VERS", version=version)
     block(message, "header", header)
     segment = ElementTree.SubElement(ElementTree.SubElement(message, "body"), "segment")
     block(segment, "metadata", metadata)

@@ -30,11 +30,12 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize(("name", "version"), [("flight.oem", "3.0"), ("flight.xml", "3.0"), ("flight.oem", "1.0")])
-def test_a_second_library_reads_the_inertial_orbit_back(tmp_path, name, version):
+@pytest.mark.parametrize("name", ["flight.oem", "flight.xml"])
+def test_a_second_library_reads_the_inertial_orbit_back(tmp_path, name):
     mission, telemetry = circling()
-    message = OrbitEphemerisMessage.open(sim.write_oem(telemetry, mission, tmp_path / name, version=version))
-    assert message.version == version
+    message = OrbitEphemerisMessage.open(sim.write_oem(telemetry, mission, tmp_path / name))
+    assert message.version == "3.0"
+    assert name.endswith("oem") or '<oem xmlns:xsi="http://www.w3.org/2001/XMLSchema-i' in (tmp_path / name).read_text()
     (segment,) = message
     labels = [segment.metadata[key] for key in ("OBJECT_NAME", "CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")]
     assert labels == ["hop", "PSYCHE", "ICRF", "TT"]
@@ -43,6 +44,58 @@ def test_a_second_library_reads_the_inertial_orbit_back(tmp_path, name, version)
     times = np.array([(state.epoch - states[0].epoch).sec for state in states])
     assert times == pytest.approx([*range(100), 99.5], abs=1e-6)
     assert 1e3 * np.array([state.vector for state in states]) == pytest.approx(circle(times), abs=1e-5)
+
+
+def for_gmat(tmp_path, **frame):
+    """The keywords, the epochs and the states in m."""
+    mission, telemetry = circling(**frame)
+    lines = sim.write_oem(telemetry, mission, tmp_path / "gmat.oem", version="1.0").read_text().splitlines()
+    rows = np.array([line.split() for line in lines if line[:1].isdigit()])
+    return dict(line.split(" = ") for line in lines if " = " in line), rows[:, 0], 1e3 * rows[:, 1:].astype(float)
+
+
+def test_version_1_has_what_gmats_reader_requires(tmp_path):
+    keywords, epochs, states = for_gmat(tmp_path, name="EME2000", epoch="2021-05-06T07:08:09")
+    required = {"CCSDS_OEM_VERS": "1.0", "TIME_SYSTEM": "UTC", "REF_FRAME": "EME2000", "INTERPOLATION": "LAGRANGE"}
+    assert required.items() <= keywords.items() and 1 <= int(keywords["INTERPOLATION_DEGREE"]) <= 9
+    assert (keywords["START_TIME"], keywords["STOP_TIME"]) == (epochs[0], epochs[-1])
+    assert states == pytest.approx(circle(np.array([*range(100), 99.5])), abs=1e-5)
+    assert len(list(OrbitEphemerisMessage.open(tmp_path / "gmat.oem").states)) == 101
+
+
+@pytest.mark.parametrize(
+    ("time_system", "epoch"),
+    [
+        ("UTC", "2016-12-31T23:59:30"),
+        ("TAI", "2017-01-01T00:00:06"),
+        ("GPS", "2016-12-31T23:59:47"),
+        ("TT", "2017-01-01T00:00:38.184"),
+    ],
+)
+def test_utc_counts_a_leap_second(tmp_path, time_system, epoch):
+    epochs = for_gmat(tmp_path, epoch=epoch, time_system=time_system)[1][[0, 30, 31, 100]]
+    expected = ["2016-12-31T23:59:30.0", "2016-12-31T23:59:60.0", "2017-01-01T00:00:00.0", "2017-01-01T00:01:08.5"]
+    assert epochs.tolist() == [f"{each}00000000" for each in expected]
+
+
+def test_tdb_is_furthest_ahead_in_april(tmp_path):
+    first = for_gmat(tmp_path, epoch="2040-04-04T00:01:39.184", time_system="TDB")[1][0]
+    assert first[:17] == "2040-04-04T00:00:" and float(first[17:]) == pytest.approx(30 - 1.657e-3, abs=5e-5)
+
+
+@pytest.mark.parametrize(("name", "tilt", "offset"), [("ICRF", 0.0, 1), ("ECLIPJ2000", 23.4392911, 1), ("TOD", 0.0, 0)])
+def test_gmats_axes_are_those_of_eme2000(tmp_path, name, tilt, offset):
+    keywords, _, states = for_gmat(tmp_path, name=name)
+    x, pole = states[0, :3] / RADIUS, np.cross(states[0, :3], states[0, 3:]) / (RADIUS**2 * MEAN_MOTION)
+    assert keywords["REF_FRAME"] == ("EME2000" if offset else name)
+    assert np.degrees(np.arctan2(-pole[1], pole[2])) == pytest.approx(tilt, abs=3e-6)
+    assert np.degrees(x[1:]) * 3.6e6 == pytest.approx(offset * np.array([14.6, -16.617]), abs=0.01)  # IERS's, in mas
+
+
+@pytest.mark.parametrize("frame", [{"time_system": "UT1"}, {"time_system": "TCB"}, {"epoch": "1969-07-20T20:00:00"}])
+def test_an_epoch_that_has_no_utc_is_refused(tmp_path, frame):
+    with pytest.raises(InputError, match="written in UTC"):
+        for_gmat(tmp_path, **frame)
 
 
 def test_every_mantissa_has_a_decimal_point_and_at_most_sixteen_digits(tmp_path):
