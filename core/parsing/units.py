@@ -55,14 +55,13 @@ _ANY_CASE = (
 # Outside SI, a letter in front is rarely the prefix that pint takes it for: mt is a metric ton, and Mlbf may be mega.
 _TAKE_ANY_PREFIX = ("meter", "gram", "second", "newton", "radian", "hertz", "year", "joule", "watt", "pascal", "ampere")
 _TAKE_MILLI = ("degree", "arcsecond", "force_pound")
-# By pint's names, the units whose size depends on the country, the trade or the calendar, and what to use for each.
+# By pint's names, the units whose size depends on the country or the trade, and what to use for each.
 _AMBIGUOUS = {
     name: remedy
     for remedy, names in {
         "mrad or deg": "mil grade",
         "t or kg": "ton hundredweight quarter",
         "kN or lbf": "force_ton",
-        "day": "month",
         "L or m^3": "gallon quart pint gill cup fluid_ounce barrel bushel",
         "W": "horsepower",
         "J": "calorie",

@@ -68,7 +68,7 @@ READINGS = {
         "1 lbm": 0.45359237,
     },
     "N": {"330 mN": 0.33, "2 KN": 2000, "1 MN": 1e6, "1 lbf": 4.4482216152605, "1000 mlbf": 4.4482216152605},
-    "s": {"1d": 86400, "2 Days": 172800, "1 y": 365.25 * 86400, "100 ms": 0.1},
+    "s": {"1d": 86400, "2 Days": 172800, "1 y": 365.25 * 86400, "6 months": 15778800, "100 ms": 0.1},
     "rad": {"0.5°": math.pi / 360, "3600 arcsec": math.pi / 180, "2 mrad": 2e-3, "1000 mdeg": math.pi / 180},
     "rad/s": {
         "1 Hz": TURN,
@@ -123,7 +123,6 @@ def test_quantities_as_people_type_them(text, unit, value):
         ("1 N/mt", "m/s^2", "more than one meaning"),
         *((f"1 {unit}", "rad", "more than one meaning") for unit in ("mil", "mils", "grad", "Grade")),
         ("1 mil/s", "rad/s", "Use mrad or deg"),
-        ("6 months", "s", "Use day"),
         ("1 ton_force", "N", "more than one meaning"),
         *((f"1 {unit}", "", "logarithmic") for unit in ("dB", "Np", "octave", "decades")),
         ("1 md", "s", "more than one meaning"),
