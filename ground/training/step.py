@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import heyoka as hy
+import numpy as np
 
 from gcnet.core.mission.building import model_of
 from gcnet.core.network.blocks import Cone, Context, command_of, dot, features_of
@@ -25,7 +26,7 @@ from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smal
 from gcnet.ground.training.coarse_steps import MOST_QUEUED, CoarseSteps
 from gcnet.ground.training.cut_off import burn_by_state
 
-ASTRAY = 50.0  # scaled offsets beyond which a flight is given up
+ASTRAY, FAR = 50.0, 10.0  # a flight is given up beyond these scaled offsets, and so many times the reference's
 MOST_SUBSTEPS, MOST_UNROLLED = 32, 2  # more take too long to compile at all, and as straight code
 
 
@@ -41,6 +42,9 @@ class Step:
         self.nominal_optimum = reference.cost if left is None else reference.states[0, -1] - left
         self.model = model = model_of(reference.mission)
         self.coarse, self.timed = CoarseSteps.of(model, reference), model.finish is Finish.TIME
+        inputs = np.column_stack([reference.states, reference.time_of_flight - reference.times])
+        offsets = network.offsets(inputs[:, : len(model.inputs)])  # a network that a user brought may have any scale
+        self._astray = max(ASTRAY, FAR * float(np.linalg.norm(offsets, axis=1).max()))
         accurate = min(longest_step(model), longest_step(model, reference.states))
         self.substeps = min(max(substeps_of(model), math.ceil(model.period / accurate)), MOST_SUBSTEPS)
         self.longest_span = self.substeps * accurate
@@ -85,7 +89,7 @@ class Step:
             "features": features_of(network.features, Context(HEYOKA, offsets, now["queue"])),
             "position": offsets[: len(now["position"])],
             "seen": inputs[: len(now["seen"])],
-            "flying": [now["flying"][0] * hy.lt(dot(offsets, offsets), ASTRAY**2)],
+            "flying": [now["flying"][0] * hy.lt(dot(offsets, offsets), self._astray**2)],
             "stride": [stride],
             "least_miss": [choose(hy.sum(now["diverted"]) - before, NEVER, least) for least in now["least_miss"]],
         }

@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.models import double_integrator
 
 from gcnet import export, ground
+from gcnet.core import Layer, Network, Reference
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.two_body import problem_of
+from gcnet.core.network.blocks import Interval
 from gcnet.core.run.folder import open_run
 from gcnet.core.symbolic.period import Ending
 from gcnet.ground.training.mlp import KernelController
@@ -70,3 +74,13 @@ def test_shipped_networks_cut_off_on_arrival_without_an_alarm(name, tmp_path):
         return np.linalg.norm(misses.reshape(-1, 2, 3), axis=2).mean(axis=0)
 
     assert (mean_miss(guided) <= 2 * mean_miss(bare)).all()
+
+
+def test_the_envelope_of_an_unscaled_network_reaches_to_the_end_of_its_flights():
+    mission = double_integrator({'Between("-0.2 m/s", "0.2 m/s")': '"20 m/s"'})
+    model, times = model_of(mission), np.linspace(0.0, 6.0, 7)
+    coast = np.column_stack([2.0 + 20.0 * times, np.full(7, 20.0)])
+    reference = Reference(mission, 6.0, None, (), times, coast, np.zeros((7, 1)))
+    layers, head = (Layer(np.zeros((1, 3)), np.zeros(1)),), (Interval(-1.0, 1.0),)
+    idle = Network(np.zeros(3), np.ones(3), layers, model.input_names, model.frame, 0.2, head=head, controls=("push",))
+    assert distance(ground.with_envelope(idle, reference), np.column_stack([coast, 6.0 - times])).max() < 1
