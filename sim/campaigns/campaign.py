@@ -1,6 +1,7 @@
 """From seeds to flights: their starts and errors, and the time that each is allowed."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -81,10 +82,10 @@ class Campaign:
         self.controller, self.centre = guidance_of(code, self.mission), np.array(self.model.start)
         if self.model.launch_speed:
             self.centre = reference.states[0].copy()
-        quickly = reference.has_costates
-        self.solves_every_start = bool(quickly or self.model.needs_optimum)
+        self.solves_every_start = reference.has_costates or self.model.needs_optimum
         self.progress, self.scheduler = progress, scheduler
         self.in_process = isinstance(code, Controller) and scheduler is None
+        self._optima = lru_cache(maxsize=8)(self._optima_of)  # the audit may have the same starts flown again
         self._sample: Array | None = None
         self._fit: Callable[[Array], Array] | None = None
 
@@ -97,6 +98,10 @@ class Campaign:
         return decided_by(self.mission, draw_normals(self.mission, seeds), seeds, self.centre)
 
     def _solved(self, starts: Array) -> Array:
+        return self._optima(starts.tobytes()).copy()
+
+    def _optima_of(self, rows: bytes) -> Array:
+        starts = np.frombuffer(rows).reshape(-1, len(self.centre)).copy()
         return np.column_stack(self.optimum(starts)) if self.optimum else np.full((len(starts), 2), np.nan)
 
     def _solve_sample(self) -> Array:

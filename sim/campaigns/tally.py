@@ -103,7 +103,7 @@ class Tally:
         self.successes += int(all_met(requirements).sum())
         self.with_optimum += int(np.isfinite(flown.optimal_times).sum())
         self.missed.update({each.name: int((~each.met).sum()) for each in requirements})
-        self._counts.update({key: count for key, count in flown.summary().items() if isinstance(count, int)})
+        self._counts.update({key: count for key, count in flown.summary().items() if type(count) is int})
         self._radius.add(flown.lowest_radius)
         for running, figures in ((self._figures, flown.reported()), (self._measures, flown.measured())):
             for name, values in figures.items():

@@ -28,10 +28,10 @@ class TrueFlights(NamedTuple):
 
 
 class _Formulas:
-    """What is needed once a period, as functions of the states and of all that the true motion holds constant."""
+    """What is needed once a period, as functions of the true motion's arguments."""
 
     def __init__(self, model: SymbolicModel) -> None:
-        arguments = [*model.x, *true_motion_of(model).constants]
+        arguments = true_motion_of(model).symbols
         sizes = {"asked": model.w, "u": model.u, "previous": model.previous, "parameters": model.p, "site": model.site}
         sizes |= {"tallies": list(model.tallies), "first": model.first, "optimum": [model.optimum]}
         self.rows = places({name: len(rows) for name, rows in sizes.items()})
@@ -72,39 +72,41 @@ def fly_truly(batch: Batch) -> TrueFlights:
     below, noises = errors.divert_below.copy(), batch.errors.navigation(batch.durations, model.period)
     controller.start(flights)
 
-    def of_now(function: Any) -> Array:
-        return np.asarray(function(np.vstack([motion.state[:count], motion.held])))
+    def edge(time: Array) -> Array:
+        return np.asarray(np.where(edges > time, edges, np.inf).min(axis=0))
+
+    def working(time: Array) -> Array:
+        return np.asarray(1.0 - ((outages <= time) & (time < outages + errors.outage_duration)).any(axis=0))
 
     for period, noise in enumerate(noises):
         if not (flying := motion.endings == Ending.FLYING).any():
             break
-        now, seen = period * model.period, of_now(formulas.sense)
-        if len(due := np.flatnonzero(flying & (seen[-1] < below))):
+        now, seen = period * model.period, formulas.sense(motion.arguments)
+        if model.diverts and len(due := np.flatnonzero(flying & (seen[-1] < below))):
             agreed = due[np.asarray(controller.divert(due, model.aim[:3] + errors.sites[:, due].T)) == 0]  # type: ignore[attr-defined]
             held["site"][:, agreed], below[due] = errors.sites[:, agreed], -np.inf
-            seen = of_now(formulas.sense)
+            seen = formulas.sense(motion.arguments)
         seen[-1] = durations - motion.time
         inputs = np.ascontiguousarray(seen[: len(model.inputs), :flights])
         inputs[:count] += 0.0 if noise is None else noise
         values, burn, _ = controller.command(inputs)
         accepted = formulas.accept(np.ascontiguousarray(values[:, lanes], float))
-        under_way.append(
-            (accepted[1:], np.broadcast_to(1.0 if burn is None else burn, flights)[lanes].astype(float), accepted[0])
-        )
+        under_way.append((accepted[1:], (np.ones(flights) * (1.0 if burn is None else burn))[lanes], accepted[0]))
 
         command, burn, valid = under_way.popleft()
         motion.endings[flying & ~((valid > 0.0) & (burn >= 0.0) & (burn <= 1.0))] = Ending.INVALID_COMMAND
         held["previous"][:], held["u"][:] = held["u"], command
-        effort, held["tallies"][:] = np.split(of_now(formulas.act), [len(model.w)])
+        acted = formulas.act(motion.arguments)
+        effort, held["tallies"][:] = acted[: len(model.w)], acted[len(model.w) :]
         stop = now + burn * model.period
         time_up = deadlines <= stop + slack
         end = np.where(time_up, deadlines, stop)
-        while True:
-            out = ((outages <= motion.time) & (motion.time < outages + errors.outage_duration)).any(axis=0)
-            held["asked"][:] = effort * ~out
-            motion.fly_until(np.minimum(np.where(edges > motion.time, edges, np.inf).min(axis=0), end))
-            if not ((flying := motion.endings == Ending.FLYING) & (motion.time < end)).any():
-                break
+        while model.outages and ((motion.endings == Ending.FLYING) & (edge(motion.time) < end)).any():
+            held["asked"][:] = effort * working(motion.time)
+            motion.fly_until(np.where(edge(motion.time) < end, edge(motion.time), motion.time))
+        held["asked"][:] = effort * working(motion.time) if model.outages else effort
+        motion.fly_until(end)
+        flying = motion.endings == Ending.FLYING
         motion.endings[flying & time_up] = Ending.TIME_UP
         motion.endings[flying & (burn < 1.0) & (stop <= deadlines + slack)] = Ending.CUT_OFF
 

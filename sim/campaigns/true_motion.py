@@ -57,15 +57,15 @@ def _with_switches(
 class TrueMotion:
     """`LANES` flights, one a column.
 
-    `state` has the model's states, any lagging efforts, the totals and the cost. `held` has the values of the
-    `constants`: the effort that is asked, then the model's other symbols.
+    `state` has the model's states, any lagging efforts, the totals and the cost. `held` has the effort that is asked,
+    then the model's other symbols. Together they are the `arguments`, which are the values of the `symbols`.
     """
 
     def __init__(self, model: SymbolicModel) -> None:
         self.model, strict = model, strict_of(model)
         asked, sums = symbols("asked", len(model.w)) if model.lag else model.w, [*model.totals, hy.expression("cost")]
         moving = [*model.x, *model.w * bool(model.lag)]
-        self.constants = [*asked, *model.symbols[len(model.x) + len(model.w) : len(model.symbols) - len(model.totals)]]
+        constants = [*asked, *model.symbols[len(model.x) + len(model.w) : len(model.symbols) - len(model.totals)]]
         lagging = [(new - old) / model.lag for new, old in zip(asked, model.w, strict=True)] if model.lag else []
 
         watched = [each.value for each in model.measures if each.along and uses([each.value], model.x)]
@@ -85,8 +85,8 @@ class TrueMotion:
         events = [*switches, *(hy.sum([a * b for a, b in zip(row, rates, strict=True)]) for row in turning)]
         events = [choose(hy.lt(each * each, 1e300), each, 1.0) for each in events]  # NaN, in a branch that is not taken
 
-        pars = [hy.par[i] for i in range(len(self.constants))]
-        system = zip([*moving, *sums], substituted([*rates, *summed], self.constants, pars), strict=True)
+        pars = [hy.par[i] for i in range(len(constants))]
+        system = zip([*moving, *sums], substituted([*rates, *summed], constants, pars), strict=True)
         first = self._first_event = np.empty(LANES)
 
         def note(_integrator: Any, time: float, _direction: int, lane: int) -> None:
@@ -96,15 +96,16 @@ class TrueMotion:
         self._taylor = hy.taylor_adaptive_batch(
             list(system),
             np.zeros((len(moving) + len(sums), LANES)),
-            nt_events=[hy.nt_event_batch(each, note) for each in substituted(events, self.constants, pars)],
+            nt_events=[hy.nt_event_batch(each, note) for each in substituted(events, constants, pars)],
             compact_mode=True,
             opt_level=1,
         )
         signed = [strict.measures[each.name].signed for each in model.measures]
         seen = [hy.sum(strict.rates), strict.clearance if self._ends else 1.0, *signed, *switches]
-        self._look = hy.cfunc(list(map(hy.expression, seen)), [*moving, *sums, *self.constants], opt_level=0)
-        self._arguments = np.zeros((len(moving) + len(sums) + len(self.constants), LANES))
-        self.state, self.held = self._arguments[: len(moving) + len(sums)], self._arguments[len(moving) + len(sums) :]
+        self.symbols = [*moving, *sums, *constants]
+        self._look = hy.cfunc(list(map(hy.expression, seen)), self.symbols, opt_level=0)
+        self.arguments = np.zeros((len(moving) + len(sums) + len(constants), LANES))
+        self.state, self.held = self.arguments[: len(moving) + len(sums)], self.arguments[len(moving) + len(sums) :]
         self._along = np.array([each.along for each in model.measures], bool)[:, None]
         self._signed, self._switches = slice(2, 2 + len(signed)), slice(2 + len(signed), None)
 
@@ -115,7 +116,7 @@ class TrueMotion:
         self.worst, self._nudge = np.full((len(self._along), LANES), -np.inf), np.full(LANES, LEAST_NUDGE)
 
     def _read(self, lanes: Flags) -> Array:
-        seen: Array = self._look(self._arguments)
+        seen: Array = self._look(self.arguments)
         signed = seen[self._signed]
         np.copyto(self.worst, np.where(self._along, np.maximum(self.worst, signed), signed), where=lanes)
         return seen
@@ -139,8 +140,10 @@ class TrueMotion:
             np.copyto(self.state, (series * np.clip(first - nudge, 0.0, taken) ** orders).sum(axis=1), where=cut)
             self._read(cut)  # a limit may jump at its switch
             reached = (series * taken**orders).sum(axis=1)
-        sliding = cut & (taken < 2.0 * MOST_NUDGE * self.model.period)
-        self._nudge = np.where(sliding, np.minimum(2.0 * self._nudge, MOST_NUDGE), LEAST_NUDGE)
+            sliding = cut & (taken < 2.0 * MOST_NUDGE * self.model.period)
+            self._nudge = np.where(sliding, np.minimum(2.0 * self._nudge, MOST_NUDGE), LEAST_NUDGE)
+        else:
+            self._nudge[:] = LEAST_NUDGE
         np.copyto(self.state, reached, where=going)
         return np.asarray(taken)
 
@@ -155,7 +158,8 @@ class TrueMotion:
             taken = self._step(spans, seen[self._switches] == 0.0)
             self.time, self.steps = np.where(going & (taken >= spans), ends, self.time + taken), self.steps + 1
             seen, before = self._read(going), seen
-            self.endings[going & (seen[1] <= 0.0) & (seen[1] < before[1])] = Ending.EVENT
+            if self._ends:
+                self.endings[going & (seen[1] <= 0.0) & (seen[1] < before[1])] = Ending.EVENT
             self.endings[going & ~np.isfinite(seen[0] + seen[1] + self.state.sum(axis=0))] = Ending.NOT_A_NUMBER
         self.endings[going] = Ending.DIVERGED
 

@@ -40,6 +40,7 @@ def _hasher(constant: int, factor: int) -> Callable[[Words], Words]:
 
 def streams(seeds: Integers, purpose: int) -> Iterator[np.random.Generator]:
     """`stream` for each seed. `SeedSequence` would take a tenth of a campaign, so its hash is done for all at once."""
+    seeds = np.asarray(seeds, np.int64)
     hashed, entropy = _hasher(0x43B0D7E5, 0x931E8875), np.zeros((POOL + 1, len(seeds)), np.uint32)
     entropy[0], entropy[1], entropy[POOL] = seeds % 2**32, seeds >> 32, purpose
     pool = [*map(hashed, entropy[:POOL]), entropy[POOL]]

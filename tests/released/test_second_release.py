@@ -136,7 +136,10 @@ def test_the_seed_of_a_verdict_gives_the_same_flights(folder):
     assert (again["outcome"], again["successes"]) == (stored["outcome"], stored["successes"]) == ("not proven", 8)
     for name, values in stored["each_flight"].items():
         if name.startswith(("start ", "drawn ")):
-            assert_allclose(again["each_flight"][name], values, rtol=1e-12, err_msg=name)
+            # A drawn time is a fraction of the optimal one, which is as exact as the solver.
+            assert_allclose(
+                again["each_flight"][name], values, rtol=1e-6 if "from [s]" in name else 1e-12, err_msg=name
+            )
         elif name.startswith(("end ", "time_s", "cost")):
             # That release spread an outage over its whole period, and took one step of the plant in each.
             slack = 0.05 if name.endswith("[m/s]") else 0.02 if name.endswith("[m]") else 0.0
