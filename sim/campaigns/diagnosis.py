@@ -11,8 +11,9 @@ from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import SymbolicModel, Variable
 from gcnet.core.symbolic.symbols import substituted
 from gcnet.sim.campaigns.campaign import Campaign
-from gcnet.sim.campaigns.ranking import OUTAGES, UNDISPERSED, each_without, undispersed
+from gcnet.sim.campaigns.ranking import UNDISPERSED, each_without, undispersed
 from gcnet.sim.campaigns.requirements import judge
+from gcnet.sim.campaigns.sources import OUTAGES
 from gcnet.sim.campaigns.tally import MISSES_OF_EACH, Tally
 from gcnet.sim.flight.batches import Batch, named
 from gcnet.sim.flight.results import Arrivals

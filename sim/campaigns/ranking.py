@@ -4,9 +4,7 @@ Each one in turn is removed from a sample of flights, with everything else as it
 square of the change in the miss. Where effects add up, that is exactly its part of the mean square miss.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import heyoka as hy
 import numpy as np
@@ -15,15 +13,15 @@ from scipy.special import ndtri
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission.building import model_of
-from gcnet.core.symbolic.model import Parameter, SymbolicModel
+from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.sim.campaigns.campaign import Campaign, flight_seeds
+from gcnet.sim.campaigns.sources import sources_of, state_groups
 from gcnet.sim.controllers.compiled import CompiledGuidance
 from gcnet.sim.flight.batches import BLOCK_SIZE, Batch, named
-from gcnet.sim.flight.dispersions import Errors, decided_by, normal_count
+from gcnet.sim.flight.dispersions import decided_by, normal_count
 from gcnet.sim.flight.results import Arrivals, listed
 
-UNDISPERSED, OUTAGES = "guidance itself", "missed thrust windows"
-QUANTITIES = {"m": "position", "m/s": "velocity", "kg": "mass", "rad": "angle", "rad/s": "angular rate"}
+UNDISPERSED = "guidance itself"
 FEWEST_FLIGHTS, CAMPAIGN_SHARE = 16, 1 / 16
 
 
@@ -35,23 +33,6 @@ class Effect:
     share: float
     position_m: float | None
     velocity_m_s: float | None
-
-
-def state_groups(model: SymbolicModel) -> dict[str, list[int]]:
-    """Neighbouring states with one unit, such as the three of a position, by what they are called together."""
-    runs = [(unit, list(rows)) for unit, rows in groupby(range(len(model.states)), lambda row: model.states[row].unit)]
-    units = [unit for unit, _ in runs]
-    return {
-        QUANTITIES[unit]
-        if unit in QUANTITIES and units.count(unit) == 1
-        else " ".join(model.states[row].name for row in rows): rows
-        for unit, rows in runs
-    }
-
-
-def source_of(parameter: Parameter) -> str:
-    source = f"true {parameter.name}" if parameter.source == "truth" else parameter.source
-    return source.replace("_", " ")
 
 
 def _designed_latency(batch: Batch) -> float:
@@ -66,28 +47,6 @@ def _central_start(model: SymbolicModel, nominal: Array) -> Array:
     return np.asarray(model.starts(np.zeros((1, model.start_draws)))[0] + (nominal - model.start))
 
 
-def _errors_without(errors: Errors, latency: float) -> Iterator[tuple[str, Errors]]:
-    model = model_of(errors.mission)
-    for source in dict.fromkeys(source_of(each) for each in model.parameters if each.spread or each.shift):
-        chosen = np.array([source_of(each) == source for each in model.parameters])[:, None]
-        yield source, replace(errors, parameters=np.where(chosen, model.nominal_parameters[:, None], errors.parameters))
-    for name, rows in state_groups(model).items():
-        if errors.noise[rows].any():
-            noise = errors.noise.copy()
-            noise[rows] = 0.0
-            yield f"{name} noise", replace(errors, noise=noise)
-    if not np.isclose(errors.latency, latency):
-        yield "latency", replace(errors, latency=latency)
-    if errors.outages.size:
-        yield OUTAGES, replace(errors, outage_duration=0.0)
-    if errors.outliers.size:
-        yield "navigation outliers", replace(errors, outliers=errors.outliers[:0], wild=errors.wild[:0])
-    if errors.dropouts.size:
-        yield "navigation dropouts", replace(errors, dropouts=errors.dropouts[:0])
-    if model.diverts:
-        yield "divert", replace(errors, divert_below=np.full(len(errors), -np.inf))
-
-
 def each_without(sample: Batch, nominal: Array) -> dict[str, Batch]:
     """These flights again for each source of error, with that one removed. `nominal` is the nominal start."""
     batches, model = {}, model_of(sample.mission)
@@ -97,8 +56,10 @@ def each_without(sample: Batch, nominal: Array) -> dict[str, Batch]:
             starts = sample.starts.copy()
             starts[:, columns] = centre[columns]
             batches[f"start {name}"] = replace(sample, starts=starts)
-    lacking = _errors_without(sample.errors, _designed_latency(sample))
-    return batches | {source: replace(sample, errors=errors) for source, errors in lacking}
+    lacking = {source: scaled(0.0) for source, scaled in sources_of(sample.errors)}
+    if not np.isclose(sample.errors.latency, latency := _designed_latency(sample)):
+        lacking["latency"] = replace(sample.errors, latency=latency)
+    return batches | {source: replace(sample, errors=errors) for source, errors in lacking.items()}
 
 
 def undispersed(campaign: Campaign) -> Batch:

@@ -21,8 +21,9 @@ from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.conditions import draw_layout
 from gcnet.sim.campaigns.campaign import Campaign, Optimum
-from gcnet.sim.campaigns.ranking import each_without, source_of
+from gcnet.sim.campaigns.ranking import each_without
 from gcnet.sim.campaigns.requirements import all_met, judge
+from gcnet.sim.campaigns.sources import source_of
 from gcnet.sim.campaigns.subsets import CHAIN, Lineage, Move, Subsets, sample_of, simulate_subsets
 from gcnet.sim.controllers.loading import Code
 from gcnet.sim.flight.batches import Batch

@@ -52,6 +52,7 @@ class Errors:
     noise: Array
     latency: float
     dropouts: Array
+    dropout_duration: float
     outliers: Array
     wild: Array
     drift: Array
@@ -95,7 +96,7 @@ class Errors:
         if not (self.noise.any() or self.dropouts.size or self.outliers.size):
             yield from repeat(None)
         periods = self.stretch * math.ceil(PERIODS_AT_ONCE / self.stretch)
-        offsets, gap = np.empty((periods, len(self.noise), len(self))), model_of(self.mission).dropout_duration
+        offsets, gap = np.empty((periods, len(self.noise), len(self))), self.dropout_duration
         for first, draws in zip(count(0, periods), self._noise(periods), strict=False):
             width, steps = draws.shape[2], np.arange(first, first + periods)[:, None, None]
             np.multiply(draws.transpose(1, 2, 0), self.noise[:width, None], out=offsets[:, :width])
@@ -144,6 +145,7 @@ def decided_by(
         noise=drawn.noise,
         latency=model.latency,
         dropouts=ndtr(dropouts),
+        dropout_duration=model.dropout_duration,
         outliers=ndtr(outliers),
         wild=wild.reshape(model.outliers, len(model.states), len(seeds)) * (scale * model.outlier_size[:, None]),
         drift=np.zeros((0, noise_width(model), len(seeds))),
