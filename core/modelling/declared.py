@@ -19,6 +19,7 @@ from gcnet.core.modelling.limits import AtMost, Cost, Target, limits_of
 from gcnet.core.modelling.model import FLAT_FRAME, FORMS, BodyFrame, Model, Roles
 from gcnet.core.modelling.quantities import amount, value_in
 from gcnet.core.modelling.reader import MOST, Blaming, Reader, by_argument, checked_name, checked_unit, for_each_state
+from gcnet.core.modelling.sensors import declare_sensor_errors, declare_sensors
 from gcnet.core.modelling.starts import sound_starts, start_of
 from gcnet.core.modelling.tolerances import settle, typical_start
 from gcnet.core.modelling.values import parameter_of
@@ -55,9 +56,11 @@ class DeclaredModel(SymbolicModel):
         self.rates = read("rates", self._rates)
         self.motion = read("roles", self._motion)
         read("target", self._state_target)
+        declare_sensors(self)
         self._state_times()
         self.cost, self.cost_rate = read("cost", self._cost)
         self._state_errors()
+        declare_sensor_errors(self)
         start, draws = start_of(self.reader, self.state_units)
         self._starts, self.start_draws = hy.cfunc(start, draws, opt_level=0, batch_size=1), len(draws)
         self.start = self.starts(np.zeros((1, len(draws))))[0]
@@ -93,7 +96,16 @@ class DeclaredModel(SymbolicModel):
         """All that the model says, to compare two loadings of it."""
         arrays = self.noise, self.outlier_size, self.sample()[:8]
         stated: list[object] = [value for value in vars(self).values() if isinstance(value, str | float | int | None)]
-        stated += [self.states, self.controls, self.parameters, self.rates, self.cost, self.cost_rate, self.clearance]
+        stated += [
+            self.states,
+            self.sensors,
+            self.controls,
+            self.parameters,
+            self.rates,
+            self.cost,
+            self.cost_rate,
+            self.clearance,
+        ]
         stated += [self.effort, self.sensed, self.tallies, self.totals, [vars(measure) for measure in self.measures]]
         return [self.name, *stated, *(array.tobytes() for array in arrays)]
 
@@ -121,6 +133,18 @@ class DeclaredModel(SymbolicModel):
         if strays := [name for name in names_in(str(key)) if name not in self.state_units]:
             raise unknown(strays[0], "state", self.state_units)
         return tuple(map(list(self.state_units).index, names_in(str(key))))
+
+    def sensor_places(self, key: object, *, needed: bool = True) -> tuple[int, ...]:
+        """Of the sensors that a key names, or that read the states or the role which it names."""
+        names, places = [sensor.name for sensor in self.sensors], list[int]()
+        for name in names_in(str(key)):
+            if not (self.sees_states or name in (*names, *self.state_units, *Motion._fields)):
+                raise unknown(name, "sensor", dict.fromkeys(names))
+            states = () if name in names else self.places_of(name, needed=needed)
+            if hidden := [self.states[place].name for place in states if place not in self.sensor_of]:
+                raise InputError(f"no sensor gives the state {hidden[0]}. Name one of {', '.join(names)}.")
+            places += [names.index(name)] if name in names else [self.sensor_of[place] for place in states]
+        return tuple(places)
 
     def _name_values(self, parameters: Mapping[str, Expression]) -> None:
         commanded, first = dict[str, Expression](), 0

@@ -73,7 +73,8 @@ class CutOff(Ending):
         if not model.is_point_mass:
             raise InputError(
                 "needs a `target`, a Thrust as the only control, and as states just a position, its velocity and, if "
-                "the engine throttles, a mass. End any other vehicle's flight by an Event or a Duration."
+                "the engine throttles, a mass. Any `sensors` must begin with those. End any other vehicle's flight by "
+                "an Event or a Duration."
             )
         model.finish = Finish.CUT_OFF
 

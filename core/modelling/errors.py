@@ -1,4 +1,4 @@
-"""The errors that guidance does not know. A size is 1σ, on each axis, and `of` names states, controls or a role."""
+"""The errors that guidance does not know. A size is 1σ, on each axis, and `of` names sensors, controls or a role."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -96,15 +96,16 @@ class Bias(Error):
     size: Quantity
 
     def declare(self, model: "DeclaredModel") -> None:
-        places = model.places_of(self.of, needed=bool(si(self.size)))
-        states = [model.states[place] for place in places]
-        spreads = [amount(self.size, state.unit) for state in states]
-        if self.of in model.motion._fields and self.of not in model.state_units:
+        places = model.sensor_places(self.of, needed=bool(si(self.size)))
+        sensors = [model.sensors[place] for place in places]
+        spreads = [amount(self.size, sensor.unit) for sensor in sensors]
+        if self.of in model.motion._fields and self.of not in (*model.state_units, *(x.name for x in sensors)):
             biases = _axes(model, f"{self.of}_bias", max(spreads, default=0.0), len(places) or 1)
         else:
-            parts = zip(states, spreads, strict=True)
+            sources = ["bias" if x.name in model.state_units else f"{x.name}_bias" for x in sensors]
             biases = [
-                model.parameter(Parameter(f"{x.name} bias", "bias", spread=sigma, unit=x.unit)) for x, sigma in parts
+                model.parameter(Parameter(f"{x.name} bias", source, spread=sigma, unit=x.unit))
+                for x, source, sigma in zip(sensors, sources, spreads, strict=True)
             ]
         for place, bias, spread in zip(places, biases, spreads, strict=False):
             model.sensed[place], model.bias[place] = model.sensed[place] + bias, math.hypot(model.bias[place], spread)
@@ -119,7 +120,7 @@ class RangeBias(Error):
     def declare(self, model: "DeclaredModel") -> None:
         model.needs_target("a RangeBias")
         distance, shares = length(model.offset), _axes(model, "position_bias_per_distance", _share(self.size))
-        for place, share in zip(model.motion.position, shares, strict=True):
+        for place, share in zip(model.sensor_places("position"), shares, strict=True):
             model.sensed[place] += share * distance
 
 
@@ -131,8 +132,8 @@ class Noise(Error):
     size: Quantity
 
     def declare(self, model: "DeclaredModel") -> None:
-        for place in model.places_of(self.of):
-            model.noise[place] = math.hypot(model.noise[place], amount(self.size, model.states[place].unit))
+        for place in model.sensor_places(self.of):
+            model.noise[place] = math.hypot(model.noise[place], amount(self.size, model.sensors[place].unit))
 
 
 @dataclass(frozen=True)
@@ -147,8 +148,8 @@ class Outliers(Error):
         if not isinstance(self.sizes, Mapping):
             raise InputError('Outliers needs its sizes by state or role, as in Outliers(3, {"position": "500 m"}).')
         for of, size in self.sizes.items():
-            for place in model.places_of(of):
-                model.outlier_size[place] = amount(size, model.states[place].unit)
+            for place in model.sensor_places(of):
+                model.outlier_size[place] = amount(size, model.sensors[place].unit)
 
 
 @dataclass(frozen=True)
@@ -182,6 +183,6 @@ class Divert(Error):
 
     def declare(self, model: "DeclaredModel") -> None:
         model.needs_target("a Divert")
-        if model.motion.position != (0, 1, 2):
-            raise InputError("Divert needs the position as the first three states. Reorder `states`.")
+        if model.motion.position != (0, 1, 2) or not model.sees_position:
+            raise InputError("Divert needs the position as the first three states, and sensors. Reorder `states`.")
         model.divert_distance, model.divert_altitude = amount(self.distance, "m"), amount(self.altitude, "m")

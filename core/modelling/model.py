@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from types import EllipsisType
 from typing import Any
 
 from gcnet.core.modelling.arguments import Function
@@ -10,6 +11,7 @@ from gcnet.core.modelling.endings import Duration, Ending
 from gcnet.core.modelling.errors import Error
 from gcnet.core.modelling.limits import AtMost, Cost, Target
 from gcnet.core.modelling.quantities import Quantity
+from gcnet.core.modelling.sensors import Sensor
 from gcnet.core.modelling.values import Between, Mistaken, Normal
 
 FLAT_FRAME = "site frame, z up"
@@ -61,6 +63,7 @@ class Model:
     cost: Cost | str
     period: Quantity
     parameters: Mapping[str, Quantity | Between | Normal | Mistaken] = field(default_factory=dict)
+    sensors: Mapping[str, Sensor | EllipsisType] | None = None
     roles: Roles | None = None
     target: Target | None = None
     launch_speed: Quantity = 0.0

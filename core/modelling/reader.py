@@ -17,7 +17,7 @@ from gcnet.core.parsing.text import quoted
 from gcnet.core.parsing.units import coherent_unit
 from gcnet.core.symbolic.symbols import Expression
 
-MOST = {"states": 32, "controls": 8, "parameters": 256, "at_end": 32, "along": 32}
+MOST = {"states": 32, "sensors": 32, "controls": 8, "parameters": 256, "at_end": 32, "along": 32}
 RESERVED = ("time", "time_to_go")  # columns of their own in gcnet's tables
 Result = TypeVar("Result")
 Blaming = Callable[..., AbstractContextManager[None]]  # gives a fault in its block an argument, a key and any line

@@ -118,9 +118,25 @@ class SymbolicModel:
         self.held, self.optimum = hy.make_vars("held", "optimum")
         self.tallies: dict[Expression, Expression] = {}  # each begins at zero, and takes this value with each command
         self.totals: dict[Expression, Expression] = {}  # each begins at zero, and has this rate
-        self.sensed: list[Expression] = list(self.x)  # navigation's state without its noise, of x, p and site
-        # 1σ of navigation's errors: constant, new in each period, and in a wild sample.
-        self.bias, self.noise, self.outlier_size = np.zeros((3, len(states)))
+        self.sense(self.states, self.x)
+
+    def sense(self, sensors: Sequence[Variable], readings: Sequence[Expression]) -> None:
+        """Gives guidance these `readings`, of x, w, p and site. `sensor_of` has the place of each state that is one."""
+        self.sensors, self.readings = tuple(sensors), list(readings)
+        self.sensor_of = {i: self.readings.index(x) for i, x in enumerate(self.x) if x in self.readings}
+        self.sensed: list[Expression] = list(readings)  # with every error but the `noise`
+        # 1σ of each sensor's errors: constant, new in each period, and in a wild sample.
+        self.bias, self.noise, self.outlier_size = np.zeros((3, len(sensors)))
+
+    @property
+    def sees_states(self) -> bool:
+        """Whether the sensors are just the states."""
+        return self.readings == self.x
+
+    @property
+    def sees_position(self) -> bool:
+        """Whether the first three sensors are the position, as the flight code needs to know the ground."""
+        return [self.sensor_of.get(place) for place in self.motion.position] == [0, 1, 2]
 
     def by_set(self, command: Any) -> list[tuple[ControlSet, Any]]:
         """Each control set with its own part of a command."""
@@ -153,7 +169,8 @@ class SymbolicModel:
         """
         roles = self.motion.position + self.motion.velocity + self.motion.mass
         alone = self.engine and len(self.control_sets) == 1 and self.engine.throttles == bool(self.motion.mass)
-        return bool(alone and self.target and roles == tuple(range(len(self.states))))
+        seen = self.readings[: len(self.x)] == self.x
+        return bool(alone and seen and self.target and roles == tuple(range(len(self.states))))
 
     @property
     def timed(self) -> bool:
@@ -236,7 +253,7 @@ class SymbolicModel:
     @property
     def inputs(self) -> tuple[Variable, ...]:
         """What guidance is given."""
-        return (*self.states, Variable("time_to_go", "s")) if self.finish is Finish.TIME else self.states
+        return (*self.sensors, Variable("time_to_go", "s")) if self.finish is Finish.TIME else self.sensors
 
     @property
     def input_names(self) -> tuple[str, ...]:

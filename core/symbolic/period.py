@@ -180,9 +180,18 @@ class Period:
             "diverted": [larger(was, hy.lt(height, self.constants["divert_below"][0])) for was in now["diverted"]]
         }
 
+    def _efforts(self, now: Rows) -> list[Expression]:
+        """What the actuators give just before a sample."""
+        model, (time,), edges = self.model, now["time"], self.constants["outages"]
+        out = [hy.lt(a, time) * hy.lte(time, b) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+        known = self._known(now)
+        asked = substituted(model.effort, list(known), list(known.values()))
+        return now["effort"] or [effort * hy.gt(time, 0.0) * (1.0 - hy.sum(out)) for effort in asked]
+
     def observe(self, now: Rows, noise: Sequence[Expression]) -> list[Expression]:
         """What guidance is given."""
         model = self.model
-        sensed = substituted(model.sensed, [*model.x, *model.site], [*now["state"], *self.site(now)])
+        values = [*now["state"], *self.site(now), *self._efforts(now)]
+        sensed = substituted(model.sensed, [*model.x, *model.site, *model.w], values)
         to_go = [self.constants["duration"][0] - now["time"][0]] * (model.finish is Finish.TIME)
         return [*(value + error for value, error in zip(sensed, noise, strict=True)), *to_go]
