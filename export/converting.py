@@ -102,7 +102,7 @@ def _read(path: Path) -> _FirstFormat:
         raise InputError(f"{path}: is cut short or damaged, as its checksum shows. {REMEDY}")
     words = np.frombuffer(content, "<u4")
     if words[1] != 1:
-        advice = "Upload it as it is" if words[1] == constant("FORMAT") else "Upgrade gcnet"
+        advice = "Upload it as it is" if 1 < words[1] <= constant("FORMAT") else "Upgrade gcnet"
         raise InputError(f"{path}: has image format {words[1]}, and only format 1 needs converting. {advice}.")
     try:
         with np.errstate(all="raise"):

@@ -14,7 +14,7 @@ from gcnet.core.parsing.text import read_text
 
 MAX_SOURCE_BYTES = 2**29  # about 40 million weights
 FLIGHT = Path(__file__).parent / "flight"
-KERNEL = ("api", "lanes", "activations", "layout", "blocks", "network")
+KERNEL = ("api", "lanes", "activations", "layout", "program", "blocks", "network")
 GUIDANCE = (
     *("calls", "image", "memory", "slots", "predictor", "samples"),
     *("ground", "cutoff", "guidance", "saving", "upload"),
@@ -120,7 +120,7 @@ def parse_header(source: str, name: str) -> Header:
             "network, and `gcnet export NAME.image --out DIR` does so from its image. If it is a run's own, move the "
             "run's export/ away and give `gcnet run` its mission again."
         )
-    if version != constant("FORMAT"):
+    if not constant("OLDEST_FORMAT") <= version <= constant("FORMAT"):
         raise InputError(f"{name}: has image format {version}, which this gcnet cannot read. Upgrade gcnet.")
     states, commands = (int(words[constant(place)]) for place in ("AT_INPUTS", "AT_OUTPUTS"))
     return Header(Path(name).stem, table[1], source, words.tobytes(), states, commands, "int gcnet_step(" in source)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gcnet.core.network.activations import sigmoid
+from gcnet.core.network.activations import ACTIVATIONS, sigmoid
 
 Scalars = list[Any]
 TINY = 1e-60  # keeps the root of a zero length differentiable
@@ -23,9 +23,11 @@ class Maths(NamedTuple):
     sqrt: Callable[[Any], Any]
     sigmoid: Callable[[Any], Any]
     tanh: Callable[[Any], Any]
+    relu: Callable[[Any], Any]
+    sine: Callable[[Any], Any]
 
 
-NUMPY = Maths(np.sqrt, sigmoid, np.tanh)
+NUMPY = Maths(np.sqrt, sigmoid, np.tanh, ACTIVATIONS["relu"], np.sin)
 
 
 @dataclass(frozen=True)

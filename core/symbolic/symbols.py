@@ -12,7 +12,7 @@ Expression = Any  # heyoka ships no types
 
 set_up_heyoka()
 
-HEYOKA = Maths(*(lambda x, f=f: f(hy.expression(x)) for f in (hy.sqrt, hy.sigmoid, hy.tanh)))
+HEYOKA = Maths(*(lambda x, f=f: f(hy.expression(x)) for f in (hy.sqrt, hy.sigmoid, hy.tanh, hy.relu, hy.sin)))
 
 
 def symbols(name: str, count: int) -> list[Expression]:

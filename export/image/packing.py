@@ -190,10 +190,21 @@ def sealed(words: Words) -> bytes:
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
-def _pack(model: Network | Perceptron, fields: dict[str, ArrayLike], sections: dict[str, list[Words]]) -> bytes:
-    """An image of the model's layers, with these header fields and the parts of these other sections."""
+def _with_parts(header: Words, parts: dict[str, Words]) -> Words:
+    """`parts` are named as the macros GCNET_PART_ are."""
+    ordered = [header[:0]] * constant("PARTS")
+    for name, words in parts.items():
+        ordered[constant(f"PART_{name}")] = words
+    starts = np.cumsum([len(header) + len(ordered) + 1, *map(len, ordered)])
+    return np.concatenate([header, starts, *ordered]).astype("<u4") if parts else header
+
+
+def _pack(
+    model: Network | Perceptron, fields: dict[str, ArrayLike], sections: dict[str, list[Words]], parts: dict[str, Words]
+) -> bytes:
+    """An image of the model's layers, with these header fields, other sections and optional parts."""
     sections = sections | {"WEIGHTS": [_factors(np.vstack([layer.bias, layer.weight.T])) for layer in model.layers]}
-    words = np.zeros(constant("AT_LAYER_TABLE") + len(model.layers), "<u4")
+    words = _with_parts(np.zeros(constant("AT_LAYER_TABLE") + len(model.layers), "<u4"), parts)
     for name in SECTIONS:
         words = np.pad(words, (0, -len(words) % ALIGNMENTS.get(name, 1)))
         words[constant(f"AT_{name}")] = len(words)
@@ -254,11 +265,12 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
         "ENVELOPE": ellipsoids,
         "KNOWN": answers,
     }
-    return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections)
+    parts: dict[str, Words] = {}
+    return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)
 
 
 def pack_perceptron(perceptron: Perceptron) -> bytes:
     """The tables of a plain perceptron, which has no envelope, cut-off or known answers."""
     scaling = _floats(np.column_stack([perceptron.origin, perceptron.scale]))
     needs = _needs(layer.activation for layer in perceptron.layers)
-    return _pack(perceptron, {"OUTPUTS": len(perceptron.layers[-1].bias), "NEEDS": needs}, {"SCALING": [scaling]})
+    return _pack(perceptron, {"OUTPUTS": len(perceptron.layers[-1].bias), "NEEDS": needs}, {"SCALING": [scaling]}, {})

@@ -15,8 +15,9 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.network.blocks import UNHURRIED
 from gcnet.core.network.definition import Network
+from gcnet.core.network.program import Program, registers_for
 from gcnet.core.symbolic.model import Finish, SymbolicModel
-from gcnet.export.image.program import Formulas, Program, Recorder, Term
+from gcnet.core.symbolic.program import Formulas, Recorder, Term
 
 CASES = 192
 PARAMETER_SIGMAS = 6.0  # drawn once a flight
@@ -128,10 +129,9 @@ class _Study:
         if model.outages:
             drive[: self.count] = [a - b for a, b in zip(whole, change([0.0] * len(mean)), strict=True)]
         efforts = [new + self.left * gap for new, gap in zip(asked, gaps, strict=False)]
-        registers = 256 if len(model.inputs) > 8 else 128  # as GCNET_REGISTERS
         gains = [x.gain if isinstance(x, Term) and 1e-6 < abs(x.gain) < 1e12 else 1.0 for x in (*whole, *clock)]
         outputs = [*whole, *clock, *drive, *efforts, self._activity(mean)]
-        return recorder.finished(outputs, 2 * gains + [1.0] * (len(efforts) + 1), registers)
+        return recorder.finished(outputs, 2 * gains + [1.0] * (len(efforts) + 1), registers_for(len(model.inputs)))
 
     def left_out(self) -> tuple[str, ...]:
         rates = ", ".join(self.model.states[place].name for place in sorted(self.rates.left_out))

@@ -129,6 +129,9 @@ class _Column:
     def __sub__(self, other: "_Column | float") -> "_Column":
         return self._with("Sub", self, other)
 
+    def __neg__(self) -> "_Column":
+        return self * -1.0
+
     def __rsub__(self, other: float) -> "_Column":
         return self._with("Sub", other, self)
 
@@ -145,10 +148,8 @@ def _maths(graph: _Graph) -> Maths:
     def lifted(node: Callable[[str], str], plain: Callable[[Any], Any]) -> Callable[[Any], Any]:
         return lambda x: _Column(graph, node(x.name)) if isinstance(x, _Column) else float(plain(x))
 
-    root, sigmoid, tanh = NUMPY
-    return Maths(
-        lifted(partial(graph, "Sqrt"), root), lifted(graph.sigmoid, sigmoid), lifted(partial(graph, "Tanh"), tanh)
-    )
+    root, tanh, sine = (partial(graph, operator) for operator in ("Sqrt", "Tanh", "Sin"))
+    return Maths(*map(lifted, (root, graph.sigmoid, tanh, lambda x: graph("Max", x, 0.0), sine), NUMPY))
 
 
 def _track(graph: _Graph, track: Track, inputs: int) -> str:

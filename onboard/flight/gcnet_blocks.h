@@ -5,8 +5,7 @@
 #ifndef GCNET_BLOCKS_H
 #define GCNET_BLOCKS_H
 
-#include "gcnet_activations.h"
-#include "gcnet_layout.h"
+#include "gcnet_program.h"
 
 #define GCNET_ZOOM 1u      /* floor^4, and the floor or zero for no nearness */
 #define GCNET_LEAD 2u      /* soon, gain */
@@ -51,12 +50,6 @@ GCNET_FUNCTION float gcnet_dot(const float *a, const float *b)
 GCNET_APART float gcnet_factor(float x)
 {
     return gcnet_flush(x, GCNET_LEAST_FACTOR);
-}
-
-/* The root of a sum of squares, which may be zero. */
-GCNET_FUNCTION float gcnet_length(float squares)
-{
-    return gcnet_root(squares + gcnet_float(GCNET_POWER_OF_TWO(-126)));
 }
 
 /* Writes a zoom's features, and returns how many. */
@@ -181,15 +174,6 @@ GCNET_FUNCTION void gcnet_slew(float step, const float *previous, float *command
     gcnet_flatten(command, last);
     gcnet_add(command, last, step / gcnet_root((step * step) + gcnet_dot(command, command)), command);
     gcnet_normalise(command);
-}
-
-/* An activation of one value. */
-GCNET_APART float gcnet_squash(uint32_t kind, float x)
-{
-    float lanes[GCNET_LANES];
-    lanes[0] = x;
-    gcnet_activation(kind, lanes, 1u, GCNET_LEAST_FACTOR);
-    return lanes[0];
 }
 
 GCNET_FUNCTION void gcnet_ball(float radius, uint32_t count, const float *own, float *command)

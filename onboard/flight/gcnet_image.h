@@ -39,6 +39,19 @@ GCNET_FUNCTION uint32_t gcnet_answer_words(const uint32_t *image)
     return (2u * image[GCNET_AT_INPUTS]) + image[GCNET_AT_OUTPUTS];
 }
 
+/* Whether any parts follow each other between the header and the scaling, which lies inside the image. */
+GCNET_FUNCTION int gcnet_check_parts(const uint32_t *image)
+{
+    const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
+    const uint32_t first = starts + GCNET_PARTS + 1u;
+    const uint32_t end = image[GCNET_AT_SCALING];
+    int sound = (first <= end) && (image[starts] == first) && (image[first - 1u] == end);
+    for (uint32_t i = 0u; sound && (i < GCNET_PARTS); i++) {
+        sound = image[starts + i] <= image[starts + i + 1u];
+    }
+    return sound || (end == starts);
+}
+
 /* Whether the sections follow each other inside the image, each as long as the header's counts make it. */
 GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
 {
@@ -64,7 +77,7 @@ GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
     for (uint32_t place = GCNET_AT_SCALING; place < GCNET_AT_WEIGHTS; place++) {
         sound = sound && (image[place] <= image[place + 1u]);
     }
-    sound = sound && (image[GCNET_AT_SCALING] == (GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS])) &&
+    sound = sound && gcnet_check_parts(image) &&
             (image[GCNET_AT_FEATURES] == (image[GCNET_AT_SCALING] + (4u * inputs))) &&
             (image[GCNET_AT_PREDICTOR] == (image[GCNET_AT_IDLE] + (2u * image[GCNET_AT_OUTPUTS]))) &&
             ((image[GCNET_AT_TRACK] % 8u) == 0u) && (tracked < inputs) &&
@@ -208,7 +221,7 @@ GCNET_FUNCTION int gcnet_check_image(const uint32_t *image, uint32_t words)
         status = GCNET_CORRUPT;
     } else if (image[GCNET_AT_MAGIC] != GCNET_MAGIC) {
         status = GCNET_MALFORMED;
-    } else if (image[GCNET_AT_FORMAT] != GCNET_FORMAT) {
+    } else if ((image[GCNET_AT_FORMAT] < GCNET_OLDEST_FORMAT) || (image[GCNET_AT_FORMAT] > GCNET_FORMAT)) {
         status = GCNET_OTHER_FORMAT;
     } else {
         status = gcnet_check_sizes(image, words);

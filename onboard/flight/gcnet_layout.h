@@ -2,6 +2,7 @@
  *
  * A float is one word and a double two, the low half first. Sections, in order:
  *   header      the places named below, which end with a word for each layer
+ *   parts       nothing, as in format 2, or where each of GCNET_PARTS starts and the last one ends, and then those
  *   scaling     for each input: origin and scale, as doubles (as floats for gcnet_perceptron)
  *   features    blocks (gcnet_blocks.h)
  *   head        blocks
@@ -21,7 +22,8 @@
 #include "gcnet_api.h"
 #include "gcnet_lanes.h"
 
-#define GCNET_FORMAT 2u
+#define GCNET_FORMAT 3u
+#define GCNET_OLDEST_FORMAT 2u
 #define GCNET_MAGIC 0x494E4347u /* "GCNI" */
 #define GCNET_MAX_LAYERS 24u
 
@@ -97,6 +99,11 @@
 #define GCNET_AT_LAYER_TABLE 98u /* for each layer: its width, plus 65536 times its activation */
 #define GCNET_HEADER_WORDS 99u   /* with one layer */
 
+/* The parts that an image may have. */
+#define GCNET_PART_MEMORY 0u
+#define GCNET_PART_MONITORS 1u
+#define GCNET_PARTS 7u
+
 #define GCNET_ROW_WORDS 6u /* of the predictor, for each input */
 #define GCNET_REGISTERS ((GCNET_MAX_STATES > 8u) ? 256u : 128u)
 
@@ -106,6 +113,20 @@
 #define GCNET_NEVER 0u
 #define GCNET_BY_TIME 1u
 #define GCNET_BY_STATE 2u
+
+/* How many words a part has, which is zero if the image lacks it. */
+GCNET_APART uint32_t gcnet_part_words(const uint32_t *image, uint32_t part)
+{
+    const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
+    return (image[GCNET_AT_SCALING] > starts) ? (image[starts + part + 1u] - image[starts + part]) : 0u;
+}
+
+/* A part, or NULL. */
+GCNET_APART const uint32_t *gcnet_part(const uint32_t *image, uint32_t part)
+{
+    const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
+    return (gcnet_part_words(image, part) > 0u) ? &image[image[starts + part]] : NULL;
+}
 
 GCNET_INLINE double gcnet_double(const uint32_t *words)
 {

@@ -1,8 +1,7 @@
 /* What one period does to the state, from the mission's own equations.
  *
- * The image holds them as a straight line of operations on GCNET_REGISTERS floats, with no jump. These begin with the
- * state, the command (at least 4 values), any lagging efforts and the constants. An operation is four bytes d, a, b and
- * c, and sets register d to a * b + c, or as the two highest values of c say.
+ * The image holds them as operations (gcnet_program.h). Their registers begin with the state, the command (at least 4
+ * values), any lagging efforts and the constants.
  *
  * The section has GCNET_ROW_WORDS for each input, a register for each effort's next value, the constants and the
  * operations. */
@@ -10,9 +9,6 @@
 #define GCNET_PREDICTOR_H
 
 #include "gcnet_memory.h"
-
-#define GCNET_DIVIDE 255u /* a / b */
-#define GCNET_APPLY 254u  /* activation number b of a, where the number of the linear one means the square root */
 
 /* A row. Its middle floats say how far a sample may be from the prediction under the mission's declared errors. */
 #define GCNET_ROW_RESULTS 0u /* two bytes: the registers of the change, and of what of it an outage would take away */
@@ -31,48 +27,6 @@ typedef struct {
     float effort[GCNET_MAX_COMMANDS];
     float activity;
 } gcnet_forecast;
-
-GCNET_INLINE float gcnet_magnitude(float x)
-{
-#if defined(__GNUC__)
-    return __builtin_fabsf(x);
-#else
-    return gcnet_float(gcnet_bits(x) & GCNET_MAGNITUDE);
-#endif
-}
-
-GCNET_INLINE uint32_t gcnet_register(uint32_t word, uint32_t which)
-{
-    return (word >> (8u * which)) & (GCNET_REGISTERS - 1u);
-}
-
-/* Returns 0 if a result left the range from 2^-60 to 2^60 at the top. One that leaves it at the bottom is zero. */
-GCNET_APART int gcnet_operate(const uint32_t *operations, uint32_t count, float *registers)
-{
-    const uint32_t least = GCNET_POWER_OF_TWO(-60) << 1;
-    const uint32_t span = (GCNET_POWER_OF_TWO(60) << 1) - least;
-    int finite = 1;
-    for (const uint32_t *next = operations; next != &operations[count]; next++) {
-        const uint32_t operation = *next;
-        const uint32_t b = gcnet_register(operation, 2u);
-        float x = registers[gcnet_register(operation, 1u)];
-        if (operation < (GCNET_APPLY << 24)) {
-            x = (x * registers[b]) + registers[gcnet_register(operation, 3u)];
-        } else if (operation >= (GCNET_DIVIDE << 24)) {
-            x = x / registers[b];
-        } else if (b == GCNET_LINEAR) {
-            x = gcnet_length(gcnet_magnitude(x));
-        } else {
-            x = gcnet_squash(b, x);
-        }
-        if (((gcnet_bits(x) << 1) - least) >= span) {
-            finite = finite && ((gcnet_bits(x) << 1) < least);
-            x = 0.0f;
-        }
-        registers[gcnet_register(operation, 0u)] = x;
-    }
-    return finite;
-}
 
 /* Carries `state` through the period that has just ended, under the command that acted in it. Returns 0 if it cannot.
  * Just after a start, commands may be acting that guidance has no record of. */

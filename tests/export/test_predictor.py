@@ -13,9 +13,9 @@ from gcnet import export
 from gcnet.core import Network
 from gcnet.core.mission.building import model_of
 from gcnet.core.network.blocks import Interval
+from gcnet.core.symbolic.program import Formulas, Recorder
 from gcnet.core.symbolic.symbols import length, symbols
 from gcnet.export.checked_files import Forms
-from gcnet.export.image.program import Formulas, Recorder
 
 x, y, z = SYMBOLS = symbols("x", 3)
 

@@ -32,7 +32,7 @@ def running(guidance):
 
 
 def test_the_image_is_little_endian_with_a_standard_crc(images):
-    assert images[0][:8] == b"GCNI\x02\0\0\0"
+    assert images[0][:8] == b"GCNI\x03\0\0\0"
     assert Guidance(images[0]).checksum == zlib.crc32(images[0][:-4])
     assert NETWORKS[0].layers[0].bias.astype("<f4").tobytes() in images[0]
 
@@ -68,7 +68,7 @@ def test_repeats_are_harmless_and_gaps_are_refused(images):
     ("field", "value", "refusal"),
     [
         ("MAGIC", 0, Status.MALFORMED),
-        ("FORMAT", 3, Status.OTHER_FORMAT),
+        ("FORMAT", 4, Status.OTHER_FORMAT),
         ("LAYERS", 2**31, Status.MALFORMED),
         ("ANSWERS", 0, Status.MALFORMED),
         ("LAYER_TABLE", 129, Status.TOO_LARGE),

@@ -1,4 +1,4 @@
-"""Formulas as the straight-line program that onboard/flight/gcnet_predictor.h runs.
+"""Formulas as the straight-line program that onboard/flight/gcnet_program.h runs.
 
 Arithmetic on `Term`s records operations. Constant factors are carried along instead of being applied, which saves
 operations and lets every register stay within float32's range, whatever the units.
@@ -16,50 +16,15 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.network.blocks import TINY
+from gcnet.core.network.program import APPLY, DIVIDE, MOST_OPERATIONS, RANGE, Program, result_of
 from gcnet.core.symbolic.decomposition import ARITHMETIC, REBUILT, Decomposition, Functions
 from gcnet.core.symbolic.symbols import Expression
-from gcnet.onboard.image import constant
 
-DIVIDE, APPLY = constant("DIVIDE"), constant("APPLY")
-MOST_OPERATIONS = 4096
 FIRST_REGISTERS = 56  # left free of constants, for the inputs
-RANGE = 2.0**60  # of a register, and its reciprocal
 COMFORT = 2.0**36  # a product is expected within this, so that states far from those sampled still fit
 
 Operand = int | float  # a node's number, or a constant
 Node = tuple[str, Operand, Operand, Operand]  # "fused" for a·b + c, "divide", "sqrt" or an activation
-
-
-def _result(kind: str, a: Any, b: Any, c: Any) -> Array:
-    with np.errstate(all="ignore"):
-        if kind in ACTIVATIONS:
-            return ACTIVATIONS[kind](a)
-        return np.asarray(a * b + c if kind == "fused" else a / b if kind == "divide" else np.sqrt(np.abs(a)))
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """`operations` holds the four bytes of each, and each output is its gain times its register in `results`."""
-
-    constants: Array
-    operations: list[tuple[int, int, int, int]]
-    results: list[int]
-    gains: Array
-
-    @property
-    def activations(self) -> set[str]:
-        return {list(ACTIVATIONS)[b] for _, _, b, c in self.operations if c == APPLY}
-
-    def __call__(self, inputs: Array) -> Array:
-        """The outputs, for one case a column. They are NaN where the flight code would give up."""
-        registers = np.zeros((256, inputs.shape[1]))
-        registers[: len(inputs)] = inputs
-        registers[len(inputs) :][: len(self.constants)] = self.constants[:, None]
-        for d, a, b, c in self.operations:
-            kind = "fused" if c < APPLY else "divide" if c == DIVIDE else list(ACTIVATIONS)[b] if b else "sqrt"
-            value = _result(kind, registers[a], registers[b], registers[c])
-            registers[d] = np.where(np.abs(value) < RANGE, value * (np.abs(value) >= 1 / RANGE), np.nan)
-        return np.asarray(self.gains[:, None] * registers[self.results])
 
 
 class Recorder:
@@ -72,7 +37,7 @@ class Recorder:
 
     def node(self, kind: str, a: Operand, b: Operand = 0.0, c: Operand = 0.0) -> int:
         if (number := self._known.setdefault(repr((kind, a, b, c)), len(self.values))) == len(self.values):
-            self.values.append(_result(kind, *(self.values[x] if isinstance(x, int) else x for x in (a, b, c))))
+            self.values.append(result_of(kind, *(self.values[x] if isinstance(x, int) else x for x in (a, b, c))))
             self.nodes[number] = kind, a, b, c
         return number
 

@@ -1,0 +1,93 @@
+/* Formulas as a straight line of operations on GCNET_REGISTERS floats, with no jump.
+ *
+ * An operation is four bytes d, a, b and c, and sets register d to a * b + c, or as the two highest values of c say.
+ * A stored program is three counts, and then so many constants, operations, and registers that hold its results. */
+#ifndef GCNET_PROGRAM_H
+#define GCNET_PROGRAM_H
+
+#include "gcnet_activations.h"
+#include "gcnet_layout.h"
+
+#define GCNET_DIVIDE 255u /* a / b */
+#define GCNET_APPLY 254u  /* activation number b of a, where the number of the linear one means the square root */
+
+/* The root of a sum of squares, which may be zero. */
+GCNET_FUNCTION float gcnet_length(float squares)
+{
+    return gcnet_root(squares + gcnet_float(GCNET_POWER_OF_TWO(-126)));
+}
+
+/* An activation of one value. */
+GCNET_APART float gcnet_squash(uint32_t kind, float x)
+{
+    float lanes[GCNET_LANES];
+    lanes[0] = x;
+    gcnet_activation(kind, lanes, 1u, GCNET_LEAST_FACTOR);
+    return lanes[0];
+}
+
+GCNET_INLINE float gcnet_magnitude(float x)
+{
+#if defined(__GNUC__)
+    return __builtin_fabsf(x);
+#else
+    return gcnet_float(gcnet_bits(x) & GCNET_MAGNITUDE);
+#endif
+}
+
+GCNET_INLINE uint32_t gcnet_register(uint32_t word, uint32_t which)
+{
+    return (word >> (8u * which)) & (GCNET_REGISTERS - 1u);
+}
+
+/* Returns 0 if a result left the range from 2^-60 to 2^60 at the top. One that leaves it at the bottom is zero. */
+GCNET_APART int gcnet_operate(const uint32_t *operations, uint32_t count, float *registers)
+{
+    const uint32_t least = GCNET_POWER_OF_TWO(-60) << 1;
+    const uint32_t span = (GCNET_POWER_OF_TWO(60) << 1) - least;
+    int finite = 1;
+    for (const uint32_t *next = operations; next != &operations[count]; next++) {
+        const uint32_t operation = *next;
+        const uint32_t b = gcnet_register(operation, 2u);
+        float x = registers[gcnet_register(operation, 1u)];
+        if (operation < (GCNET_APPLY << 24)) {
+            x = (x * registers[b]) + registers[gcnet_register(operation, 3u)];
+        } else if (operation >= (GCNET_DIVIDE << 24)) {
+            x = x / registers[b];
+        } else if (b == GCNET_LINEAR) {
+            x = gcnet_length(gcnet_magnitude(x));
+        } else {
+            x = gcnet_squash(b, x);
+        }
+        if (((gcnet_bits(x) << 1) - least) >= span) {
+            finite = finite && ((gcnet_bits(x) << 1) < least);
+            x = 0.0f;
+        }
+        registers[gcnet_register(operation, 0u)] = x;
+    }
+    return finite;
+}
+
+/* Whether `words` words are a stored program for so many `inputs` and `results`. */
+GCNET_FUNCTION int gcnet_is_program(const uint32_t *program, uint32_t words, uint32_t inputs, uint32_t results)
+{
+    return (words >= 3u) && (inputs <= GCNET_REGISTERS) && (program[0] <= (GCNET_REGISTERS - inputs)) &&
+           (program[1] <= 4096u) && (program[2] == results) && (words == (3u + program[0] + program[1] + results));
+}
+
+/* Runs a stored program on the first `inputs` registers. Returns 0, and no `results`, if a value grew too large. */
+GCNET_APART int gcnet_compute(const uint32_t *program, float *registers, uint32_t inputs, float *results)
+{
+    const uint32_t *const operations = &program[3u + program[0]];
+    const uint32_t *const places = &operations[program[1]];
+    for (uint32_t i = 0u; i < program[0]; i++) {
+        registers[inputs + i] = gcnet_float(program[3u + i]);
+    }
+    const int finite = gcnet_operate(operations, program[1], registers);
+    for (uint32_t i = 0u; finite && (i < program[2]); i++) {
+        results[i] = registers[gcnet_register(places[i], 0u)];
+    }
+    return finite;
+}
+
+#endif
