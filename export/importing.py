@@ -18,6 +18,7 @@ from gcnet.core.network.blocks import Interval, thrust_blocks
 from gcnet.core.network.definition import Layer, Network, layers_fault
 from gcnet.core.symbolic.controls import Control
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.sensing import aimed_inputs, first_inputs
 from gcnet.export.agreement import MARGIN, ROUNDING, check_agreement, probe_states, tolerance
 from gcnet.export.c.host import evaluate_perceptron
 from gcnet.export.c.writer import header_text, symbol_of
@@ -118,11 +119,10 @@ def _command_signal(model: UserModel, commands: int, logit: bool) -> Signal:
 
 def _centred(perceptron: Perceptron, model: SymbolicModel) -> Perceptron:
     """The same function of scaled offsets from the target, if the user's own inputs are not of that size."""
-    count = len(model.inputs)
-    start = np.append(model.start, model.duration or 0.0)[:count]
+    start, aimed = first_inputs(model), aimed_inputs(model)
     if np.abs((start - perceptron.origin) * perceptron.scale).max() <= LARGEST_OFFSET:
         return perceptron
-    origin = np.append(np.where(np.isnan(model.aim), model.start, model.aim), 0.0)[:count]
+    origin = np.where(np.isnan(aimed), start, aimed)
     sizes, units = np.abs(np.where(start == origin, start, start - origin)), np.array([x.unit for x in model.inputs])
     unit = np.array([sizes[units == own].max() or 1.0 for own in units])
     first, *rest = perceptron.layers

@@ -8,6 +8,7 @@ from gcnet.core.network.blocks import Fade, Trim
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.controls import Engine
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.sensing import aimed_inputs, first_inputs
 from gcnet.export.checked_files import Forms
 from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.perceptron import widths
@@ -44,7 +45,7 @@ def _extents(network: Network) -> list[list[float] | None]:
 
 
 def _inputs(network: Network, model: SymbolicModel, guidance: GuidanceConstants) -> list[dict[str, Any]]:
-    starts, aims = [*model.start.tolist(), model.duration], [*model.aim.tolist(), 0.0]
+    starts, aims = first_inputs(model).tolist(), aimed_inputs(model).tolist()
     gates = guidance.predictor.widths[:, :3].sum(axis=1).tolist() if guidance.predictor else [None] * len(starts)
     return [
         {

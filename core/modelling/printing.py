@@ -18,6 +18,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Draws, Function, called
 from gcnet.core.modelling.declared import DeclaredModel
 from gcnet.core.modelling.formula import Condition, expression_of
+from gcnet.core.modelling.maths import vector
 from gcnet.core.modelling.quantities import Shown
 from gcnet.core.modelling.reader import for_each_state
 from gcnet.core.modelling.source import Source
@@ -119,6 +120,8 @@ class Printer:
             return value
         if isinstance(value, str | Shown):
             return json.dumps(value if isinstance(value, str) else value.text(), ensure_ascii=False)
+        if value is ...:
+            return "..."
         if value is None or isinstance(value, bool | np.bool_):
             return str(value)
         if isinstance(value, Real):
@@ -167,6 +170,8 @@ class Printer:
             return outputs, lambda texts: self.text(dict(zip(states, map(Code, texts), strict=True))), draws.made
         if isinstance(result, Condition):
             return [result.margin], lambda texts: f"{texts[0]} {'<' if result.strict else '<='} 0", {}
+        if name == "sensors" and np.size(result) > 1:
+            return list(map(expression_of, vector(result))), lambda texts: f"vector({', '.join(texts)})", {}
         return [expression_of(result)], lambda texts: texts[0], {}
 
     def _symbol(self, text: str, like: object) -> Any:

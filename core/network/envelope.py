@@ -14,11 +14,13 @@ MAX_ELLIPSOIDS = 255
 class Envelope:
     """A union of ellipsoids in the network's scaled offsets d: inside if ``|factor @ (d − centre)| ≤ 1`` for any.
 
-    `centres` is (ellipsoids, inputs), and `factors` holds a lower-triangular matrix for each.
+    `centres` is (ellipsoids, inputs), and `factors` holds a lower-triangular matrix for each. Where the inputs are not
+    the model's states, `states` has rows of true ones from the flights that the ellipsoids were fitted to.
     """
 
     centres: Floats
     factors: Floats
+    states: Array | None = None
 
     def __post_init__(self) -> None:
         centres, factors = (np.ascontiguousarray(values, np.float32) for values in (self.centres, self.factors))
@@ -32,6 +34,7 @@ class Envelope:
             and np.isfinite(factors).all()
             and not np.triu(factors, 1).any()
             and np.diagonal(factors, axis1=1, axis2=2).all()
+            and (self.states is None or (self.states.ndim == 2 and self.states.size and np.isfinite(self.states).all()))
         ):
             raise InputError(
                 f"An envelope needs 1 to {MAX_ELLIPSOIDS} finite centres, each with an invertible lower-triangular "

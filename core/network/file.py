@@ -61,6 +61,8 @@ def save_network(network: Network, path: str | Path) -> None:
         tensors |= {f"layer.{index}.weight": layer.weight, f"layer.{index}.bias": layer.bias}
     if network.envelope:
         tensors |= {"envelope.centres": network.envelope.centres, "envelope.factors": network.envelope.factors}
+        if network.envelope.states is not None:
+            tensors["envelope.states"] = np.ascontiguousarray(network.envelope.states, float)
     if network.track:
         tensors |= {f"track.{name}": np.ascontiguousarray(getattr(network.track, name), float) for name in TRACK}
     description = {
@@ -92,7 +94,9 @@ def _network(description: dict[str, Any], tensors: Mapping[str, NDArray[Any]]) -
     )
     plain = {name: description[name] for name in ("frame", "period", "provenance")}
     if "envelope.centres" in tensors:
-        plain["envelope"] = Envelope(tensors["envelope.centres"], tensors["envelope.factors"])
+        plain["envelope"] = Envelope(
+            tensors["envelope.centres"], tensors["envelope.factors"], tensors.get("envelope.states")
+        )
     if "track.times" in tensors:
         plain["track"] = Track(*(tensors[f"track.{name}"] for name in TRACK))
     for part in ("features", "head"):  # which version 1 lacks, as it does the controls

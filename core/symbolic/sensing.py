@@ -8,8 +8,11 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.symbolic.conditions import conditions_of, draw_count
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import substituted, uses
+
+WORLDS = 4096
 
 
 @lru_cache(maxsize=8)
@@ -32,6 +35,19 @@ def readings_of(
     parameters = np.tile(model.nominal_parameters, (rows, 1)) if parameters is None else parameters
     arguments = np.ascontiguousarray(np.hstack([states[:, :count], commands, parameters]).T)
     return np.hstack([_compiled(model)(arguments).T, states[:, count:]])
+
+
+def varied_readings(model: SymbolicModel, states: Array, commands: Array) -> Array:
+    """The inputs of examples, each in a world of its own and under another example's command.
+
+    Otherwise a clone would copy its last command from an accelerometer, and could not know what to make of an error.
+    """
+    if model.sees_states:
+        return states
+    random = np.random.default_rng(0)
+    drawn = conditions_of(model, random.standard_normal((min(len(states), WORLDS), draw_count(model))), model.start)
+    parameters = np.resize(drawn.parameters, (len(states), len(model.p)))
+    return readings_of(model, states, random.permutation(commands), parameters)
 
 
 def first_inputs(model: SymbolicModel) -> Array:

@@ -2,9 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.sensing import first_inputs
 from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.onboard.image import Status
 
@@ -34,7 +33,7 @@ class Port(NamedTuple):
 
 
 def _states(model: SymbolicModel) -> list[Port]:
-    starts = np.append(model.start, model.duration or 0.0).tolist()
+    starts = first_inputs(model).tolist()
     return [
         Port(name, "input", "Navigation's estimate at the start of the step", unit, start)
         for (name, unit), start in zip(model.inputs, starts, strict=False)
@@ -60,7 +59,7 @@ def ports_of(model: SymbolicModel, guidance: GuidanceConstants) -> list[Port]:
     statuses = ", ".join(f"{status.value} {status.name}" for status in Status)
     asked, told = [], []
     if guidance.ground:
-        site = zip("xyz", model.aim.tolist(), strict=False)
+        site = zip("xyz", guidance.ground.target.tolist(), strict=True)
         asked = own(
             Port("divert", "input", "While true, guidance is asked to fly to the site", type=bool),
             *(Port(f"site_{axis}", "input", "The site of a divert", "m", at) for axis, at in site),

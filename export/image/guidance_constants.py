@@ -12,6 +12,7 @@ from gcnet.core.network.blocks import Cone, Slew
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, acceleration_at_target, cutoff_of
 from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.sensing import first_inputs
 from gcnet.core.symbolic.target import Site
 from gcnet.export.image.predictor import Predictor, predictor_of
 
@@ -96,16 +97,17 @@ def _opening(network: Network, model: SymbolicModel) -> Array:
     """Idle, but where the direction is limited, pointing as at the nominal start so that little turn is left."""
     opening = network.idle
     if any(isinstance(block, Cone | Slew) for block in network.head):
-        opening[:3] = network(np.append(model.start, model.duration or 0.0)[None, : len(model.inputs)])[0, :3]
+        opening[:3] = network(first_inputs(model)[None])[0, :3]
     return opening
 
 
 def _least_errors(network: Network, model: SymbolicModel) -> Array:
-    limits = np.array([model.tolerance(state.unit) for state in model.states])
+    limits = np.array([model.tolerance(sensor.unit) for sensor in model.sensors])
+    units = 1 / np.abs(network.scale[: len(limits)])
+    least = np.where(limits > 0, np.minimum(LEAST_TOLERANCE * limits, 0.1 * units), LEAST_SCALE * units)
     if not model.is_point_mass:
-        units = 1 / np.abs(network.scale[: len(model.states)])
-        return np.where(limits > 0, np.minimum(LEAST_TOLERANCE * limits, 0.1 * units), LEAST_SCALE * units)
-    least = np.append(LEAST_TOLERANCE * limits[:6], LEAST_MASS * model.start[6:])
+        return least
+    least[: len(model.states)] = np.append(LEAST_TOLERANCE * limits[:6], LEAST_MASS * model.start[6:])
     if model.timed:  # the last command tries to null a distance within one period
         least[:3] = np.minimum(least[:3], limits[3:6] * model.period)
     return least
@@ -121,6 +123,6 @@ def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceCon
         _actuators(model),
         predictor_of(network, model, _least_errors(network, model)),
         cutoff_of(model) if model.is_point_mass else None,
-        _ground(model, model.target) if model.target and model.motion.position == (0, 1, 2) else None,
+        _ground(model, model.target) if model.target and model.sees_position else None,
         model.engine is not None,
     )

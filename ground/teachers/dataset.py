@@ -4,8 +4,8 @@ Each split is an array of (trajectories, points, columns) in single precision.
 
 - From shooting, the columns are guidance's inputs less `input_origin`, in scaled units, then the optimal direction and
   the switching function, negative in a burn. Version 1 had only these.
-- From the direct solver, they are the inputs and then the commands, less `example_origin`, in SI units. The examples
-  of a split are shuffled, so that a "trajectory" is only a block of them.
+- From the direct solver, they are the states, any time to go and the commands, less `example_origin`, in SI units.
+  The examples of a split are shuffled, so that a "trajectory" is only a block of them.
 """
 
 import json
@@ -27,6 +27,7 @@ from gcnet.core.arrays import Array, Floats
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import model_of
 from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.sensing import varied_readings
 from gcnet.core.system.files import replacing
 
 FORMAT_VERSION = 2
@@ -40,7 +41,7 @@ PHYSICS = ("dynamics", "spacecraft", "target", "objective")
 def example_origin(reference: Reference) -> Array:
     """The reference's last state, since single precision is too coarse for a site's distance from a body's centre."""
     model = model_of(reference.mission)
-    return np.pad(reference.states[-1], (0, len(model.inputs) + len(model.controls) - len(model.states)))
+    return np.pad(reference.states[-1], (0, model.timed + len(model.controls)))
 
 
 def _physics(reference: Reference) -> str:
@@ -78,9 +79,10 @@ class Dataset:
         """The model's inputs and its commands in SI units, one example a row, from the same part as `read` gives."""
         if not self.has_commands:
             raise InputError(f"{self.path}: holds extremals, and no commands. Use `read`.")
-        origin, inputs = np.array(self.summary["origin"]), len(model_of(self.reference.mission).inputs)
+        origin, model = np.array(self.summary["origin"]), model_of(self.reference.mission)
         examples = self.read(split, first, count).reshape(-1, len(origin)) + origin
-        return examples[:, :inputs], examples[:, inputs:]
+        states, commands = np.split(examples, [-len(model.controls)], axis=1)
+        return varied_readings(model, states, commands), commands
 
     def read(self, split: str, first: int = 0, count: int | None = None) -> Floats:
         """Whole trajectories of one split. They are stored in random order."""

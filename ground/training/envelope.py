@@ -51,15 +51,14 @@ def _draws(model: SymbolicModel, random: np.random.Generator) -> Array:
 
 
 def _block(tape: Tape, centre: Array, random: np.random.Generator) -> tuple[Array, Array]:
-    """The offsets that guidance sees, as (nodes, flights, inputs), and each flight's largest share of a limit."""
+    """The offsets and the true states, as (nodes, flights, values), and each flight's largest share of a limit."""
     model, rows, seen = tape.step.model, tape.rows, []
     dense = tape.step.coarse.usual_time < CHUNK * NODES * model.period
 
     def watch(slots: Array) -> None:
         kept = slots if dense else slots[:1]
-        seen.append(
-            np.concatenate([kept[:, rows["features"]][:, : len(model.inputs)], kept[:, rows["flying"]]], axis=1)
-        )
+        offsets = kept[:, rows["features"]][:, : len(model.inputs)]
+        seen.append(np.concatenate([offsets, kept[:, rows["state"]], kept[:, rows["flying"]]], axis=1))
 
     conditions = conditions_of(model, _draws(model, random), centre, scale=ERROR_SCALE)
     conditions = replace(conditions, noise=model.noise, outage_duration=1.2 * model.outage_duration)
@@ -85,7 +84,7 @@ def _tube(step: Step, reference: Reference, seed: int) -> Array:
 
 def _least_thickness(model: SymbolicModel, scale: Array) -> Array:
     """For each offset: what navigation's noise may add, and a width where the mission has no spread."""
-    widths = NOISE_SIGMAS * model.noise + [model.tolerance(state.unit) for state in model.states]
+    widths = NOISE_SIGMAS * model.noise + [model.tolerance(sensor.unit) for sensor in model.sensors]
     widths = np.append(widths, 2 * model.period)[: len(scale)] * np.abs(scale)
     return np.where(widths > 0, widths, 1e-4)
 
@@ -135,10 +134,16 @@ def with_envelope(network: Network, reference: Reference, *, seed: int = 0) -> N
     """`network` with an envelope around its own flights from the mission's spread, under the mission's dispersions."""
     check_fits(network, reference.mission)
     step = Step(reference, network)
-    tube, thickness = _tube(step, reference, seed), _least_thickness(step.model, network.scale)
+    tube, states = np.split(_tube(step, reference, seed), [len(network.scale)], axis=2)
+    thickness, nodes = _least_thickness(step.model, network.scale), np.arange(NODES)
     ellipsoids = [
         _wrap(tube[first : last + 1].reshape(-1, tube.shape[2]), thickness)
         for first, last in pairwise(_stretches(tube, thickness))
     ]
     centres, factors = (np.array(part, np.float32) for part in zip(*ellipsoids, strict=True))
-    return replace(network, envelope=Envelope(centres, factors))
+    flown = (
+        None
+        if step.model.sees_states
+        else states[nodes, generator(seed, Purpose.ENVELOPE, 1).integers(states.shape[1], size=NODES)]
+    )
+    return replace(network, envelope=Envelope(centres, factors, flown))

@@ -12,6 +12,7 @@ from gcnet.core.network.definition import Network
 from gcnet.core.network.track import Track
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.sensing import aimed_inputs
 from gcnet.core.symbolic.symbols import Expression, substituted
 
 Indices = tuple[int, ...]
@@ -68,12 +69,17 @@ def shaped_network(reference: Reference, inputs: Array) -> Network:
     """A network with everything but its layers, for flights that pass through rows of `inputs`."""
     model = model_of(reference.mission)
     (positions, velocities, _), timed = model.motion, model.timed
+    if not {*positions, *velocities} <= model.sensor_of.keys():
+        positions = velocities = ()
     motion, end = [*positions, *velocities], np.where(np.isfinite(model.aim), model.aim, reference.states[-1])
-    origin = inputs.mean(axis=0)
-    origin[motion], origin[len(end) :] = end[motion], 0.0
+    r, v = (tuple(model.sensor_of[place] for place in group) for group in (positions, velocities))  # among the inputs
+    origin, aimed = inputs.mean(axis=0), aimed_inputs(model)
+    origin = origin if model.sees_states else np.where(np.isnan(aimed), origin, aimed)
+    origin[[*r, *v]], origin[len(model.sensors) :] = end[motion], 0.0
     network = Network(origin, np.ones(len(origin)), (), model.input_names, model.frame, model.period, head=())
     push = _push(model, reference, velocities) if timed and motion else 0.0
-    if push and sorted(motion) == list(range(len(motion))) and _can_rest(model, reference, velocities, push):
+    leading = sorted(motion) == list(range(len(motion))) and motion == [*r, *v]
+    if push and leading and _can_rest(model, reference, velocities, push):
         allowed = np.full(len(motion), model.tolerance("m/s") or push * model.period)
         allowed[list(positions)] = model.tolerance("m") or push * model.period**2
         network = replace(network, track=_track(model, end, len(motion), 0.01 * allowed))
@@ -82,20 +88,20 @@ def shaped_network(reference: Reference, inputs: Array) -> Network:
     sizes = _sizes(model, offsets)
     features: list[FeatureBlock] = []
     if motion:
-        reach, speed = (np.quantile(np.linalg.norm(offsets[:, list(g)], axis=1), 0.9) for g in (positions, velocities))
-        sizes[list(positions)], sizes[list(velocities)] = reach, speed
+        reach, speed = (np.quantile(np.linalg.norm(offsets[:, list(g)], axis=1), 0.9) for g in (r, v))
+        sizes[list(r)], sizes[list(v)] = reach, speed
         if timed:
             # In units of reach / speed, the time to go suits the scaled positions and velocities.
             sizes[-1] = reference.time_of_flight
-            sizes[list(positions)] = speed * sizes[-1]
+            sizes[list(r)] = speed * sizes[-1]
             soon = max(2.0 * model.period + model.latency + model.lag, 0.005 * sizes[-1])
             gain = 4.0 * speed / (sizes[-1] * (push or speed / sizes[-1]))
-            features.append(Lead(soon / sizes[-1], gain, positions, velocities))
+            features.append(Lead(soon / sizes[-1], gain, r, v))
         else:
             ends = np.linalg.norm((reference.states[-1] - end)[list(positions)])
             close = (max(model.tolerance("m"), ends) or 0.005 * reach) / reach
             brakes = np.linalg.norm((reference.states[-1] - end)[list(velocities)]) < 2.0 * close**0.5 * speed
-            features.append(Zoom(close**0.5, positions, velocities if brakes else (), nearness=True))
+            features.append(Zoom(close**0.5, r, v if brakes else (), nearness=True))
     head = model.head(1.0 / sizes)
     features += [Previous(3)] * any(isinstance(block, Slew) for block in head)
     return replace(network, scale=1.0 / sizes, features=tuple(features), head=head, controls=model.control_names)

@@ -21,6 +21,7 @@ from gcnet.core.symbolic.hold import Found
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named
+from gcnet.core.symbolic.sensing import readings_of
 from gcnet.core.symbolic.step_size import longest_step, substeps_of
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smaller, substituted, symbols, uses
 from gcnet.ground.training.coarse_steps import MOST_QUEUED, CoarseSteps
@@ -42,7 +43,8 @@ class Step:
         self.nominal_optimum = reference.cost if left is None else reference.states[0, -1] - left
         self.model = model = model_of(reference.mission)
         self.coarse, self.timed = CoarseSteps.of(model, reference), model.finish is Finish.TIME
-        inputs = np.column_stack([reference.states, reference.time_of_flight - reference.times])
+        sensed = readings_of(model, reference.states, reference.commands)
+        inputs = np.column_stack([sensed, reference.time_of_flight - reference.times])
         offsets = network.offsets(inputs[:, : len(model.inputs)])  # a network that a user brought may have any scale
         self._astray = max(ASTRAY, FAR * float(np.linalg.norm(offsets, axis=1).max()))
         accurate = min(longest_step(model), longest_step(model, reference.states))
@@ -52,7 +54,7 @@ class Step:
         self.measures = [measure for measure in model.measures if not measure.kept]
         if model.finish is Finish.EVENT:
             self.measures.append(Measure("(grazing)", "", self.coarse.grazing, 1.0, 1.0, judged=False))
-        looks_back = uses([each.value for each in self.measures], model.previous)
+        looks_back = uses([each.value for each in self.measures], model.previous) or uses(model.sensed, model.w)
         queued = min(max(self.coarse.delay + looks_back, 1), MOST_QUEUED + looks_back)
         self.period = period = Period(model, self.measures, ["shares"], self.coarse.delay, queued)
 
@@ -63,7 +65,7 @@ class Step:
         )
         self.flags = period.flags | named(flying=1, stride=1, least_miss=cuts_off, rising=cuts_off)
         tracked = network.track.values.shape[1] if network.track else 0
-        self.given = named(noise=len(model.x), stride_ahead=self.timed, track=tracked)
+        self.given = named(noise=len(model.sensors), stride_ahead=self.timed, track=tracked)
         self.outputs = symbols("step_output", len(network.layers[-1].bias))
         self.constants = period.constants | named(longest_stride=1, adjoint_cap=1)
 

@@ -44,7 +44,8 @@ class Finding:
 
 def _unseen(model: SymbolicModel, measure: Measure, flown: Arrivals, parameters: Array) -> Array:
     """The measure of each flight, had guidance put navigation's estimate exactly on the aim."""
-    true = [2.0 * x - sensed for x, sensed in zip(model.x, model.sensed, strict=True)]
+    true = [2.0 * x - model.sensed[model.sensor_of[i]] if i in model.sensor_of else x for i, x in enumerate(model.x)]
+    true = substituted(true, model.w, [0.0] * len(model.w))
     arguments = [*model.x, *model.p, *model.site, *model.u, *model.previous]
     function = hy.cfunc(substituted([measure.value], model.x, true), arguments, opt_level=0, batch_size=1)
     aimed = np.where(np.isnan(model.aim), flown.states, model.aim)

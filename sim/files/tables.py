@@ -51,13 +51,13 @@ def _inertial_columns(telemetry: Telemetry, frame: Frame, names: Sequence[str]) 
 def write_csv(telemetry: Telemetry, mission: AnyMission, path: str | Path) -> Path:
     """Write one flight with the unit in each heading, and with the labels that the mission's ``[frame]`` gives."""
     model = model_of(mission)
-    names = model.input_names
+    names = list(map(str, model.states))
     columns: list[tuple[str, Iterable[Any]]] = [("time [s]", telemetry.times.tolist())]
     for headings, values in [
-        (names[: len(model.states)], telemetry.states),
+        (names, telemetry.states),
         (_command_names(model), telemetry.commands),
         (["status"], telemetry.status[:, None]),
-        ([f"sensed_{name}" for name in names], telemetry.sensed),
+        ([f"sensed_{name}" for name in model.input_names], telemetry.sensed),
     ]:
         if values.shape[1] != len(headings):
             raise InputError(f"{path}: this flight is not one of {mission.name!r}. Give the mission that was flown.")

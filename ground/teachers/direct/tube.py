@@ -13,6 +13,7 @@ from scipy.linalg import expm
 
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.model import Finish
+from gcnet.core.symbolic.sensing import per_state
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation
 from gcnet.ground.teachers.direct.replay import sample
 from gcnet.ground.teachers.direct.sizes import Sizes, same_unit
@@ -38,7 +39,7 @@ class Tube:
         self._firmness = ca.Function("firmness", [form.x, form.v], [ca.densify(firmness)])
 
     def examples(self, flight: Flight, count: int, rng: np.random.Generator) -> Array:
-        """Rows of guidance's inputs and then its commands, denser towards the end."""
+        """Rows of the states, any time to go and the commands, denser towards the end."""
         form, steering = self.form, self.form.steering.numel()
         gains, shapes = self._regulator(flight)
         left = np.interp(rng.uniform(size=count), [0.0, 0.1, 0.25, 1.0], [0.0, 0.025, 0.12, 1.0])
@@ -103,7 +104,7 @@ class Tube:
         whole = np.maximum(way[0], 0.1)
         tolerance = (together * firmness).max(1).clip(1e-300) ** -0.5
         last_radius = np.where(tolerance < 1.0, 0.7 * tolerance, np.where(form.ending, 0.003, 0.05) * whole)
-        return np.asarray(WIDTH * way + last_radius + 2.0 * form.model.noise / form.unit)
+        return np.asarray(WIDTH * way + last_radius + 2.0 * per_state(form.model, form.model.noise) / form.unit)
 
 
 def _across(weights: Array, flow: Array) -> Array:

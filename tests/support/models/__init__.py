@@ -27,3 +27,7 @@ def stopping_integrator():
 
 def quadrotor(changes=None):
     return edited(FOLDER / "drone.py", changes)
+
+
+def radar(changes=None):
+    return edited(FOLDER / "radar.py", changes)
