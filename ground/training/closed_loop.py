@@ -18,8 +18,9 @@ from gcnet.core.symbolic.conditions import draw_layout
 from gcnet.ground.checkpoint import Checkpoint, Tensors
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import RefinementSettings
+from gcnet.ground.training.mlp import TILE
 from gcnet.ground.training.objective import Prices, penalties
-from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_tiles
+from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
 from gcnet.ground.training.soap import Soap
 from gcnet.ground.training.tape import Outcome, Stepping
 from gcnet.ground.training.validation import Row, Validation
@@ -76,7 +77,7 @@ class _Training:
         """Judge the network as it came, and find the longest stride under which it flies much as it really does."""
         self.judge()
         self.record.usual_cost = abs(self.best_row["cost"])
-        coarse, normal = self.rollouts.step.coarse, self.validation.flight_set.normal[: whole_tiles(1)]
+        coarse, normal = self.rollouts.step.coarse, self.validation.flight_set.normal[:TILE]
 
         def usual_penalty(stride: float) -> float:
             outcome = self.rollouts.fly(self.weights, FlightSet(normal, 0.0, 0, Stepping(stride)))
@@ -90,7 +91,7 @@ class _Training:
 
     def flight_set(self, count: int, left: float) -> tuple[FlightSet, int]:
         """The flights of an update, and how many of them, at the front, are fresh."""
-        random, flights = generator(self.seed, Purpose.ROLLOUTS, count), whole_tiles(self.settings.flights)
+        random, flights = generator(self.seed, Purpose.ROLLOUTS, count), whole_groups(self.settings.flights)
         replayed = min(round(REPLAYED * flights), len(self.hard))
         plain, errors = round(PLAIN * (flights - replayed)), draw_layout(self.rollouts.step.model)["parameters"]
         normal = random.standard_normal((flights, self.hard.shape[1]))

@@ -16,7 +16,7 @@ enum { VECTOR_BYTES = 32, ROWS = 4 };
 #else
 enum { VECTOR_BYTES = 16, ROWS = 4 };
 #endif
-enum { LANES = VECTOR_BYTES / sizeof(REAL), TILE = 64, MOST_FEATURES = 16 };
+enum { LANES = VECTOR_BYTES / sizeof(REAL), TILE = 64, GROUP = 16, MOST_FEATURES = 16 };
 enum { LINEAR, SOFTPLUS, TANH, SIGMOID, RELU, SINE, LEAKY_RELU, RAMP, ELU, SOFTSIGN, SWISH, HARDSWISH, MISH, GELU,
        GELU_TANH };
 
@@ -37,9 +37,10 @@ typedef struct {
 static int padded(int count) { return (count + 15) / 16 * 16; }
 static int least(int a, int b) { return a < b ? a : b; }
 
-/* Lay a perceptron out in `memory` (zeroed, aligned to 64 bytes), with room to remember `capacity` states.
+/* Lay a perceptron out in `memory` (zeroed, aligned to 64 bytes), with room to remember `capacity` states,
+ * and to sum the gradients of so many `groups` apart.
  * Returns the bytes needed; with a null `memory` it does nothing else. */
-size_t lay_out(char *memory, int depth, const int *sizes, const int *activations, int capacity) {
+size_t lay_out(char *memory, int depth, const int *sizes, const int *activations, int capacity, int groups) {
     size_t used = (sizeof(Perceptron) + depth * sizeof(Layer) + 63) / 64 * 64;
     const size_t states = (size_t)(capacity + TILE - 1) / TILE * TILE;
 #define TAKE(count) (used += (count) * sizeof(REAL), memory ? (REAL *)(memory + used) - (count) : NULL)
@@ -52,8 +53,8 @@ size_t lay_out(char *memory, int depth, const int *sizes, const int *activations
         layer.weight = TAKE(in * out);
         layer.transposed = TAKE(in * out);
         layer.bias = TAKE(out);
-        layer.weight_gradient = TAKE(in * out);
-        layer.bias_gradient = TAKE(out);
+        layer.weight_gradient = TAKE(groups * in * out);
+        layer.bias_gradient = TAKE(groups * out);
         layer.value = input = TAKE(states * out);
         layer.slope = TAKE(states * out);
         layer.delta = TAKE(TILE * out);
@@ -169,6 +170,9 @@ static inline __attribute__((always_inline)) void activate(int activation, int c
     }
 }
 
+/* Memory is what a long flight waits for, so these slopes are worked out again from the values. */
+static int slope_is_kept(int activation) { return activation != SOFTPLUS && activation != LINEAR; }
+
 static void forward_tile(const Perceptron *net, size_t first, int count, int keep_slope) {
     for (const Layer *layer = net->layer; layer < net->layer + net->depth; layer++) {
         const int width = layer->padded_outputs;
@@ -176,7 +180,8 @@ static void forward_tile(const Perceptron *net, size_t first, int count, int kee
         multiply((Product){.a = layer->input + first * layer->padded_inputs, .b = layer->transposed, .c = value,
                            .start = layer->bias, .rows = count, .depth = layer->inputs, .width = width,
                            .row_step = layer->padded_inputs, .k_step = 1});
-        if (keep_slope) activate(layer->activation, count * width, value, layer->slope + first * width, 1);
+        if (keep_slope && slope_is_kept(layer->activation))
+            activate(layer->activation, count * width, value, layer->slope + first * width, 1);
         else activate(layer->activation, count * width, value, NULL, 0);
     }
 }
@@ -199,41 +204,51 @@ void forward(Perceptron *net, int count, const REAL *features, int step, REAL *o
     }
 }
 
-static void backward_layer(const Layer *layer, size_t first, int rows, REAL *input_delta, int want_weights) {
+/* The gradient by the weights is added to that of `group`, unless this is negative. */
+static void backward_layer(const Layer *layer, size_t first, int rows, REAL *input_delta, int group) {
     const int in = layer->padded_inputs, out = layer->padded_outputs;
-    REAL *restrict delta = layer->delta, *restrict bias_gradient = layer->bias_gradient;
-    const REAL *restrict slope = layer->slope + first * out;
-    for (int i = 0; i < rows * out; i++) delta[i] *= slope[i];
-    if (want_weights) {
-        for (int r = 0; r < rows; r++)
-            for (int o = 0; o < out; o++) bias_gradient[o] += delta[r * out + o];
-        multiply((Product){.a = delta, .b = layer->input + first * in, .c = layer->weight_gradient,
-                           .start = layer->weight_gradient, .start_step = in, .rows = layer->outputs, .depth = rows,
-                           .width = in, .row_step = 1, .k_step = out});
+    REAL *restrict delta = layer->delta;
+    const REAL *restrict slope = layer->slope + first * out, *restrict value = layer->value + first * out;
+    if (slope_is_kept(layer->activation))
+        for (int i = 0; i < rows * out; i++) delta[i] *= slope[i];
+    if (layer->activation == SOFTPLUS)
+        for (int i = 0; i < rows * out; i++) delta[i] *= value[i] < (REAL)1e-7 ? value[i] : 1 - decay(value[i]);
+    if (group >= 0) {
+        REAL *bias_gradient = layer->bias_gradient + group * out, *gradient = layer->weight_gradient + group * in * out;
+        for (int o = 0; o < out; o += LANES) {
+            Vector sum = *(Vector *)(bias_gradient + o);
+            for (int r = 0; r < rows; r++) sum += *(Vector *)(delta + r * out + o);
+            *(Vector *)(bias_gradient + o) = sum;
+        }
+        multiply((Product){.a = delta, .b = layer->input + first * in, .c = gradient, .start = gradient,
+                           .start_step = in, .rows = layer->outputs, .depth = rows, .width = in, .row_step = 1,
+                           .k_step = out});
     }
     if (input_delta)
         multiply((Product){.a = delta, .b = layer->weight, .c = input_delta, .rows = rows, .depth = layer->outputs,
                            .width = in, .row_step = out, .k_step = 1});
 }
 
-static void backward_tile(Perceptron *net, size_t at, int rows, double *to_features, size_t step, int want_weights) {
+static void backward_tile(Perceptron *net, size_t at, int rows, double *to_features, size_t step, int group) {
     Layer *first = net->layer;
     for (const Layer *layer = first + net->depth - 1; layer > first; layer--)
-        backward_layer(layer, at, rows, layer[-1].delta, want_weights);
-    backward_layer(first, at, rows, to_features ? net->input_delta : NULL, want_weights);
+        backward_layer(layer, at, rows, layer[-1].delta, group);
+    backward_layer(first, at, rows, to_features ? net->input_delta : NULL, group);
     for (size_t i = 0; to_features && i < (size_t)first->inputs; i++)
         for (int r = 0; r < rows; r++) to_features[i * step + r] = net->input_delta[r * first->padded_inputs + i];
 }
 
-/* Hand over the gradient by the weights that has been summed so far, stored as for `load`, and clear it. */
-void collect(Perceptron *net, REAL *to_weights) {
+/* Hand over a group's gradient by the weights that has been summed so far, stored as for `load`, and clear it. */
+void collect(Perceptron *net, int group, REAL *to_weights) {
     for (Layer *layer = net->layer; layer < net->layer + net->depth; layer++) {
+        const size_t in = layer->padded_inputs, out = layer->padded_outputs;
+        REAL *bias_gradient = layer->bias_gradient + group * out, *gradient = layer->weight_gradient + group * in * out;
         for (int o = 0; o < layer->outputs; o++, to_weights += layer->inputs + 1) {
-            memcpy(to_weights, layer->weight_gradient + o * layer->padded_inputs, layer->inputs * sizeof(REAL));
-            to_weights[layer->inputs] = layer->bias_gradient[o];
+            memcpy(to_weights, gradient + o * in, layer->inputs * sizeof(REAL));
+            to_weights[layer->inputs] = bias_gradient[o];
         }
-        memset(layer->weight_gradient, 0, sizeof(REAL) * layer->padded_inputs * layer->padded_outputs);
-        memset(layer->bias_gradient, 0, sizeof(REAL) * layer->padded_outputs);
+        memset(gradient, 0, sizeof(REAL) * in * out);
+        memset(bias_gradient, 0, sizeof(REAL) * out);
     }
 }
 
@@ -244,34 +259,45 @@ void backward(Perceptron *net, int count, const REAL *pull, double *to_features,
     for (size_t at = 0; at < (size_t)count; at += TILE) {
         const int rows = least(TILE, count - at);
         copy_rows(rows, last->outputs, pull + at * last->outputs, last->outputs, last->delta, last->padded_outputs);
-        backward_tile(net, at, rows, to_features ? to_features + at : NULL, count, to_weights != NULL);
+        backward_tile(net, at, rows, to_features ? to_features + at : NULL, count, to_weights ? 0 : -1);
     }
-    if (to_weights) collect(net, to_weights);
+    if (to_weights) collect(net, 0, to_weights);
 }
 
-/* One period of TILE flights, stored one flight a column, and remembered as tile `slot`. The features of a flight that
- * has diverged are taken as zero, since one NaN would spoil the gradient of all. */
-void forward_period(Perceptron *net, int slot, const double *features, double *outputs) {
+/* One period of some `flights`, stored one flight a column, and remembered as number `slot`. They go in groups, and
+ * only those that have their bit in `groups` set. The features of a flight that has diverged are taken as zero, since
+ * one NaN would spoil the gradient of all. */
+void forward_period(Perceptron *net, int slot, int flights, int groups, const double *features, double *outputs) {
     const Layer *first = net->layer, *last = first + net->depth - 1;
-    const size_t at = (size_t)slot * TILE;
     const int in = first->padded_inputs, out = last->padded_outputs;
-    REAL *restrict input = first->input + at * in, sane[TILE];
-    for (int i = 0; i < first->inputs; i++, features += TILE) {
-        for (int r = 0; r < TILE; r++) sane[r] = fabs(features[r]) < 1e6 ? features[r] : 0;
-        for (int r = 0; r < TILE; r++) input[r * in + i] = sane[r];
+    for (int column = 0; groups; groups >>= 1, column += GROUP) {
+        if (!(groups & 1)) continue;
+        const size_t at = (size_t)slot * flights + column;
+        REAL *restrict input = first->input + at * in, sane[GROUP];
+        for (int i = 0; i < first->inputs; i++) {
+            const double *feature = features + i * flights + column;
+#pragma GCC unroll 1 /* or it would not be vectorised */
+            for (int r = 0; r < GROUP; r++) sane[r] = fabs(feature[r]) < 1e6 ? feature[r] : 0;
+            for (int r = 0; r < GROUP; r++) input[r * in + i] = sane[r];
+        }
+        forward_tile(net, at, GROUP, 1);
+        for (int o = 0; o < last->outputs; o++)
+            for (int r = 0; r < GROUP; r++) outputs[o * flights + column + r] = last->value[(at + r) * out + o];
     }
-    forward_tile(net, at, TILE, 1);
-    for (int o = 0; o < last->outputs; o++)
-        for (int r = 0; r < TILE; r++) outputs[o * TILE + r] = last->value[(at + r) * out + o];
 }
 
-/* The same period backwards. Its gradient by the weights is added to what `collect` will give. */
-void backward_period(Perceptron *net, int slot, const double *pull, double *to_features) {
+/* The same period backwards. Each group's gradient by the weights is added to what `collect` will give. */
+void backward_period(Perceptron *net, int slot, int flights, int groups, const double *pull, double *to_features) {
     const Layer *last = net->layer + net->depth - 1;
-    for (int o = 0; o < last->outputs; o++)
-        for (int r = 0; r < TILE; r++) /* subnormal numbers are slow */
-            last->delta[r * last->padded_outputs + o] = fabs(pull[o * TILE + r]) > 1e-15 ? pull[o * TILE + r] : 0;
-    backward_tile(net, (size_t)slot * TILE, TILE, to_features, TILE, 1);
+    for (int column = 0; groups; groups >>= 1, column += GROUP) {
+        if (!(groups & 1)) continue;
+        for (int o = 0; o < last->outputs; o++)
+            for (int r = 0; r < GROUP; r++) {
+                const double value = pull[o * flights + column + r]; /* subnormal numbers are slow */
+                last->delta[r * last->padded_outputs + o] = fabs(value) > 1e-15 ? value : 0;
+            }
+        backward_tile(net, (size_t)slot * flights + column, GROUP, to_features + column, flights, column / GROUP);
+    }
 }
 
 /* What surrounds the layers; core/network/definition.py defines it. */

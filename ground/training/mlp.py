@@ -19,7 +19,7 @@ from gcnet.ground.training.weights import flat_weights
 from gcnet.sim.controllers.interface import Command
 
 POINTER, INT = ctypes.c_void_p, ctypes.c_int
-TILE = 64  # flights side by side in `forward_period`
+TILE, GROUP = 64, 16  # the most flights side by side in `forward_period`, and those whose gradients it sums
 Reals = NDArray[Any]  # in the kernel's precision
 
 
@@ -33,34 +33,39 @@ def native_library(source: Path, *flags: str) -> ctypes.CDLL:
 @cache
 def _library(single: bool) -> ctypes.CDLL:
     library = native_library(Path(__file__).with_name("mlp.c"), "-DREAL=float" if single else "-DREAL=double")
-    library.lay_out.argtypes, library.lay_out.restype = [POINTER, INT, POINTER, POINTER, INT], ctypes.c_size_t
+    library.lay_out.argtypes, library.lay_out.restype = [POINTER, INT, POINTER, POINTER, INT, INT], ctypes.c_size_t
     library.load.argtypes = [POINTER, POINTER]
     library.forward.argtypes = [POINTER, INT, POINTER, INT, POINTER]
     library.backward.argtypes = [POINTER, INT, POINTER, POINTER, POINTER]
-    library.forward_period.argtypes = library.backward_period.argtypes = [POINTER, INT, POINTER, POINTER]
-    library.collect.argtypes = [POINTER, POINTER]
+    library.forward_period.argtypes = library.backward_period.argtypes = [POINTER, INT, INT, INT, POINTER, POINTER]
+    library.collect.argtypes = [POINTER, INT, POINTER]
     library.command.argtypes = [POINTER, POINTER, INT, POINTER, POINTER]
     return library
 
 
 class Kernel:
-    """Layers of the given `sizes`, able to remember a forward pass over `capacity` states."""
+    """Layers of the given `sizes`, able to remember a forward pass over `capacity` states, in `groups`."""
 
     def __init__(
-        self, sizes: Sequence[int], activations: Sequence[str], capacity: int = 1, dtype: DTypeLike = np.float32
+        self,
+        sizes: Sequence[int],
+        activations: Sequence[str],
+        capacity: int = 1,
+        dtype: DTypeLike = np.float32,
+        groups: int = 1,
     ) -> None:
         self.dtype, self.sizes, self.capacity = np.dtype(dtype), tuple(sizes), capacity
         self.library = _library(self.dtype == np.float32)
         codes = [list(ACTIVATIONS).index(name) for name in activations]
-        shape = (len(codes), (INT * len(sizes))(*sizes), (INT * len(codes))(*codes), capacity)
+        shape = (len(codes), (INT * len(sizes))(*sizes), (INT * len(codes))(*codes), capacity, groups)
         self._memory = np.zeros(self.library.lay_out(None, *shape) + 64, np.uint8)
         self.address = (self._memory.ctypes.data + 63) // 64 * 64
         self.library.lay_out(self.address, *shape)
 
     @classmethod
-    def of(cls, network: Network, capacity: int = 1, dtype: DTypeLike = np.float32) -> "Kernel":
+    def of(cls, network: Network, capacity: int = 1, dtype: DTypeLike = np.float32, groups: int = 1) -> "Kernel":
         sizes = [network.layers[0].weight.shape[1], *(len(layer.bias) for layer in network.layers)]
-        kernel = cls(sizes, [layer.activation for layer in network.layers], capacity, dtype)
+        kernel = cls(sizes, [layer.activation for layer in network.layers], capacity, dtype, groups)
         kernel.load(flat_weights(network))
         return kernel
 
@@ -88,10 +93,10 @@ class Kernel:
         pull = np.ascontiguousarray(pull, self.dtype)
         self.library.backward(self.address, len(pull), pull.ctypes.data, out.ctypes.data, None)
 
-    def collect(self) -> Reals:
-        """The gradient by the weights that `backward_period` has summed since the last call."""
+    def collect(self, group: int) -> Reals:
+        """A group's gradient by the weights that `backward_period` has summed since the last call."""
         gradient = np.empty(sum((before + 1) * after for before, after in pairwise(self.sizes)), self.dtype)
-        self.library.collect(self.address, gradient.ctypes.data)
+        self.library.collect(self.address, group, gradient.ctypes.data)
         return gradient
 
 

@@ -1,4 +1,4 @@
-"""Many flights of one network, in blocks on all cores. The blocks, and so the results, are the same on any number."""
+"""Many flights of one network, on all cores. Each group of them gives the same on any number."""
 
 import pickle
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.conditions import conditions_of, draw_count
 from gcnet.core.system.parallel import map_tasks, worker_count
 from gcnet.ground.teachers.choice import optimum_of
-from gcnet.ground.training.mlp import TILE, Reals
+from gcnet.ground.training.mlp import GROUP, TILE, Reals
 from gcnet.ground.training.objective import Prices, pull_of
 from gcnet.ground.training.step import Step
 from gcnet.ground.training.tape import Outcome, Stepping, Tape
@@ -25,7 +25,7 @@ from gcnet.sim.campaigns.campaign import OPTIMUM_SAMPLE, interpolated
 class FlightSet:
     """Flights, one for each row of standard `normal` values, with every error times `error_scale`.
 
-    Their number is a multiple of `TILE`. Every other one keeps its site, since a divert may never come.
+    Their number is a multiple of `GROUP`. Every other one keeps its site, since a divert may never come.
     """
 
     normal: Array
@@ -35,29 +35,35 @@ class FlightSet:
     optima: Array | None = None  # what the optimal flight from each start spends, where a limit needs that
 
 
-def whole_tiles(flights: int) -> int:
-    return -(-flights // TILE) * TILE
+def whole_groups(flights: int) -> int:
+    return -(-flights // GROUP) * GROUP
 
 
 @lru_cache(maxsize=2)
-def _tape(design: bytes) -> tuple[Tape, Array]:
+def _step(design: bytes) -> tuple[Step, Array]:
     """Each process compiles the loop once. Only `Rollouts` makes these bytes."""
     reference, network = pickle.loads(design)
-    return Tape(Step(reference, network)), reference.states[0]
+    return Step(reference, network), reference.states[0]
 
 
-def _fly(task: tuple[bytes, Reals, list[FlightSet], Prices | None]) -> list[tuple[Outcome, Reals | None]]:
+@lru_cache(maxsize=4)
+def _tape(step: Step, flights: int) -> Tape:
+    return Tape(step, flights=flights)
+
+
+def _fly(task: tuple[bytes, Reals, list[FlightSet], Prices | None]) -> list[tuple[Outcome, list[Reals]]]:
     design, weights, blocks, prices = task
-    tape, centre = _tape(design)
+    step, centre = _step(design)
     results = []
     for block in blocks:
+        tape = _tape(step, len(block.normal))
         conditions = conditions_of(tape.step.model, block.normal, centre, scale=block.error_scale)
         conditions.sites[::2] = 0.0
         outage = min(conditions.outage_duration, tape.step.model.outage_duration)  # a stated length, and not a σ
         conditions = replace(conditions, outage_duration=outage)
         flight = weights, conditions, block.stepping, block.noise_seed
         outcome = tape.fly(*flight, optima=block.optima, remember=prices is not None)
-        results.append((outcome, None if prices is None else tape.gradient(pull_of(outcome, prices))))
+        results.append((outcome, [] if prices is None else tape.gradients(pull_of(outcome, prices))))
     return results
 
 
@@ -66,8 +72,8 @@ class Rollouts:
 
     def __init__(self, reference: Reference, network: Network) -> None:
         bare = replace(with_weights(network, 0.0 * flat_weights(network)), envelope=None, provenance={})
-        self._design, self.step = pickle.dumps((reference, bare)), Step(reference, bare)
-        self._reference = reference
+        self._design, self._reference = pickle.dumps((reference, bare)), reference
+        self.step = _step(self._design)[0]
 
     def _starts(self, normal: Array) -> Array:
         return conditions_of(self.step.model, normal, self._reference.states[0]).starts
@@ -79,21 +85,21 @@ class Rollouts:
         starts = self._starts(normal)
         return interpolated(starts, optimum_of(self._reference)(starts)[1], self.step.nominal_optimum)
 
-    def _blocks(
-        self, weights: Reals, flight_set: FlightSet, prices: Prices | None
-    ) -> tuple[Outcome, list[Reals | None]]:
+    def _blocks(self, weights: Reals, flight_set: FlightSet, prices: Prices | None) -> tuple[Outcome, list[Reals]]:
+        normal, seed = flight_set.normal, flight_set.noise_seed
+        size = min(whole_groups(-(-len(normal) // worker_count())), TILE)
         blocks = [
-            replace(
-                flight_set, normal=flight_set.normal[first : first + TILE], noise_seed=flight_set.noise_seed + first
-            )
-            for first in range(0, len(flight_set.normal), TILE)
+            replace(flight_set, normal=normal[first : first + size], noise_seed=seed + first)
+            for first in range(0, len(normal), size)
         ]
         if self.step.model.needs_optimum:
             blocks = [replace(block, optima=self._optimum(self._starts(block.normal))) for block in blocks]
         each, weights = min(-(-len(blocks) // worker_count()), 16), weights.astype(np.float32)
         tasks = [(self._design, weights, blocks[i : i + each], prices) for i in range(0, len(blocks), each)]
         outcomes, gradients = zip(*(result for part in map_tasks(_fly, tasks) for result in part), strict=True)
-        return Outcome(*map(np.concatenate, zip(*outcomes, strict=True))), list(gradients)
+        return Outcome(*map(np.concatenate, zip(*outcomes, strict=True))), [
+            group for block in gradients for group in block
+        ]
 
     def fly(self, weights: Reals, flight_set: FlightSet) -> Outcome:
         return self._blocks(weights, flight_set, None)[0]

@@ -9,10 +9,11 @@ from numpy.typing import DTypeLike
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.conditions import Conditions, outage_edges
 from gcnet.core.symbolic.period import FIRST, NEVER, flat, places
-from gcnet.ground.training.mlp import TILE, Kernel, Reals
+from gcnet.ground.training.mlp import GROUP, TILE, Kernel, Reals
+from gcnet.ground.training.noise import normals
 from gcnet.ground.training.step import Step
 
-CHUNK = 8  # steps between looks at whether any flight is still under way
+CHUNK = 8  # steps between looks at which groups are still under way
 OVERTIME = 1.05  # of the longest time allowed, after which a flight is given up
 
 
@@ -47,28 +48,32 @@ class _Slot(NamedTuple):
 
 
 class Tape:
-    """The rows of every step for `TILE` flights, laid out so that each compiled call reads and writes in place.
+    """The rows of every step for so many `flights`, laid out so that each compiled call reads and writes in place.
 
     A slot holds what the searches within the step before it found, its own step's features, carried values, flags and
     outputs, what is given for the next sample, and then the loss's gradient by the next step's features, carried
     values and outputs. Slot 0 only sets the flights up.
+
+    What a `GROUP` of flights gives does not depend on the groups beside it, to the last bit.
     """
 
-    def __init__(self, step: Step, dtype: DTypeLike = np.float32) -> None:
-        self.step, self.dtype, features = step, dtype, step.network.feature_count
+    def __init__(self, step: Step, dtype: DTypeLike = np.float32, flights: int = TILE) -> None:
+        self.step, self.dtype, self.flights, features = step, dtype, flights, step.network.feature_count
         groups = {name: len(rows) for name, rows in (step.carried | step.flags).items()}
         sizes = {"found": step.searches, "features": features, **groups, "outputs": len(step.outputs)}
         sizes |= {name: len(rows) for name, rows in step.given.items()}
         sizes |= {"by_features": features, "by_carried": len(flat(step.carried)), "by_outputs": len(step.outputs)}
-        self.rows, self.values, self.steps = places(sizes), np.zeros((0, sum(sizes.values()), TILE)), 0
+        self.rows, self.values, self.steps = places(sizes), np.zeros((0, sum(sizes.values()), flights)), 0
+        self._groups = [slice(first, first + GROUP) for first in range(0, flights, GROUP)]
         self._shares = np.r_[self.rows["shares"], self.rows["lateness"]]
         self._reserve(CHUNK + 1)
 
     def _reserve(self, slots: int) -> None:
         rows, height = self.rows, self.values.shape[1]
-        self.values = np.zeros((slots, height, TILE))
-        every_row = self.values.reshape(-1, TILE)
-        self.kernel = Kernel.of(self.step.network, slots * TILE, self.dtype)
+        memory = np.zeros(slots * height * self.flights + 8)
+        every_row = memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(-1, self.flights)  # aligned
+        self.values = every_row.reshape(slots, height, self.flights)
+        self.kernel = Kernel.of(self.step.network, slots * self.flights, self.dtype, len(self._groups))
         self._slots = [
             _Slot(
                 slot[: rows["outputs"].start],
@@ -96,7 +101,9 @@ class Tape:
             "sites": conditions.sites.T,
             "divert_below": conditions.divert_below,
         }
-        self._constants = np.ascontiguousarray(np.vstack([given[name] + np.zeros(TILE) for name in step.constants]))
+        self._constants = np.ascontiguousarray(
+            np.vstack([given[name] + np.zeros(self.flights) for name in step.constants])
+        )
         if not step.timed:
             return {}
         times = step.coarse.schedule(stepping.longest_stride)
@@ -115,52 +122,67 @@ class Tape:
         remember: bool = False,
         watch: Callable[[Array], None] | None = None,
     ) -> Outcome:
-        """Fly `TILE` flights, with navigation noise from `seed`. Only those that it is to `remember` take memory.
+        """Fly the flights, the kth with noise from ``seed + k``. Only those that it is to `remember` take memory.
 
         `optima` are what the optimal flights from their starts spend. `watch` is shown the slots as they are flown,
         a few at a time.
         """
-        step, rows, random = self.step, self.rows, np.random.default_rng(seed)
+        step, rows, flights = self.step, self.rows, self.flights
         ahead, noisy = self._set_up(conditions, stepping, optima), np.flatnonzero(conditions.noise)
         noise_rows, sigmas = rows["noise"].start + noisy, conditions.noise[noisy, None]
         self.kernel.load(weights)
         layers, address = self.kernel.library.forward_period, self.kernel.address
         begin, forward, values, slots = step.begin, step.forward, self.values, self._slots
         constants, at, flown = self._constants[: forward.nparams], 0, 0
-        while values[at, rows["flying"]].any():
-            if at + CHUNK >= len(slots):
-                if remember:
-                    self._reserve(2 * len(slots))
-                    return self.fly(weights, conditions, stepping, seed, optima=optima, remember=True)
+        last, groups = np.empty_like(values[0]), 2 ** len(self._groups) - 1  # a bit for each that is under way
+        self._chunks: list[int] = []
+        while groups:
+            if not remember:
                 values[0], at = values[at], 0
-            values[at : at + CHUNK, noise_rows] = sigmas * random.standard_normal((CHUNK, len(noisy), TILE), np.float32)
+            elif at + CHUNK >= len(slots):
+                self._reserve(2 * len(slots))
+                return self.fly(weights, conditions, stepping, seed, optima=optima, remember=True)
+            noise = normals(seed, flown * len(noisy), CHUNK * len(noisy), flights)
+            values[at : at + CHUNK, noise_rows] = sigmas * noise.reshape(CHUNK, len(noisy), flights)
             for name, given in ahead.items():
                 values[at : at + CHUNK, rows[name]] = given[flown : flown + CHUNK, :, None]
             if not flown:
                 begin(slots[0].arguments, slots[1].results, self._constants[: begin.nparams], None, False)
             for index in range(at + (not flown), at + CHUNK):
                 slot = slots[index]
-                layers(address, index, slot.features, slot.outputs)
+                layers(address, index * remember, flights, groups, slot.features, slot.outputs)
                 forward(slot.arguments, slots[index + 1].results, constants, None, False)
             if watch:
                 watch(values[at + 1 : at + CHUNK + 1])
             at, flown = at + CHUNK, flown + CHUNK
-        self.steps, last = at, values[at]
+            self._chunks.append(groups)
+            for group, flying in enumerate(values[at, rows["flying"].start].reshape(-1, GROUP).any(axis=1).tolist()):
+                if groups >> group & 1 and not flying:
+                    groups, last[:, self._groups[group]] = groups - 2**group, values[at, :, self._groups[group]]
+        self.steps = at
         sound = np.isfinite(last[rows["state"].start : rows["saturation"].stop]).all(axis=0)
         totals = (np.where(sound, last[rows[name]][0], 0.0) for name in Outcome._fields[1:])
         return Outcome(np.where(sound, last[self._shares], np.inf).T, *totals)
 
-    def gradient(self, pull: Outcome) -> Reals:
-        """Of ``sum(pull · outcome)`` by the weights, for the flights last remembered."""
-        rows, slots, backward = self.rows, self._slots, self.step.backward
-        last, shift = self.values[self.steps - 1], rows["by_carried"].start - rows["state"].start
-        last[rows["by_features"].start :] = 0.0
+    def gradients(self, pull: Outcome) -> list[Reals]:
+        """Of each group's ``sum(pull · outcome)`` by the weights, for the flights last remembered."""
+        rows, slots, backward, flights = self.rows, self._slots, self.step.backward, self.flights
+        pulled, shift = slice(rows["by_features"].start, None), rows["by_carried"].start - rows["state"].start
+        last = np.zeros_like(self.values[0])
         for name, values in pull._asdict().items():
             last[shift + (self._shares if name == "shares" else rows[name].start)] = np.transpose(values)
         layers, address = self.kernel.library.backward_period, self.kernel.address
-        constants = self._constants[: backward.nparams]
-        for index in range(self.steps - 1, 0, -1):
-            before = slots[index - 1]
-            backward(slots[index].pulled_arguments, before.pulled, constants, None, False)
-            layers(address, index, before.by_outputs, before.by_features)
-        return self.kernel.collect()
+        constants, later = self._constants[: backward.nparams], 0
+        for end, groups in zip(range(self.steps - 1, 0, -CHUNK), reversed(self._chunks), strict=True):
+            for group, columns in enumerate(self._groups * (groups != later)):
+                if (groups - later) >> group & 1:
+                    self.values[end, pulled, columns] = last[pulled, columns]
+            for index in range(end, max(end - CHUNK, 0), -1):
+                before = slots[index - 1]
+                backward(slots[index].pulled_arguments, before.pulled, constants, None, False)
+                layers(address, index, flights, groups, before.by_outputs, before.by_features)
+            later = groups
+        return [self.kernel.collect(group) for group in range(len(self._groups))]
+
+    def gradient(self, pull: Outcome) -> Reals:
+        return np.sum(np.array(self.gradients(pull)), axis=0)

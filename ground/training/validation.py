@@ -6,7 +6,7 @@ from gcnet.core.symbolic.conditions import draw_count
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.training.mlp import Reals
 from gcnet.ground.training.objective import failures, penalties
-from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_tiles
+from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
 from gcnet.ground.training.tape import Stepping
 
 Row = dict[str, float]
@@ -24,7 +24,7 @@ class Validation:
         flights = min(
             flights, max(round(MOST_PERIODS * model.period / rollouts.step.coarse.usual_time), FEWEST_FLIGHTS)
         )
-        normal = random.standard_normal((whole_tiles(flights), draw_count(model)))
+        normal = random.standard_normal((whole_groups(flights), draw_count(model)))
         self.flight_set = FlightSet(normal, 1.0, int(random.integers(2**62)), Stepping())
 
     def judge(self, weights: Reals, step: int) -> Row:

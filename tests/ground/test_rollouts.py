@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.stats import kstest
 from support.hop import hop
 from support.landers import lander
 from support.models import FOLDER, edited
@@ -17,7 +18,8 @@ from gcnet.core.network.blocks import Lead
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.conditions import conditions_of, draw_count
 from gcnet.core.symbolic.period import Ending
-from gcnet.ground.training.mlp import TILE
+from gcnet.ground.training.mlp import GROUP, TILE
+from gcnet.ground.training.noise import normals
 from gcnet.ground.training.objective import Prices, penalties, pull_of
 from gcnet.ground.training.step import Step
 from gcnet.ground.training.tape import Stepping, Tape
@@ -163,3 +165,24 @@ def test_a_flight_that_diverges_fails_and_leaves_the_gradient_of_the_others():
     outcome = tape.fly(weights, drawn, Stepping(), 0, remember=True)
     assert np.flatnonzero(np.isinf(outcome.shares).any(axis=1)).tolist() == [5]
     assert tape.gradient(pull_of(outcome, prices)) == pytest.approx(others)
+
+
+def test_a_group_of_flights_gives_the_same_bits_alone_as_beside_others():
+    wide, prices = tape_of("touchdown"), Prices(0.01, 0.3, 0.2)
+    model, weights, narrow = wide.step.model, flat_weights(wide.step.network), Tape(wide.step, np.float64, GROUP)
+    normal = draws(model) * np.repeat([0.1, 1.0, 2.0, 0.5], GROUP)[:, None]
+    together = wide.fly(weights, conditions_of(model, normal, model.start), Stepping(), 7, remember=True)
+    for first, gradient in zip(range(0, TILE, GROUP), wide.gradients(pull_of(together, prices)), strict=True):
+        drawn = conditions_of(model, normal[first : first + GROUP], model.start)
+        alone = narrow.fly(weights, drawn, Stepping(), 7 + first, remember=True)
+        assert (alone.shares == together.shares[first : first + GROUP]).all()
+        assert (narrow.gradient(pull_of(alone, prices)) == gradient).all()
+
+
+def test_the_noise_is_standard_normal_and_independent_between_flights_and_steps():
+    values = normals(2**40 + 5, 0, 4_000, TILE)
+    assert kstest(values.ravel(), "norm").pvalue > 1e-3
+    assert np.mean(np.abs(values) > 3.5) == pytest.approx(4.65e-4, rel=0.3)
+    assert np.abs(np.corrcoef(values.T) - np.eye(TILE)).max() < 4.5 / 4_000**0.5
+    assert abs(np.mean(values[1:] * values[:-1])) < 4.0 / values.size**0.5
+    assert (normals(2**40 + 8, 10, 5, GROUP) == values[10:15, 3 : 3 + GROUP]).all()
