@@ -1,6 +1,6 @@
 """A straight-line program, as onboard/flight/gcnet_program.h runs it. core/symbolic/program.py records one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -43,14 +43,14 @@ class Program:
     def activations(self) -> set[str]:
         return {list(ACTIVATIONS)[b] for _, _, b, c in self.operations if c == APPLY}
 
-    def __call__(self, inputs: Array) -> Array:
+    def __call__(self, inputs: Array, rounded: Callable[[Array], Array] = np.asarray) -> Array:
         """The outputs, for one case a column. They are NaN where the flight code would give up."""
         registers = np.zeros((256, inputs.shape[1]))
         registers[: len(inputs)] = inputs
         registers[len(inputs) :][: len(self.constants)] = self.constants[:, None]
         for d, a, b, c in self.operations:
             kind = "fused" if c < APPLY else "divide" if c == DIVIDE else APPLIED[b]
-            value = result_of(kind, registers[a], registers[b], registers[c])
+            value = rounded(result_of(kind, rounded(registers[a]), registers[b], registers[c]))
             registers[d] = np.where(np.abs(value) < RANGE, value * (np.abs(value) >= 1 / RANGE), np.nan)
         return np.asarray(self.gains[:, None] * registers[self.results])
 

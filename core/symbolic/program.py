@@ -163,12 +163,59 @@ def _above(a: Any, b: Any) -> Any:
     return excess / (excess + 1e-12)
 
 
+def _select(condition: Any, a: Any, b: Any) -> Any:
+    """The greater or the lesser of two is reached from the smaller in size, which rounds least."""
+    if isinstance(condition, Term):
+        near, far = sorted((a, b), key=lambda x: abs(x.gain) * x._size if isinstance(x, Term) else abs(x))
+        for sign, test in ((1.0, _above(a, b)), (-1.0, _above(b, a))):
+            if condition == test:
+                return near + sign * _activation("relu")(sign * (far - near))
+    return condition * a + (1.0 - condition) * b
+
+
 def _exp(x: Any) -> Any:
     return _activation("sigmoid")(x) / _activation("sigmoid")(-x)
 
 
+def _odd_series(t: Any, sign: float) -> Any:
+    """The arc tangent for a `sign` of -1, and the hyperbolic one for 1, to single precision where |t| < 0.42."""
+    square, total = t * t, 0.0
+    for power in range(15, 0, -2):
+        total = total * square * sign + 1.0 / power
+    return t * total
+
+
+def _log(x: Any) -> Any:
+    """Of a 16th root, about the usual size. That is accurate within a factor of a million, and levels off beyond."""
+    if not isinstance(x, Term):
+        return math.log(x)
+    sizes = np.abs(x.recorder.values[x.node])
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0.0)]
+    usual = float(np.sqrt(np.quantile(sizes, [0.02, 0.98])).prod()) if sizes.size else 1.0
+    root = Term(x.recorder, (x / (usual * abs(x.gain))).applied())
+    for _ in range(4):
+        root = root**0.5
+    return 32.0 * _odd_series((root - 1.0) / (root + 1.0), 1.0) + math.log(usual * abs(x.gain))
+
+
+def _atan2(y: Any, x: Any) -> Any:
+    """The angle from the nearer end of the x axis is halved twice."""
+    if not (isinstance(x, Term) or isinstance(y, Term)):
+        return math.atan2(y, x)
+    behind, squares = _above(0.0, x), x * x + y * y
+    t = y / (squares**0.5 + (1.0 - 2.0 * behind) * x + 1e-15)
+    near = 4.0 * _odd_series(t / (1.0 + (1.0 + t * t) ** 0.5), -1.0)
+    return near + behind * (math.pi - 2.0 * math.pi * _above(0.0, y) - 2.0 * near)
+
+
 def _power(base: Any, exponent: Any) -> Any:
-    return _exp(exponent * math.log(base)) if isinstance(exponent, Term) and isinstance(base, float) else base**exponent
+    simple = isinstance(exponent, float) and (isinstance(base, float) or (2.0 * exponent).is_integer())
+    if simple:
+        return base**exponent
+    if isinstance(base, Term) and isinstance(exponent, float):  # its usual size stays out of the exponential's range
+        usual, whole = abs(base.gain) * base._size, round(exponent)
+        return usual**exponent * (base / usual) ** float(whole) * _exp((exponent - whole) * _log(base / usual))
+    return _exp(exponent * _log(base))
 
 
 def _of_a_constant(function: Callable[..., float]) -> Callable[..., float]:
@@ -187,12 +234,17 @@ _FUNCTIONS: Functions = {
     "lt": lambda a, b: _above(b, a),
     "gte": lambda a, b: 1.0 - _above(b, a),
     "lte": lambda a, b: 1.0 - _above(a, b),
-    "select": lambda condition, a, b: condition * a + (1.0 - condition) * b,
+    "select": _select,
     "leaky_relu": lambda x, slope: slope * x + (1.0 - slope) * _activation("relu")(x),
     "sin": _activation("sine"),
     "cos": lambda x: _activation("sine")(x + math.pi / 2),
     "tan": lambda x: _activation("sine")(x) / _activation("sine")(x + math.pi / 2),
     "exp": _exp,
+    "log": _log,
+    "atan2": _atan2,
+    "atan": lambda x: _atan2(x, 1.0),
+    "asin": lambda x: _atan2(x, ((1.0 - x) * (1.0 + x)) ** 0.5),
+    "acos": lambda x: _atan2(((1.0 - x) * (1.0 + x)) ** 0.5, x),
 }
 
 

@@ -141,9 +141,5 @@ def with_envelope(network: Network, reference: Reference, *, seed: int = 0) -> N
         for first, last in pairwise(_stretches(tube, thickness))
     ]
     centres, factors = (np.array(part, np.float32) for part in zip(*ellipsoids, strict=True))
-    flown = (
-        None
-        if step.model.sees_states
-        else states[nodes, generator(seed, Purpose.ENVELOPE, 1).integers(states.shape[1], size=NODES)]
-    )
+    flown = None if step.model.sees_states else states[nodes, nodes % states.shape[1]]
     return replace(network, envelope=Envelope(centres, factors, flown))

@@ -14,7 +14,7 @@ from gcnet.core import Network
 from gcnet.core.mission.building import model_of
 from gcnet.core.network.blocks import Interval
 from gcnet.core.symbolic.program import Formulas, Recorder
-from gcnet.core.symbolic.symbols import length, symbols
+from gcnet.core.symbolic.symbols import larger, length, smaller, symbols
 from gcnet.export.checked_files import Forms
 
 x, y, z = SYMBOLS = symbols("x", 3)
@@ -32,6 +32,9 @@ def program_for(formulas, values):
         (hy.sin(x) * hy.cos(x) + hy.tan(0.3 * y) + hy.exp(-z) * hy.tanh(y) + hy.sigmoid(z), 1.0),
         (hy.select(hy.gt(x, y), hy.relu(z - 1.0), -y) + hy.select(hy.lte(x, z), x, hy.sqrt(y)), 1.0),
         (hy.pi * hy.expression(1.5) ** x + hy.leaky_relu(0.1)(y - 1.0) + length([z - 1.0]), 1.0),
+        (hy.log(x * y**8) + z**3.05 + x**y + (1e4 * z) ** -0.2, 1.0),
+        (hy.atan2(x - 1.2, y - 1.2) + hy.atan(30.0 * (z - 1.0)) + hy.acos(0.5 * x - 0.6) * hy.asin(y - 1.25), 1.0),
+        (larger(x, y) - 3.0 * smaller(y, z) + larger(z - 1.0, hy.expression(0.1)), 1.0),
         (-1.3e20 * x * (x * x + y * y + z * z) ** -1.5, 1.5e11),  # whose cube float32 could not square
         (1e30 * x * y * z / (x + y), 1e-14),
     ],
@@ -45,20 +48,20 @@ def test_a_program_gives_what_heyoka_gives(formula, size):
 
 def test_a_function_that_the_flight_code_lacks_spoils_only_its_own_output():
     recorder = Recorder(np.ones((3, 1)))
-    formulas = Formulas([2.0 * hy.sin(hy.atan2(x, y)) + z, x * z], SYMBOLS)
+    formulas = Formulas([2.0 * hy.sin(hy.erf(x - y)) + z, x * z], SYMBOLS)
     unknown, known = formulas.recorded(recorder.inputs)
-    assert (unknown, formulas.left_out, formulas.lacking) == (0.0, {0}, {"atan2"})
-    assert formulas.recorded([3.0, 4.0, 1.0]) == pytest.approx([2.2, 3.0])  # any function of constants is folded
+    assert (unknown, formulas.left_out, formulas.lacking) == (0.0, {0}, {"erf"})
+    assert formulas.recorded([3.0, 3.0, 2.0]) == pytest.approx([2.0, 6.0])  # any function of constants is folded
     assert recorder.finished([known], [1.0], 128)(np.array([[2.0], [0.0], [3.0]])) == 6.0
 
 
 def test_the_sheet_names_a_rate_that_is_left_out_and_its_function(tmp_path):
-    mission = double_integrator({"u.push]": "u.push - 0.1 * atan(s.v)]", "Cost, Model": "Cost, Model, atan"})
+    mission = double_integrator({"u.push]": "u.push - 0.1 * s.v.sinh()]"})
     model, layers = model_of(mission), random_layers([3, 4, 1])
     network = Network(np.zeros(3), np.ones(3), layers, model.input_names, model.frame, 0.2, head=(Interval(-1.0, 1.0),))
     export.deliver(replace(network, controls=model.control_names), mission, tmp_path / "out", name="drag")
     sheet = (tmp_path / "out/drag.md").read_text()
-    assert "leaves out the rate of v, since the flight code cannot work out `atan`" in sheet
+    assert "leaves out the rate of v, since the flight code cannot work out `sinh`" in sheet
 
 
 @pytest.mark.parametrize("name", ["landing-margin", "mars-descent", "earth-mars-margin"])
