@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.model import Parameter, SymbolicModel
 from gcnet.report.flights import Flights
 from gcnet.report.scales import PERCENT, Scale, number, scale_for
 
@@ -55,10 +55,26 @@ def problem(flights: Flights) -> Iterator[Row]:
     yield "Optimal time of flight t*", _amount(reference.time_of_flight, "s")
 
 
+def _varying(each: Parameter) -> tuple[str, str, str]:
+    label, name = (
+        each.source.replace("_", " ").capitalize(),
+        each.name.removeprefix(each.source).strip("_").split(" ")[0],
+    )
+    size, shift = (_amount(value, each.unit or "%") for value in (each.spread, each.shift))
+    if not (onset := each.onset):
+        return label, name, f"{size}, 1σ, with a correlation time of {_amount(each.time, 's')}"
+    size = f"{shift} ± {size}, {'uniform' if each.uniform else '1σ'}" if each.spread else shift
+    when = f"in the first {_amount(onset.within, 's')}" if onset.within else "before t*"
+    return label, name, f"{size}, in {_amount(onset.probability, '%')} of the flights, from a time {when}"
+
+
 def _errors(model: SymbolicModel) -> Iterator[tuple[str, str, str]]:
     """The kind of each error, the name that it applies to, and its size."""
     for each in model.parameters:
         name, _, kind = each.name.partition(" ")
+        if each.time or each.onset:
+            yield from [_varying(each)] * bool(each.spread or each.shift)
+            continue
         if kind == "gain" or (model.engine and each.source == model.engine.name):
             label, unit = "Gain of", "%"
         elif each.source in SOURCES and not each.unit:
@@ -69,7 +85,7 @@ def _errors(model: SymbolicModel) -> Iterator[tuple[str, str, str]]:
             yield label, name, ("±{}, uniform" if each.uniform else "{}, 1σ").format(_amount(each.spread, unit))
         if each.shift:
             yield "True", name, f"{_amount(each.nominal + each.shift, unit, 12)}, not {_amount(each.nominal, unit, 12)}"
-    for (name, unit), noise, wild in zip(model.states, model.noise, model.outlier_size, strict=True):
+    for (name, unit), noise, wild in zip(model.sensors, model.noise, model.outlier_size, strict=True):
         yield from [("Noise of", name, f"{_amount(noise, unit)}, 1σ")] * bool(noise)
         yield from [("Outliers of", name, f"{model.outliers} × {_amount(wild, unit)}")] * bool(model.outliers and wild)
 

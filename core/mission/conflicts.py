@@ -82,6 +82,9 @@ def _keeps_time(mission: Mission) -> None:
     delay = mission.dispersions.latency / period
     whole = f"is {delay:.6g} guidance periods. Give a whole number of them, such as {period:g} s."
     require(abs(delay - round(delay)) < 1e-6 and delay <= MAX_STEPS, "dispersions.latency", whole)
+    for key in ("drift_time", "gust_time"):
+        brief = f"is shorter than the period, through which a drift is held. Give at least {period:g} s."
+        require((getattr(mission.dispersions, key) or period) >= period, f"dispersions.{key}", brief)
 
 
 def _has_few_enough_steps(mission: Mission) -> None:

@@ -4,6 +4,7 @@ import hashlib
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_serializer, model_validator
 
 from gcnet.core.arguments import checked
@@ -12,7 +13,9 @@ from gcnet.core.mission.fields import (
     FROM_FILE,
     WIDEST_SHARE,
     Acceleration,
+    Accelerations,
     Angle,
+    Angles,
     AngularRate,
     Count,
     Date,
@@ -31,6 +34,7 @@ from gcnet.core.mission.fields import (
     Position,
     Positive,
     Share,
+    Shares,
     Speed,
     Speeds,
     ThrustTable,
@@ -293,48 +297,63 @@ class Requirements(Table):
 
 
 class Dispersions(Table):
-    """Errors that guidance does not know. Each is normal, 1σ an axis, unless its comment says otherwise."""
+    """Errors that guidance does not know. Each is normal and 1σ unless it says otherwise; one value or three axes."""
 
     thrust: Share = _optional("constant through a flight", '"1 %"', 0.0)
-    pointing: Annotated[Angle, NotNegative] = _optional("constant through a flight", '"0.5 deg"', 0.0)
-    position_bias: Annotated[Length, NotNegative] = _optional("of navigation, constant", '"1 m"', 0.0)
-    velocity_bias: Annotated[Speed, NotNegative] = _optional("of navigation, constant", '"0.01 m/s"', 0.0)
+    pointing: Angles = _optional("constant through a flight", '"0.5 deg"', 0.0)
+    position_bias: Lengths = _optional("of navigation, constant", '"1 m"', 0.0)
+    velocity_bias: Speeds = _optional("of navigation, constant", '"0.01 m/s"', 0.0)
     mass_bias: Annotated[Mass, NotNegative] = _optional("of the mass estimate, constant", '"0.5 kg"', 0.0)
-    position_noise: Annotated[Length, NotNegative] = _optional("of navigation, new each period", '"1 m"', 0.0)
-    velocity_noise: Annotated[Speed, NotNegative] = _optional("of navigation, new each period", '"0.01 m/s"', 0.0)
+    position_noise: Lengths = _optional("of navigation, new each period", '"1 m"', 0.0)
+    velocity_noise: Speeds = _optional("of navigation, new each period", '"0.01 m/s"', 0.0)
     latency: Annotated[Duration, NotNegative] = _optional("the same in every flight; whole periods", '"0 s"', 0.0)
     missed_thrust_windows: Count = _optional(
         "outages in every flight, at uniformly drawn times", "1", 0, le=MAX_MISSED_THRUST_WINDOWS
     )
     missed_thrust_duration: Annotated[Duration, NotNegative] = _optional("of each outage", '"10 s"', 0.0)
-    acceleration_bias: Annotated[Acceleration, NotNegative] = _optional(
-        "a constant disturbance, such as wind", '"0.03 m/s^2"', 0.0
-    )
-    position_bias_per_distance: Share = _optional(
+    acceleration_bias: Accelerations = _optional("a constant disturbance, such as wind", '"0.03 m/s^2"', 0.0)
+    position_bias_per_distance: Shares = _optional(
         "of navigation, as a fraction of the distance from the target", '"0.1 %"', 0.0
     )
     navigation_outliers: Count = _optional(
         "wild samples in every flight, at uniformly drawn times", "3", 0, le=MAX_NAVIGATION_FAULTS
     )
-    outlier_position: Annotated[Length, NotNegative] = _optional("of each wild sample", '"500 m"', 0.0)
-    outlier_velocity: Annotated[Speed, NotNegative] = _optional("of each wild sample", '"20 m/s"', 0.0)
+    outlier_position: Lengths = _optional("of each wild sample", '"500 m"', 0.0)
+    outlier_velocity: Speeds = _optional("of each wild sample", '"20 m/s"', 0.0)
     navigation_dropouts: Count = _optional(
         "gaps with no sample in every flight, at uniformly drawn times", "1", 0, le=MAX_NAVIGATION_FAULTS
     )
     dropout_duration: Annotated[Duration, NotNegative] = _optional("of each gap", '"2 s"', 0.0)
+    position_drift: Lengths = _optional("of navigation, as a Gauss-Markov process", '"0.5 m"', 0.0)
+    velocity_drift: Speeds = _optional("of navigation, as a Gauss-Markov process", '"0.05 m/s"', 0.0)
+    drift_time: Annotated[Duration, Positive] | None = _optional("correlation time of those two", '"10 s"')
+    gust: Accelerations = _optional("a disturbance, as a Gauss-Markov process", '"0.05 m/s^2"', 0.0)
+    gust_time: Annotated[Duration, Positive] | None = _optional("its correlation time", '"3 s"')
+    position_jump: Lengths = _optional("of navigation, for good, at a uniformly drawn time", '"5 m"', 0.0)
+    velocity_jump: Speeds = _optional("of navigation, for good, at a uniformly drawn time", '"0.1 m/s"', 0.0)
+    thrust_loss: Share = _optional("uniform up to this, for good, from a uniformly drawn time", '"10 %"', 0.0)
+    thrust_loss_probability: Number = _optional("that a flight has that loss", '"50 %"', 1.0, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _times_its_drifts(self) -> Self:
+        for size, time in (("position_drift", "drift_time"), ("velocity_drift", "drift_time"), ("gust", "gust_time")):
+            timed = getattr(self, time) or not np.any(getattr(self, size))
+            require(timed, time, f'is missing. Give `{size}` its correlation time, as in "10 s".')
+        require(self.thrust_loss <= 1.0, "thrust_loss", 'is over 100 %. Write a percentage as "10 %".')
+        return self
 
     @model_validator(mode="after")
     def _is_plausible(self, info: ValidationInfo) -> Self:
         too_wide = f'is {self.thrust:.0%}, and at most {WIDEST_SHARE:.0%} is allowed. Write a percentage as "1 %".'
         require(self.thrust <= WIDEST_SHARE, "thrust", too_wide)
-        require(self.pointing <= math.pi / 2, "pointing", "is over 90 degrees. Check its unit.")
+        require(np.max(self.pointing) <= math.pi / 2, "pointing", "is over 90 degrees. Check its unit.")
         pair = "An outage needs both `missed_thrust_windows` and `missed_thrust_duration`."
         lasts = self.missed_thrust_duration or not self.missed_thrust_windows
         require(lasts, "missed_thrust_duration", f"is missing. {pair}")
         counted = "missed_thrust_windows" in self.model_fields_set or not self.missed_thrust_duration
         require(counted or info.mode == "json", "missed_thrust_windows", f"is missing. {pair}")  # a dump omits a 0
         too_wide = f"is over {WIDEST_SHARE:.0%} of the distance. Check its unit."
-        require(self.position_bias_per_distance <= WIDEST_SHARE, "position_bias_per_distance", too_wide)
+        require(np.max(self.position_bias_per_distance) <= WIDEST_SHARE, "position_bias_per_distance", too_wide)
         return self
 
     @model_validator(mode="after")
@@ -343,7 +362,7 @@ class Dispersions(Table):
             ("navigation_outliers", ("outlier_position", "outlier_velocity")),
             ("navigation_dropouts", ("dropout_duration",)),
         ):
-            sized = any(getattr(self, size) for size in sizes)
+            sized = any(np.any(getattr(self, size)) for size in sizes)
             missing = f"is missing. Give `{count}` together with {' or '.join(f'`{size}`' for size in sizes)}."
             require(sized or not getattr(self, count), sizes[0], missing)
             require(count in self.model_fields_set or not sized or info.mode == "json", count, missing)

@@ -1,14 +1,14 @@
 """A mission file as the `Model` that it is short for: a point mass with one engine that points anywhere."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import heyoka as hy
 import numpy as np
 
 from gcnet.core import modelling as parts
-from gcnet.core.mission.schema import Mission
+from gcnet.core.mission.schema import Dispersions, Mission
 from gcnet.core.mission.terrain import ground_level
 from gcnet.core.mission.two_body import PARAMETERS, WORLD, Problem, problem_of
 from gcnet.core.modelling.formula import Formula, expression_of
@@ -144,21 +144,40 @@ def limits_of(problem: Problem) -> tuple[Mapping[str, parts.AtMost], Mapping[str
 
 
 def errors_of(mission: Mission) -> list[Any]:
-    """Every kind, of whatever size, so that a seed gives each the same draws when another is changed."""
+    """Those that are constant of whatever size, so that a seed gives each the same draws when another is changed."""
     errors, divert = mission.dispersions, mission.divert
-    wild = {"position": shown(errors.outlier_position, "m"), "velocity": shown(errors.outlier_velocity, "m/s")}
+    wild = {"position": _sizes(errors.outlier_position, "m"), "velocity": _sizes(errors.outlier_velocity, "m/s")}
     return [
         parts.Gain(shown(errors.thrust, "%")),
-        parts.Pointing(shown(errors.pointing, "deg")),
-        parts.Bias("position", shown(errors.position_bias, "m")),
-        parts.Bias("velocity", shown(errors.velocity_bias, "m/s")),
+        parts.Pointing(_sizes(errors.pointing, "deg")),
+        parts.Bias("position", _sizes(errors.position_bias, "m")),
+        parts.Bias("velocity", _sizes(errors.velocity_bias, "m/s")),
         parts.Bias("mass", shown(errors.mass_bias, "kg")),
-        parts.Disturbance(shown(errors.acceleration_bias, "m/s^2")),
-        parts.RangeBias(shown(errors.position_bias_per_distance, "%")),
-        parts.Noise("position", shown(errors.position_noise, "m")),
-        parts.Noise("velocity", shown(errors.velocity_noise, "m/s")),
+        parts.Disturbance(_sizes(errors.acceleration_bias, "m/s^2")),
+        parts.RangeBias(_sizes(errors.position_bias_per_distance, "%")),
+        parts.Noise("position", _sizes(errors.position_noise, "m")),
+        parts.Noise("velocity", _sizes(errors.velocity_noise, "m/s")),
         parts.Outliers(errors.navigation_outliers, wild),
         parts.Dropouts(errors.navigation_dropouts, shown(errors.dropout_duration, "s")),
         parts.Outages(errors.missed_thrust_windows, shown(errors.missed_thrust_duration, "s")),
         parts.Divert(shown(divert.distance, "m"), shown(divert.altitude, "m")),
+        *_varying_errors(errors),
     ]
+
+
+def _sizes(sizes: float | tuple[float, ...], unit: str) -> Any:
+    return [shown(size, unit) for size in sizes] if isinstance(sizes, tuple) else shown(sizes, unit)
+
+
+def _varying_errors(errors: Dispersions) -> Iterator[Any]:
+    for role, unit in (("position", "m"), ("velocity", "m/s")):
+        if np.any(size := getattr(errors, f"{role}_drift")):
+            yield parts.Bias(role, parts.Drift(_sizes(size, unit), shown(errors.drift_time, "s")))
+        if np.any(size := getattr(errors, f"{role}_jump")):
+            sizes = [parts.Normal(0.0, shown(own, unit)) for own in np.broadcast_to(size, 3)]
+            yield parts.Bias(role, parts.Fault(sizes))
+    if np.any(errors.gust):
+        yield parts.Disturbance(parts.Drift(_sizes(errors.gust, "m/s^2"), shown(errors.gust_time, "s")))
+    if loss := errors.thrust_loss:
+        chance = shown(errors.thrust_loss_probability, "%")
+        yield parts.Gain(parts.Fault(parts.Between(shown(-loss, "%"), 0.0), probability=chance))

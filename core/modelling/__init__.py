@@ -44,7 +44,7 @@ from gcnet.core.modelling.maths import (
 from gcnet.core.modelling.model import BodyFrame, Model, Roles
 from gcnet.core.modelling.quantities import si
 from gcnet.core.modelling.sensors import Sensor
-from gcnet.core.modelling.values import Between, Mistaken, Normal
+from gcnet.core.modelling.values import Between, Drift, Fault, Mistaken, Normal
 
 __all__ = [
     "AtLeast",
@@ -58,9 +58,11 @@ __all__ = [
     "CutOff",
     "Disturbance",
     "Divert",
+    "Drift",
     "Dropouts",
     "Duration",
     "Event",
+    "Fault",
     "Gain",
     "Mistaken",
     "Model",

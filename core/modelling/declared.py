@@ -28,6 +28,7 @@ from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Finish, SymbolicModel, Variable
 from gcnet.core.symbolic.symbols import Expression, length, uses
 from gcnet.core.symbolic.target import Motion
+from gcnet.core.symbolic.varying import WHITE
 
 SAMPLE = 2000  # starts on which a model is tried when it is read
 VERDICT_ROWS = ("arrival", "ending", "latest_cutoff", "divert", "envelope", "extra_propellant")
@@ -43,6 +44,11 @@ class DeclaredModel(SymbolicModel):
         states = table("states", lambda name, unit: Variable(name, checked_unit(unit)))
         sets, parameters = table("controls", control_set_of), table("parameters", parameter_of)
         self.reader.refuse_clashes(states=states, controls=sets, parameters=parameters)
+        for key in declared.parameters:  # one fault strikes one of the names in its key
+            own = names_in(key)
+            parameters |= {
+                name: parameters[name]._replace(source=" ".join(own)) for name in own if parameters[name].onset
+            }
         self.state_units = {name: state.unit for name, state in states.items()}
         super().__init__(
             list(states.values()), read("controls", lambda stated: _in_their_order(with_vectors(stated, sets)))
@@ -206,7 +212,7 @@ class DeclaredModel(SymbolicModel):
         declared, own = self.reader.declared, len(self.p)
         listed = isinstance(declared.errors, list | tuple) and all(isinstance(each, Error) for each in declared.errors)
         self.reader.require(listed, "errors", 'must be a list, as in [Gain("2 %"), Noise("position", "0.2 m")].')
-        kinds = [(type(each).__name__, getattr(each, "of", None)) for each in declared.errors]
+        kinds = [(type(each).__name__, getattr(each, "of", None), each.course) for each in declared.errors]
         for error, kind in zip(declared.errors, kinds, strict=True):
             self.reader.require(kinds.count(kind) == 1, "errors", f"has {kind[0]} twice. Keep one.")
             self.reader.read("errors", lambda _, error=error: error.declare(self))  # type: ignore[misc]
@@ -217,6 +223,13 @@ class DeclaredModel(SymbolicModel):
             self.reader.read("gain_error", lambda size: Gain(size).declare(self))
         self.reader.table("noise", lambda name, size: Noise(name, size).declare(self))
         self.reader.table("bias", lambda name, size: Bias(name, size).declare(self))
+        for each in (self.parameters[place] for place in self.drifts):
+            brief = f"has a drift whose time is shorter than the period. Give {each.name} {self.period:g} s or more."
+            self.reader.require(
+                not WHITE < each.time < self.period,
+                "parameters" if each.name in self.arguments["p"] else "errors",
+                brief,
+            )
 
     def _rates(self, function: Any) -> list[Expression]:
         rates = for_each_state(self.of_efforts(function), self.state_units)

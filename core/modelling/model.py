@@ -12,7 +12,7 @@ from gcnet.core.modelling.errors import Error
 from gcnet.core.modelling.limits import AtMost, Cost, Target
 from gcnet.core.modelling.quantities import Quantity
 from gcnet.core.modelling.sensors import Sensor
-from gcnet.core.modelling.values import Between, Mistaken, Normal
+from gcnet.core.modelling.values import Between, Drift, Fault, Mistaken, Normal
 
 FLAT_FRAME = "site frame, z up"
 FORMS = {
@@ -62,7 +62,7 @@ class Model:
     starts: Mapping[str, Quantity | Between | Normal] | Function
     cost: Cost | str
     period: Quantity
-    parameters: Mapping[str, Quantity | Between | Normal | Mistaken] = field(default_factory=dict)
+    parameters: Mapping[str, Quantity | Between | Normal | Mistaken | Drift | Fault] = field(default_factory=dict)
     sensors: Mapping[str, Sensor | EllipsisType] | None = None
     roles: Roles | None = None
     target: Target | None = None

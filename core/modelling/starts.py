@@ -10,7 +10,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Draws
 from gcnet.core.modelling.reader import Reader, for_each_state
-from gcnet.core.modelling.values import parameter_of
+from gcnet.core.modelling.values import Drift, Fault, parameter_of
 from gcnet.core.symbolic.symbols import Expression, uses
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ def start_of(reader: Reader, states: Mapping[str, str]) -> tuple[list[Expression
     draws, stated = Draws(), reader.declared.starts
 
     def one(name: str, value: object) -> Any:
+        if isinstance(value, Drift | Fault):
+            raise InputError("varies in flight, which a start cannot. Give a quantity, a Between or a Normal.")
         _, _, middle, spread, _, uniform, *_ = parameter_of(name, value, states[name])
         if uniform:
             return draws.uniform(middle - spread, middle + spread)

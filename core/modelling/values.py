@@ -1,13 +1,16 @@
 """Values that are drawn anew for each flight, or that the world has otherwise than guidance was designed for."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import cast
 
 import numpy as np
 
 from gcnet.core.errors import InputError
-from gcnet.core.modelling.quantities import Quantity, amount, unit_of, value_in
+from gcnet.core.modelling.quantities import Quantity, amount, positive, unit_of, value_in
 from gcnet.core.parsing.text import quoted
 from gcnet.core.symbolic.model import Parameter
+from gcnet.core.symbolic.varying import Onset
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,44 @@ class Mistaken:
     truth: Quantity
 
 
+@dataclass(frozen=True)
+class Drift:
+    """A first-order Gauss–Markov process about its `mean`, with this 1σ and this correlation time."""
+
+    size: Quantity | Sequence[Quantity]
+    time: Quantity
+    _: KW_ONLY
+    mean: Quantity = 0.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Zero until a time that is uniform `within` so long, or else in the optimal flight, and then `size` for good."""
+
+    size: Quantity | Between | Normal | Sequence[Quantity | Between | Normal]
+    _: KW_ONLY
+    probability: Quantity = 1.0
+    within: Quantity | None = None
+
+
+def _fault(name: str, fault: Fault, unit: str | None) -> Parameter:
+    if isinstance(fault.size, Drift | Fault | Mistaken):
+        raise InputError('needs the size of a Fault as a quantity, a Between or a Normal, as in Between(0, "35 %").')
+    if not 0.0 <= (chance := value_in(fault.probability, "")) <= 1.0:
+        raise InputError('needs a probability from 0 to 100 %. Write a percentage as "50 %".')
+    after, onset = parameter_of(name, fault.size, unit), Onset(chance, positive(fault.within, "s"), singly=True)
+    return after._replace(nominal=0.0, shift=after.nominal, onset=onset)
+
+
 def parameter_of(name: str, value: object, unit: str | None = None) -> Parameter:
+    if isinstance(value, Fault):
+        return _fault(name, value, unit)
+    if isinstance(value, Drift):
+        if not (time := amount(value.time, "s")):
+            raise InputError('needs the correlation time of a Drift, as in Drift("5 %", "120 s").')
+        unit = unit_of(value.mean, value.size) if unit is None else unit
+        spread = Normal(value.mean, cast(Quantity, value.size) if value.mean else amount(value.size, unit))
+        return parameter_of(name, spread, unit)._replace(time=time)
     if unit is None:
         unit = unit_of(*(vars(value).values() if isinstance(value, Normal | Between | Mistaken) else [value]))
     if isinstance(value, Normal):

@@ -75,7 +75,8 @@ def cutoff_of(model: SymbolicModel) -> Cutoff:
     )  # with half of the mass left
     bend = site.radius if site.up is None else float(np.linalg.norm(start_offset[:3]))
     turning = 2.0 * float(np.linalg.norm(coast)) * passing_speed * span / bend  # of gravity on the way
-    unsure = span * (NOISE_SIGMAS * (engine_error + model.spread("acceleration_bias")) + turning)
+    disturbance = model.spread("acceleration_bias") + model.spread("gust")
+    unsure = span * (NOISE_SIGMAS * (engine_error + disturbance) + turning)
     speed_room = NOISE_SIGMAS * float(np.hypot(velocity_bias, velocity_noise)) + unsure
     distance_room = NOISE_SIGMAS * float(np.hypot(position_bias, position_noise)) + speed_room * span
     distance_room += 1e-6 * float(np.linalg.norm(target[:3])) * model.timed  # it is then judged in float32

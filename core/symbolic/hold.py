@@ -44,10 +44,11 @@ class Hold:
             mean = [new + gap * (1.0 - left) / lags for new, gap in zip(asked, gaps, strict=True)]
             self.effort = [new + gap * left for new, gap in zip(asked, gaps, strict=True)]
 
-        slopes = [substituted(strict_of(model).rates, [*model.x, *model.w], [*state, *mean])]
+        rates, names = strict_of(model).rates, [*model.x, *model.w, *known]
+        slopes = [substituted(rates, names, [*state, *mean, *known.values()])]
         for reach in (0.5 * span, 0.5 * span, span):
             at = [x + reach * k for x, k in zip(state, slopes[-1], strict=False)]
-            slopes.append(substituted(strict_of(model).rates, [*model.x, *model.w], [*at, *mean]))
+            slopes.append(substituted(rates, names, [*at, *mean, *known.values()]))
         stages = [(a, b + c, d) for a, b, c, d in zip(*slopes, strict=True)]
         # RK4's own cubic through the step, by rising powers.
         self._cubic = [(span * a, span * (m - 1.5 * a - 0.5 * d), span * (2 / 3) * (a - m + d)) for a, m, d in stages]

@@ -5,7 +5,7 @@ All values are in SI units, and all formulas are heyoka expressions of the model
 - `x`, the true state;
 - `u`, the command that is acting, and `previous`, the one before it. Both are zero until a command arrives;
 - `w`, the effort that the actuators really give;
-- `p`, the parameters that errors move, constant through a flight;
+- `p`, the parameters that errors move, constant through a period;
 - `site`, how far a divert has moved the target;
 - the `tallies`, which remember something of the commands so far. Each command is `held` for that long;
 - the `totals`, which are integrals over the flight so far;
@@ -28,6 +28,7 @@ from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.symbols import Expression, symbols, uses
 from gcnet.core.symbolic.target import Motion, Site
+from gcnet.core.symbolic.varying import Onset
 
 
 class Variable(NamedTuple):
@@ -39,9 +40,10 @@ class Variable(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """A constant of a flight. Guidance is designed for `nominal`, and the true one is drawn about `nominal + shift`.
+    """A number of the world. Guidance is designed for `nominal`, and the true one is drawn about `nominal + shift`.
 
-    `spread` is 1σ, or the half-width if it is `uniform`. `source` names the error that it belongs to.
+    `spread` is 1σ, or the half-width if it is `uniform`. `source` names the error that it belongs to. One with a
+    correlation `time` drifts from the value that is drawn, and one with an `onset` is nominal until then.
     """
 
     name: str
@@ -52,6 +54,8 @@ class Parameter(NamedTuple):
     uniform: bool = False
     least: float = -np.inf
     unit: str = ""  # where a user declared one
+    time: float = 0.0
+    onset: Onset | None = None
 
 
 class Finish(Enum):
@@ -245,6 +249,15 @@ class SymbolicModel:
     def spread(self, source: str) -> float:
         """The widest of an error's parameters, or 0."""
         return max((each.spread for each in self.parameters if each.source == source), default=0.0)
+
+    @property
+    def drifts(self) -> list[int]:
+        """The places of the parameters that drift."""
+        return [place for place, each in enumerate(self.parameters) if each.time and each.spread]
+
+    @property
+    def faults(self) -> list[int]:
+        return [place for place, each in enumerate(self.parameters) if each.onset]
 
     @property
     def nominal_parameters(self) -> Array:

@@ -1,7 +1,7 @@
 """One guidance period as expressions. Training and verification are both compiled from it.
 
-A period `issue`s a command, takes one or more steps to `advance` under the command that acts, and ends when navigation
-`observe`s the new state. Each of the three maps the `carried` rows to their next values.
+A period lets the errors `vary`, `issue`s a command, takes one or more steps to `advance` under the command that acts,
+and ends when navigation `observe`s the new state. Each maps the `carried` rows and the `flags` to their next values.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.strict import strict_of
 from gcnet.core.symbolic.symbols import Expression, choose, is_number, larger, smaller, substituted, symbols
+from gcnet.core.symbolic.varying import WHITE, begun, drifted
 
 Rows = dict[str, list[Expression]]
 
@@ -80,9 +81,10 @@ class Period:
             cost=1,
             time=1,
         )
-        self.flags = named(diverted=int(model.diverts))
+        varying = len(model.drifts) + len(model.faults)  # how far each has drifted, or whether it has begun
+        self.flags = named(diverted=int(model.diverts), varied=varying, mean_varied=varying)
         self.constants = {"parameters": model.p, "start": model.first, "optimum": [model.optimum]} | named(
-            duration=1, deadline=1, outages=2 * model.outages, sites=3, divert_below=1
+            duration=1, deadline=1, outages=2 * model.outages, sites=3, divert_below=1, onsets=len(model.faults)
         )
 
     def site(self, now: Rows) -> list[Expression]:
@@ -96,8 +98,25 @@ class Period:
     def _known(self, now: Rows) -> dict[Expression, Expression]:
         model, commands = self.model, self.commands(now)
         acting, previous = (commands[min(age, len(commands) - 1)] for age in (self.delay, self.delay + 1))
-        names = [*model.u, *model.previous, *model.site, *self.tallies]
-        return dict(zip(names, [*acting, *previous, *self.site(now), *now["tallies"]], strict=True))
+        names, varied = [*model.u, *model.previous, *model.site, *self.tallies], self._varying(now["mean_varied"])
+        return dict(zip(names, [*acting, *previous, *self.site(now), *now["tallies"]], strict=True)) | varied
+
+    def _varying(self, rows: list[Expression]) -> dict[Expression, Expression]:
+        """The values of the parameters that vary."""
+        model, nominal = self.model, self.model.nominal_parameters.tolist()
+        values = {model.p[i]: model.p[i] + moved for i, moved in zip(model.drifts, rows, strict=False)}
+        faults = zip(model.faults, rows[len(values) :], strict=True)
+        return values | {model.p[i]: nominal[i] + share * (model.p[i] - nominal[i]) for i, share in faults}
+
+    def vary(self, now: Rows, shocks: Sequence[list[Expression]], period: Expression, stride: Expression) -> Rows:
+        """Each drift has its `shocks`: one, or two where its mean over a stride matters."""
+        model, courses = self.model, []
+        for place, moved, own in zip(model.drifts, now["varied"], shocks, strict=False):
+            first, pace = model.p[place] - model.parameters[place].nominal, period / model.parameters[place].time
+            white = [own[0] / hy.sqrt(stride)] * 2 * (model.parameters[place].time == WHITE)  # it averages out
+            courses.append([value - first for value in white or drifted(first + moved, own, pace, stride)])
+        courses += [list(begun(onset, now["time"][0], stride * period)) for onset in self.constants["onsets"]]
+        return now | {"varied": [last for last, _ in courses], "mean_varied": [mean for _, mean in courses]}
 
     def issue(
         self, now: Rows, command: list[Expression], burn: Expression, period: Expression, stride: Expression
@@ -113,7 +132,8 @@ class Period:
     def _asked(self, now: Rows, span: Expression, stride: Expression) -> list[Expression]:
         """The mean effort that is asked of the actuators, less what outages take."""
         model, (time,) = self.model, now["time"]
-        efforts = [substituted(model.effort, model.u, command) for command in self.commands(now)]
+        varied = self._varying(now["mean_varied"])
+        efforts = [substituted(model.effort, [*model.u, *varied], [*u, *varied.values()]) for u in self.commands(now)]
         if stride == hy.expression(1.0):
             asked = efforts[self.delay]
         else:
@@ -190,8 +210,8 @@ class Period:
 
     def observe(self, now: Rows, noise: Sequence[Expression]) -> list[Expression]:
         """What guidance is given."""
-        model = self.model
-        values = [*now["state"], *self.site(now), *self._efforts(now)]
-        sensed = substituted(model.sensed, [*model.x, *model.site, *model.w], values)
+        model, varied = self.model, self._varying(now["varied"])
+        values = [*now["state"], *self.site(now), *self._efforts(now), *varied.values()]
+        sensed = substituted(model.sensed, [*model.x, *model.site, *model.w, *varied], values)
         to_go = [self.constants["duration"][0] - now["time"][0]] * (model.finish is Finish.TIME)
         return [*(value + error for value, error in zip(sensed, noise, strict=True)), *to_go]

@@ -177,14 +177,22 @@ class _Study:
 
     def declared(self, program: Program) -> Array:
         """What the errors of parameters add to the misfit."""
-        parameters, plain = self.model.parameters, self.misfit(program, self.nominal)
-        true = self.nominal + [parameter.shift for parameter in parameters]
+        parameters, period, plain = self.model.parameters, self.model.period, self.misfit(program, self.nominal)
+        true = self.nominal + [0.0 if parameter.onset else parameter.shift for parameter in parameters]
         shifted, squares = self.misfit(program, true), np.zeros_like(plain)
         for parameter, axis in zip(parameters, np.eye(len(parameters)), strict=True):
-            if reach := parameter.spread * (1.0 if parameter.uniform else PARAMETER_SIGMAS):
-                ends = (np.where(axis, np.maximum(true + side, parameter.least), true) for side in (-reach, reach))
+            reach = parameter.spread * (1.0 if parameter.uniform else PARAMETER_SIGMAS)
+            if reach := reach + abs(parameter.shift) * bool(parameter.onset):
+                ends = [np.where(axis, np.maximum(true + side, parameter.least), true) for side in (-reach, reach)]
                 errors = [self.misfit(program, end, diverted=self.model.diverts) - shifted for end in ends]
                 squares += np.square(errors).max(axis=0)
+            if parameter.time:
+                reach = NOISE_SIGMAS * parameter.spread * math.sqrt(-math.expm1(-2.0 * period / parameter.time))
+            if parameter.time or parameter.onset:  # it moves the sample by itself
+                before, after = (np.tile(p[:, None], 2 * CASES) for p in (true, true + reach * axis))
+                squares += (
+                    self.sensed(self.states, after, self.sites) - self.sensed(self.states, before, self.sites)
+                ) ** 2
         return np.abs(shifted - plain) + np.sqrt(squares)
 
 

@@ -66,6 +66,9 @@ class Step:
         self.flags = period.flags | named(flying=1, stride=1, least_miss=cuts_off, rising=cuts_off)
         tracked = network.track.values.shape[1] if network.track else 0
         self.given = named(noise=len(model.sensors), stride_ahead=self.timed, track=tracked)
+        felt = [*model.rates, *model.effort, model.cost_rate, *model.totals.values()]  # over a whole stride
+        self.shocked = [i for i, place in enumerate(model.drifts) for _ in range(1 + uses(felt, [model.p[place]]))]
+        self.given |= named(shocks=len(self.shocked))
         self.outputs = symbols("step_output", len(network.layers[-1].bias))
         self.constants = period.constants | named(longest_stride=1, adjoint_cap=1)
 
@@ -107,7 +110,10 @@ class Step:
                 cutoff_of(self.model), now["seen"], [command, now["queue"]], stride, *memory
             )
             now = now | {"least_miss": [least], "rising": [rising]}
-        return self.period.issue(now, command, burn, hy.expression(self.model.period), stride)
+        period, shocks = hy.expression(self.model.period), [list[Expression]() for _ in self.model.drifts]
+        for drift, shock in zip(self.shocked, self.given["shocks"], strict=True):
+            shocks[drift].append(shock)
+        return self.period.issue(self.period.vary(now, shocks, period, stride), command, burn, period, stride)
 
     def _lateness(self, now: Rows, arrived: Expression) -> Expression:
         """The share of the time allowed, as for a limit. A flight that has not arrived still has its gap to close."""

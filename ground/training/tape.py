@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.conditions import Conditions, outage_edges
+from gcnet.core.symbolic.conditions import Conditions, onset_times, outage_edges
 from gcnet.core.symbolic.period import FIRST, NEVER, flat, places
 from gcnet.ground.training.mlp import GROUP, TILE, Kernel, Reals
 from gcnet.ground.training.noise import normals
@@ -100,6 +100,7 @@ class Tape:
             "outages": outage_edges(conditions.outages.T, step.coarse.usual_time, conditions.outage_duration),
             "sites": conditions.sites.T,
             "divert_below": conditions.divert_below,
+            "onsets": onset_times(step.model, conditions.onsets.T, step.coarse.usual_time, step.model.period),
         }
         self._constants = np.ascontiguousarray(
             np.vstack([given[name] + np.zeros(self.flights) for name in step.constants])
@@ -129,7 +130,8 @@ class Tape:
         """
         step, rows, flights = self.step, self.rows, self.flights
         ahead, noisy = self._set_up(conditions, stepping, optima), np.flatnonzero(conditions.noise)
-        noise_rows, sigmas = rows["noise"].start + noisy, conditions.noise[noisy, None]
+        noise_rows = np.r_[rows["noise"].start + noisy, rows["shocks"]]
+        sigmas = np.r_[conditions.noise[noisy], conditions.drift_sizes[step.shocked]][:, None]
         self.kernel.load(weights)
         layers, address = self.kernel.library.forward_period, self.kernel.address
         begin, forward, values, slots = step.begin, step.forward, self.values, self._slots
@@ -142,8 +144,8 @@ class Tape:
             elif at + CHUNK >= len(slots):
                 self._reserve(2 * len(slots))
                 return self.fly(weights, conditions, stepping, seed, optima=optima, remember=True)
-            noise = normals(seed, flown * len(noisy), CHUNK * len(noisy), flights)
-            values[at : at + CHUNK, noise_rows] = sigmas * noise.reshape(CHUNK, len(noisy), flights)
+            noise = normals(seed, flown * len(sigmas), CHUNK * len(sigmas), flights)
+            values[at : at + CHUNK, noise_rows] = sigmas * noise.reshape(CHUNK, len(sigmas), flights)
             for name, given in ahead.items():
                 values[at : at + CHUNK, rows[name]] = given[flown : flown + CHUNK, :, None]
             if not flown:

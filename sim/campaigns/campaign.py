@@ -12,6 +12,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.building import model_of
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.conditions import onset_times
 from gcnet.core.symbolic.model import Finish
 from gcnet.sim.controllers.interface import Controller
 from gcnet.sim.controllers.loading import Code, guidance_of
@@ -157,7 +158,9 @@ def drawn_columns(errors: Errors, durations: Array) -> dict[str, Array]:
     """What chance decided for each flight beside its start, by a name with its unit where the model states one."""
     model = model_of(errors.mission)
     parts = zip(model.parameters, errors.parameters, strict=True)
-    columns = {parameter.name: values for parameter, values in parts if parameter.spread}
+    columns = {parameter.name: values for parameter, values in parts if parameter.spread or parameter.onset}
+    for place, times in zip(model.faults, onset_times(model, errors.onsets, durations, model.period), strict=True):
+        columns[f"{model.parameters[place].source} from [s]"] = times
     for label, fractions in (
         ("outage {} from [s]", errors.outages),
         ("dropout {} from [s]", errors.dropouts),

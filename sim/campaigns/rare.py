@@ -114,8 +114,8 @@ class Search:
         self.campaign, self.model = campaign, campaign.model
         periods = campaign.nominal().periods
         self.stretch = math.ceil(periods / STRETCHES)
-        self.drift = math.ceil(periods / self.stretch), noise_width(self.model)
-        self.size = normal_count(self.model) + math.prod(self.drift) + 1
+        self.sums = math.ceil(periods / self.stretch), noise_width(self.model) + len(self.model.drifts)
+        self.size = normal_count(self.model) + math.prod(self.sums) + 1
         self.usual: Array | None = None
         self.attention: Array | float = 1.0
         self.bearing = np.zeros(normal_count(self.model))
@@ -123,8 +123,8 @@ class Search:
     def flights(self, normal: Array, seeds: Integers) -> Batch:
         campaign, own = self.campaign, normal_count(self.model)
         starts, errors = decided_by(campaign.mission, normal[:, :own], seeds, campaign.centre)
-        drift = normal[:, own:-1].T.reshape(*self.drift, len(seeds))
-        return campaign.planned(starts, replace(errors, drift=drift, stretch=self.stretch))
+        sums = normal[:, own:-1].T.reshape(*self.sums, len(seeds))
+        return campaign.planned(starts, replace(errors, sums=sums, stretch=self.stretch))
 
     def samples_of(self, lineages: Sequence[Lineage]) -> tuple[Array, Integers]:
         normal, seeds = zip(*(sample_of(self.campaign.seed, each, self.size) for each in lineages), strict=True)
@@ -181,7 +181,7 @@ class Search:
         missed = {each.name: float((~each.met).mean()) for each in judge(flown) if not each.met.all()}
         drawn, causes = normal[:, draw_layout(self.model)["parameters"]], []
         for source, again in zip(lacking, without, strict=True):
-            own = [bool(each.spread) and source_of(each) == source for each in self.model.parameters]
+            own = [bool(each.spread and not each.time) and source_of(each) == source for each in self.model.parameters]
             size = float(np.median(np.linalg.norm(drawn[:, own], axis=1))) if any(own) else None
             causes.append(Cause(source, float(all_met(judge(again)).mean()), size))
         ranked = sorted((cause for cause in causes if cause.saved), key=lambda cause: -cause.saved)

@@ -1,6 +1,6 @@
 """The sources of a mission's errors by name, and flights with one of them larger, smaller or gone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from gcnet.core.mission.building import model_of
-from gcnet.core.symbolic.model import Parameter, SymbolicModel
+from gcnet.core.symbolic.model import Parameter, SymbolicModel, Variable
 from gcnet.sim.flight.dispersions import Errors
 
 OUTAGES = "missed thrust windows"
@@ -18,16 +18,20 @@ Scaling = Callable[[float], Errors]
 """The same draws, with one source's size times a factor. A factor of 0 removes it."""
 
 
-def state_groups(model: SymbolicModel) -> dict[str, list[int]]:
-    """Neighbouring states with one unit, such as the three of a position, by what they are called together."""
-    runs = [(unit, list(rows)) for unit, rows in groupby(range(len(model.states)), lambda row: model.states[row].unit)]
+def groups_of(variables: Sequence[Variable]) -> dict[str, list[int]]:
+    """Neighbours with one unit, such as the three of a position, by what they are called together."""
+    runs = [(unit, list(rows)) for unit, rows in groupby(range(len(variables)), lambda row: variables[row].unit)]
     units = [unit for unit, _ in runs]
     return {
         QUANTITIES[unit]
         if unit in QUANTITIES and units.count(unit) == 1
-        else " ".join(model.states[row].name for row in rows): rows
+        else " ".join(variables[row].name for row in rows): rows
         for unit, rows in runs
     }
+
+
+def state_groups(model: SymbolicModel) -> dict[str, list[int]]:
+    return groups_of(model.states)
 
 
 def source_of(parameter: Parameter) -> str:
@@ -36,11 +40,12 @@ def source_of(parameter: Parameter) -> str:
 
 
 def _parameters(errors: Errors, source: str, factor: float) -> Errors:
-    values = errors.parameters.copy()
-    for row, each in zip(values, model_of(errors.mission).parameters, strict=True):
+    model, values = model_of(errors.mission), errors.parameters.copy()
+    for row, each in zip(values, model.parameters, strict=True):
         if source_of(each) == source:
             row[:] = np.maximum(each.nominal + factor * (row - each.nominal), each.least)
-    return replace(errors, parameters=values)
+    factors = [factor if source_of(model.parameters[place]) == source else 1.0 for place in model.drifts]
+    return replace(errors, parameters=values, drift_sizes=errors.drift_sizes * factors)
 
 
 def _noise(errors: Errors, rows: list[int], factor: float) -> Errors:
@@ -59,7 +64,7 @@ def sources_of(errors: Errors) -> Iterator[tuple[str, Scaling]]:
     model = model_of(errors.mission)
     for source in dict.fromkeys(source_of(each) for each in model.parameters if each.spread or each.shift):
         yield source, partial(_parameters, errors, source)
-    for name, rows in state_groups(model).items():
+    for name, rows in groups_of(model.sensors).items():
         if errors.noise[rows].any():
             yield f"{name} noise", partial(_noise, errors, rows)
     if errors.outages.size:

@@ -1,6 +1,7 @@
-"""Closed-loop flights on the true motion. Latency, outages, diverts and the cut-off are written afresh for them."""
+"""Closed-loop flights on the true motion. Latency, errors in flight, diverts and the cut-off are written afresh."""
 
 from collections import deque
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from gcnet.core.symbolic.period import LAST_STEP_SLACK, Ending, places
 from gcnet.core.symbolic.symbols import substituted
 from gcnet.sim.campaigns.true_motion import LANES, true_motion_of
 from gcnet.sim.flight.batches import Batch
+from gcnet.sim.flight.dispersions import Errors
 
 
 class TrueFlights(NamedTuple):
@@ -49,6 +51,20 @@ class _Formulas:
 _formulas_of = lru_cache(maxsize=4)(_Formulas)
 
 
+def _parameters(model: SymbolicModel, errors: Errors, durations: Array) -> Iterator[Array]:
+    """At the first sample, and then through each period."""
+    nominal, drifts, faults = model.nominal_parameters[:, None], model.drifts, model.faults
+    kept = np.exp([-model.period / model.parameters[place].time for place in drifts])[:, None]
+    spans = np.reshape([np.full(LANES, p.onset.within or durations) for p in model.parameters if p.onset], (-1, LANES))
+    values = errors.parameters.copy()
+    for period, shocks in enumerate(errors.shocks()):
+        values[faults] = np.where(
+            errors.onsets * spans < period * model.period, errors.parameters[faults], nominal[faults]
+        )
+        yield values
+        values[drifts] += (kept - 1.0) * (values - nominal)[drifts] + np.sqrt(1.0 - kept**2) * shocks
+
+
 def fly_truly(batch: Batch) -> TrueFlights:
     """At most `LANES` flights."""
     model, flights = model_of(batch.mission), len(batch)
@@ -62,7 +78,7 @@ def fly_truly(batch: Batch) -> TrueFlights:
     motion.start(batch.starts[lanes].T)
     motion.held[:], motion.endings[flights:] = 0.0, Ending.TIME_UP
     held["parameters"][:], held["first"][:], held["optimum"][:] = (
-        errors.parameters,
+        next(parameters := _parameters(model, errors, durations)),
         motion.state[:count],
         batch.optima[lanes, 1],
     )
@@ -88,7 +104,7 @@ def fly_truly(batch: Batch) -> TrueFlights:
             seen = formulas.sense(motion.arguments)
         seen[-1] = durations - motion.time
         inputs = np.ascontiguousarray(seen[: len(model.inputs), :flights])
-        inputs[:count] += 0.0 if noise is None else noise
+        inputs[: len(model.sensors)] += 0.0 if noise is None else noise
         values, burn, _ = controller.command(inputs)
         accepted = formulas.accept(np.ascontiguousarray(values[:, lanes], float))
         under_way.append((accepted[1:], (np.ones(flights) * (1.0 if burn is None else burn))[lanes], accepted[0]))
@@ -96,6 +112,7 @@ def fly_truly(batch: Batch) -> TrueFlights:
         command, burn, valid = under_way.popleft()
         motion.endings[flying & ~((valid > 0.0) & (burn >= 0.0) & (burn <= 1.0))] = Ending.INVALID_COMMAND
         held["previous"][:], held["u"][:] = held["u"], command
+        held["parameters"][:] = next(parameters)
         acted = formulas.act(motion.arguments)
         effort, held["tallies"][:] = acted[: len(model.w)], acted[len(model.w) :]
         stop = now + burn * model.period

@@ -14,23 +14,34 @@ from gcnet.core.arrays import Array, Integers
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.symbolic.conditions import conditions_of, draw_count, draw_layout
 from gcnet.core.symbolic.model import SymbolicModel
-from gcnet.sim.flight.streams import CONSTANT_STREAM, FAULT_STREAM, NOISE_STREAM, START_STREAM, streams
+from gcnet.sim.flight.streams import CONSTANT_STREAM, DRIFT_STREAM, FAULT_STREAM, NOISE_STREAM, START_STREAM, streams
 
 # Seeds have been published with their results, so the values that a stream gives first never change their meaning.
 FIRST_PARAMETERS, FIRST_NOISES = 11, 6
 PERIODS_AT_ONCE = 128  # drawn ahead, which bounds memory and does not change the values
-EACH_FLIGHT = ("seeds", "parameters", "outages", "sites", "divert_below", "dropouts", "outliers", "wild", "drift")
+EACH_FLIGHT = (
+    "seeds",
+    "parameters",
+    "outages",
+    "sites",
+    "divert_below",
+    "dropouts",
+    "outliers",
+    "wild",
+    "onsets",
+    "sums",
+)
 
 
 def noise_width(model: SymbolicModel) -> int:
     """How many of the first states get a normal value in each period."""
     noisy = np.flatnonzero(model.noise)
-    return min(max(FIRST_NOISES, int(noisy[-1]) + 1), len(model.states)) if len(noisy) else 0
+    return min(max(FIRST_NOISES, int(noisy[-1]) + 1), len(model.sensors)) if len(noisy) else 0
 
 
 def normal_count(model: SymbolicModel) -> int:
     """How many standard normal values decide a flight, beside its noise: its conditions, then navigation's faults."""
-    return draw_count(model) + model.dropouts + model.outliers * (1 + len(model.states))
+    return draw_count(model) + model.dropouts + model.outliers * (1 + len(model.sensors))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +49,8 @@ class Errors:
     """The `Conditions` of a block of flights but their starts, and navigation's errors. The last axis is the flight.
 
     `dropouts` and `outliers` are times as fractions of the flight, and `wild` is what each outlier adds to the states.
-    The noise comes from `seeds`. A row of `drift` replaces its sum over one `stretch` of periods, in units of that
-    sum's σ, so that a search for rare failures can steer it.
+    The noise comes from `seeds`. So do the shocks of the drifts. A row of `sums` replaces the sum of each over one
+    `stretch` of periods, in units of that sum's σ, so that a search for rare failures can steer it.
     """
 
     mission: AnyMission
@@ -55,7 +66,9 @@ class Errors:
     dropout_duration: float
     outliers: Array
     wild: Array
-    drift: Array
+    drift_sizes: Array
+    onsets: Array
+    sums: Array
     stretch: int = 1
 
     def __len__(self) -> int:
@@ -76,20 +89,27 @@ class Errors:
         """The parameters that belong to these errors."""
         return self.parameters[[parameter.source in sources for parameter in model_of(self.mission).parameters]]
 
-    def _noise(self, periods: int) -> Iterator[Array]:
-        """Standard normal values, as (flights, periods, noisy states)."""
-        width = noise_width(model_of(self.mission)) * bool(self.noise.any())
-        generators = list(streams(self.seeds, NOISE_STREAM)) if width else []
+    def _normals(self, purpose: int, first_column: int, width: int) -> Iterator[Array]:
+        """Standard normal values, as (flights, periods, width). Their `sums` begin at that column."""
+        periods = self.stretch * math.ceil(PERIODS_AT_ONCE / self.stretch)
+        generators = list(streams(self.seeds, purpose)) if width else []
         draws = np.empty((len(self), periods, width))
         stretches = draws.reshape(len(self), periods // self.stretch, self.stretch, width)
         for first in count(0, periods // self.stretch):
             for generator, own in zip(generators, draws, strict=False):
                 generator.standard_normal(out=own)
-            sums = self.drift[first : first + periods // self.stretch, :width].transpose(2, 0, 1)
+            sums = self.sums[first : first + periods // self.stretch, first_column : first_column + width].transpose(
+                2, 0, 1
+            )
             if sums.size:
                 steered = stretches[:, : sums.shape[1]]
                 steered += sums[:, :, None] / self.stretch**0.5 - steered.mean(axis=2, keepdims=True)
             yield draws
+
+    def shocks(self) -> Iterator[Array]:
+        """What drives each drift in each period: normal values with the drift's own σ."""
+        for draws in self._normals(DRIFT_STREAM, noise_width(model_of(self.mission)), len(self.drift_sizes)):
+            yield from draws.transpose(1, 2, 0) * self.drift_sizes[:, None]
 
     def navigation(self, durations: Array, period: float) -> Iterator[Array | None]:
         """What is added to the sensed state in each period, or None. Each array is valid until the next."""
@@ -97,7 +117,8 @@ class Errors:
             yield from repeat(None)
         periods = self.stretch * math.ceil(PERIODS_AT_ONCE / self.stretch)
         offsets, gap = np.empty((periods, len(self.noise), len(self))), self.dropout_duration
-        for first, draws in zip(count(0, periods), self._noise(periods), strict=False):
+        noises = self._normals(NOISE_STREAM, 0, noise_width(model_of(self.mission)) * bool(self.noise.any()))
+        for first, draws in zip(count(0, periods), noises, strict=False):
             width, steps = draws.shape[2], np.arange(first, first + periods)[:, None, None]
             np.multiply(draws.transpose(1, 2, 0), self.noise[:width, None], out=offsets[:, :width])
             offsets[:, width:] = 0.0
@@ -116,7 +137,7 @@ def draw_normals(mission: AnyMission, seeds: Integers) -> Array:
     model = model_of(mission)
     places = {name: np.arange(draw_count(model))[place] for name, place in draw_layout(model).items()}
     first, others = np.split(places["parameters"], [FIRST_PARAMETERS])
-    later, outages = np.concatenate([places["start"], places["divert"], others]), places["outages"]
+    later, outages = np.concatenate([places["start"], places["divert"], others, places["faults"]]), places["outages"]
     normal, faults = np.empty((len(seeds), normal_count(model))), np.arange(draw_count(model), normal_count(model))
     for row, generator in zip(normal, streams(seeds, CONSTANT_STREAM), strict=True):
         row[first], row[outages] = generator.standard_normal(len(first)), generator.random(len(outages))
@@ -147,8 +168,10 @@ def decided_by(
         dropouts=ndtr(dropouts),
         dropout_duration=model.dropout_duration,
         outliers=ndtr(outliers),
-        wild=wild.reshape(model.outliers, len(model.states), len(seeds)) * (scale * model.outlier_size[:, None]),
-        drift=np.zeros((0, noise_width(model), len(seeds))),
+        wild=wild.reshape(model.outliers, len(model.sensors), len(seeds)) * (scale * model.outlier_size[:, None]),
+        drift_sizes=drawn.drift_sizes,
+        onsets=drawn.onsets.T,
+        sums=np.zeros((0, noise_width(model) + len(model.drifts), len(seeds))),
     )
 
 

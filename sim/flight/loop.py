@@ -10,7 +10,7 @@ from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import MAX_STEPS
-from gcnet.core.symbolic.conditions import outage_edges
+from gcnet.core.symbolic.conditions import onset_times, outage_edges
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.period import FIRST, LAST_STEP_SLACK, Ending
 from gcnet.core.symbolic.step_size import MOST_SUBSTEPS
@@ -204,12 +204,13 @@ def fly_block(
     initial |= {"duration": durations, "deadline": durations + overrun, "period": period, "steps": substeps}
     initial |= {"parameters": errors.parameters, "sites": errors.sites, "divert_below": errors.divert_below}
     initial["outages"] = outage_edges(errors.outages, durations, errors.outage_duration)
+    initial["onsets"] = onset_times(model, errors.onsets, durations, period)
     then, now = (_Side(plant, initial, flights) for _ in range(2))
     plant.advance(then.arguments, now.carried)  # senses the start
     now["ending"][:] = Ending.FLYING
     inputs = np.empty(now.inputs.shape)
-    estimate, recorder = inputs[: len(model.states)], _Recorder(model, record, flights, monitor)
-    diverts = _Diverts(model, controller, errors)
+    estimate, recorder = inputs[: len(model.sensors)], _Recorder(model, record, flights, monitor)
+    diverts, shocks = _Diverts(model, controller, errors), errors.shocks() if model.drifts else None
 
     ask, advance, interval = controller.command, plant.advance, END_CHECK_INTERVAL if flights > 1 else 1
     controller.start(flights)
@@ -232,6 +233,8 @@ def fly_block(
         while step == recorder.wanted[recorder.kept]:
             recorder.keep(recorder.kept, now, inputs, values, now["status"])
 
+        if shocks:
+            now.rows["shocks"][:] = next(shocks)
         for part in range(substeps):
             if substeps > 1:
                 now["step"][:] = part

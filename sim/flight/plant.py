@@ -66,7 +66,8 @@ def _flown(model: SymbolicModel, period: Period, given: Rows) -> Rows:
     )
     one, flying, (time,) = hy.expression(1.0), hy.eq(ending, 0.0), given["time"]
     issuing, before = flying * hy.eq(step, 0.0), {name: given[name] for name in (*period.carried, *period.flags)}
-    issued = _either(issuing, period.issue(before, model.acting(given["command"]), burn, length, one), before)
+    varied = period.vary(before, [[shock] for shock in given["shocks"]], length, one)
+    issued = _either(issuing, period.issue(varied, model.acting(given["command"]), burn, length, one), before)
     after, regular = period.advance(issued, length / steps, flying, one)
 
     # What guidance answers after it has cut off never acts.
@@ -102,6 +103,7 @@ class Plant:
         carried = named(inputs=len(model.inputs), ending=1) | period.carried | period.flags
         carried |= named(measures=len(period.measures), alarms=1, warnings=1, alarm=1) if monitor else {}
         given = carried | named(command=len(model.u), burn=1, status=1, period=1, step=1, steps=1) | period.constants
+        given |= named(shocks=len(model.drifts))
         self.rows = places({name: len(rows) for name, rows in given.items()})
         self.carried, self.height = len(flat(carried)), len(flat(given))
         after = _flown(model, period, given)

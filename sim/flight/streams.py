@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gcnet.core.arrays import Integers
 
-CONSTANT_STREAM, NOISE_STREAM, START_STREAM, FAULT_STREAM, RARE_STREAM = range(5)
+CONSTANT_STREAM, NOISE_STREAM, START_STREAM, FAULT_STREAM, RARE_STREAM, DRIFT_STREAM = range(6)
 POOL = 4  # words of a `SeedSequence`
 
 Words = NDArray[np.uint32]
