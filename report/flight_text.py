@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -154,6 +154,47 @@ def _requirements(summary: Summary) -> list[str]:
     return table(rows)
 
 
+def tail_text(cost: Summary, shown: Callable[[float], str]) -> str:
+    """From a verdict's statistics of the cost. Those of earlier releases have no tail."""
+    parts = (
+        [f"{100 * cost['probability']:g}% of flights within {shown(cost['at_probability'])}"]
+        if "probability" in cost
+        else []
+    )
+    parts += [f"the worst {100 * cost['worst']:g}% average {shown(cost['mean_of_worst'])}"] if "worst" in cost else []
+    return "; ".join(parts)
+
+
+def baseline_rows(summary: Summary) -> list[list[str]]:
+    """The network beside the model's baseline, under their headings."""
+    both, unit = summary["baseline"], summary["cost_unit"]
+    at = f"at {100 * both['network']['probability']:g}%"
+    return [[f"On {both['flights']:,} of the same flights", "succeed", f"mean {summary['cost_name']}", at]] + [
+        [
+            name.capitalize(),
+            f"{own['successes']:,}",
+            amount(own["mean_cost"], unit),
+            amount(own["at_probability"], unit),
+        ]
+        for name, own in ((name, both[name]) for name in ("network", "baseline"))
+    ]
+
+
+def _cost_lines(summary: Summary) -> list[str]:
+    def shown(value: float) -> str:
+        return amount(value, summary["cost_unit"])
+
+    tail, both = tail_text(summary.get("cost", {}), shown), summary.get("baseline")
+    lines = [f"The mean {summary['cost_name']} is {shown(summary['cost']['mean'])}; {tail}."] if tail else []
+    if both:
+        lines += (
+            [f"The baseline was not flown. {both['remark']}"]
+            if "remark" in both
+            else ["", *table(baseline_rows(summary))]
+        )
+    return lines
+
+
 def diagnosis_lines(summary: Summary) -> list[str]:
     """Why the most often missed requirements are missed."""
     texts = [finding["text"] for finding in summary.get("diagnosis", [])[:MOST_FINDINGS]]
@@ -187,7 +228,7 @@ def verdict_text(summary: Summary) -> str:
     if "position_error_m" not in summary:
         shares = [row[:2] for row in shares]
     ends = figures(where_judged(summary).capitalize(), summary)
-    lines += ["", *_requirements(summary), "", *ends, "", *table(shares), ""]
+    lines += ["", *_requirements(summary), "", *ends, *_cost_lines(summary), "", *table(shares), ""]
     if (solved := summary.get("solved_starts", summary["flights"])) < summary["flights"]:
         lines.append(f"The optimum was solved for the first {solved:,} starts.")
     if (margin := summary.get("margin_propellant_kg")) is not None:

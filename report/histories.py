@@ -63,7 +63,7 @@ def _column(table: str, place: int) -> Callable[[Flight], Array]:
 
 
 def states(flights: Flights) -> Figure | None:
-    named = enumerate(flights.model.states)
+    named = enumerate(flights.model.stated)
     panels = [Panel(name, flights.state_scale(unit), _column("states", place)) for place, (name, unit) in named]
     return _over_time(flights, panels, with_optimal)
 
@@ -83,6 +83,7 @@ def _limited(flights: Flights, measure: Measure) -> Panel:
     name, size, scale = measure.name, abs(measure.limit), scale_for(measure.unit, abs(measure.limit))
     far = (np.abs(flights.worst.measures[name]) > 30 * size).any()
     remark = f", at {'least' if measure.at_least else 'most'} {number(measure.limit / scale.size, 6)}"
+    remark += " while it applies" * (measure.when is not None)
     return Panel(name, scale, lambda flight: flight.measures[name], [measure.limit], size * far, remark)
 
 

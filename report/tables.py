@@ -1,9 +1,11 @@
 """The rows of the report's tables of results, as text."""
 
 import math
+from functools import partial
 from typing import Any
 
 from gcnet.report.evidence import Evidence
+from gcnet.report.flight_text import tail_text
 from gcnet.report.scales import PERCENT, UNKNOWN, Scale, Scales, scale_for
 
 Row = tuple[str, ...]
@@ -89,7 +91,14 @@ def headlines(evidence: Evidence) -> list[Row]:
         )
     cost = verdict.get("cost") or verdict["propellant_kg" if model.cost.unit == "kg" else "time_s"]
     over = f"{extra} over the optimum" if (extra := _over_optimum(verdict)) != UNKNOWN else ""
-    rows.append((f"Mean {model.cost.name}", scale_for(model.cost.unit, cost["mean"])(cost["mean"], 4), over))
+    shown = partial(scale_for(model.cost.unit, abs(cost["mean"])), digits=4)
+    rows.append(
+        (f"Mean {model.cost.name}", shown(cost["mean"]), "; ".join(filter(None, [over, tail_text(cost, shown)])))
+    )
+    if simple := (both := verdict.get("baseline", {})).get("baseline"):
+        counts = f"{simple['successes']:,} of {both['flights']:,} flights succeed"
+        counts += f", and {both['network']['successes']:,} with the network"
+        rows.append(("The baseline's", shown(simple["mean_cost"]), counts))
     flash = f"{math.ceil(evidence.budget.flash / 102.4) / 10}\u00a0KiB"
     return [*rows, ("Flash, at most", flash, f"{evidence.network.weight_count:,} weights")]
 

@@ -8,9 +8,10 @@ import numpy as np
 from gcnet.core.mission.building import built
 from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import Mission
+from gcnet.core.mission.to_model import cost_of
 from gcnet.core.mission.two_body import KNEE, Problem, problem_of
 from gcnet.core.mission.user_acceleration import user_acceleration
-from gcnet.core.modelling import Cost, Model
+from gcnet.core.modelling import Model
 from gcnet.core.modelling.declared import DeclaredModel
 from gcnet.core.modelling.printing import Code, Printer, straight_line
 
@@ -68,7 +69,7 @@ def model_file(mission: Mission, name: str) -> str:
             parameters=world,
             rates=Code("rates"),
             starts=Code("starts"),
-            cost=Cost("propellant", "kg", Code("mass_flow")) if problem.throttled else "time",  # type: ignore[arg-type]
+            cost=cost_of(problem, Code("mass_flow")),
             frame=stated.frame if mission.dynamics.gravity else replace(stated.frame, rotation_rate=turning),
             two_body=None,
         )

@@ -235,10 +235,16 @@ class Objective(Table):
     time_of_flight: Annotated[Duration, Positive] | None = _optional(
         "fixed, for minimum propellant; absent: free", '"50 min"'
     )
+    worst: Share | None = _optional("share of flights, the dearest, whose mean cost is to be least", '"5 %"')
     revolutions: Count | None = _optional("whole turns about the body; absent: any", "0", le=MAX_REVOLUTIONS)
     minimum_radius: Annotated[Length, NotNegative] = _optional(
         "an optimum that passes below it is never chosen", '"99 km"', 0.0
     )
+
+    @model_validator(mode="after")
+    def _has_a_tail(self) -> Self:
+        require(self.worst is None or 0.01 <= self.worst < 1.0, "worst", "must be from 1 % to under 100 %. Check it.")
+        return self
 
 
 class Constraints(Table):

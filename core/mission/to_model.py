@@ -52,7 +52,7 @@ def to_model(mission: Mission) -> parts.Model:
         launch_speed=shown(mission.start.excess_speed, "m/s"),
         target=target_of(problem),
         ending=ending_of(mission),
-        cost=parts.Cost("propellant", "kg", lambda s, u, p: -rates(s, u, p)[6]) if problem.throttled else "time",
+        cost=cost_of(problem, lambda s, u, p: -rates(s, u, p)[6]),
         at_end=at_end,
         along=along,
         extra_propellant=shown(required.extra_propellant, "%"),
@@ -94,6 +94,13 @@ def thrust_of(mission: Mission) -> parts.Thrust:
             "thrust_table_m_n_s": craft.thrust_table,
         },
     )
+
+
+def cost_of(problem: Any, mass_flow: Any) -> parts.Cost | str:
+    worst = shown(problem.mission.objective.worst, "%")
+    if problem.throttled:
+        return parts.Cost("propellant", "kg", mass_flow, worst=worst)
+    return parts.Cost("time", "s", lambda: 1.0, worst=worst) if worst else "time"
 
 
 def target_of(problem: Problem) -> parts.Target:

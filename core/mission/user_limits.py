@@ -8,7 +8,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.schema import Mission, UserLimits
 from gcnet.core.mission.to_model import to_model
 from gcnet.core.modelling.declared import DeclaredModel
-from gcnet.core.modelling.limits import AtMost
+from gcnet.core.modelling.limits import Limit
 from gcnet.core.modelling.source import Source
 from gcnet.core.usercode.program import with_its_files
 
@@ -30,7 +30,7 @@ class LimitsSource(Source):
         used = [limit for limits in own.values() for limit in limits.values()]
         for name, value in found.items():
             held = value.values() if isinstance(value, dict) else [value]
-            if any(isinstance(each, AtMost) and each not in used for each in held):
+            if any(isinstance(each, Limit) and each not in used for each in held):
                 with self.blaming(name):
                     raise InputError(f"holds a limit that nothing would judge. {FORM}")
         if not used:

@@ -14,7 +14,7 @@ from gcnet.core.modelling.errors import (
     Pointing,
     RangeBias,
 )
-from gcnet.core.modelling.limits import AtLeast, AtMost, Cost, Count, Target, Total
+from gcnet.core.modelling.limits import AtLeast, AtMost, Cost, Count, Target, Total, Within
 from gcnet.core.modelling.maths import (
     acos,
     angle,
@@ -27,6 +27,7 @@ from gcnet.core.modelling.maths import (
     dot,
     exp,
     interp,
+    interp2,
     log,
     maximum,
     minimum,
@@ -78,6 +79,7 @@ __all__ = [
     "Thrust",
     "Total",
     "Touchdown",
+    "Within",
     "acos",
     "angle",
     "asin",
@@ -89,6 +91,7 @@ __all__ = [
     "dot",
     "exp",
     "interp",
+    "interp2",
     "log",
     "maximum",
     "minimum",

@@ -3,6 +3,8 @@
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import is_dataclass
 from typing import Any
 
 import heyoka as hy
@@ -49,7 +51,7 @@ class Named:
             if name in self.__symbols[letter]:
                 raise InputError(f"`{name}` is a {kind}. Write {letter}.{name}, in a function that takes (s, u, p).")
         if name in ("t", "time"):
-            raise InputError(f"there is no `{name}`. For the time, declare a state whose rate is 1.")
+            raise InputError(f"there is no `{name}`. For the time, give the function an argument `t`.")
         raise unknown(name, KINDS[self.__letter], own)
 
     def __getitem__(self, key: Any) -> Any:
@@ -65,21 +67,37 @@ class Named:
         return len(self.__symbols[self.__letter])
 
 
+def _arguments(function: Function) -> list[str]:
+    stated = inspect.signature(function).parameters.values()
+    return [each.name for each in stated if each.default is each.empty or each.name in KINDS]
+
+
+def takes_time(part: Any) -> bool:
+    """Whether a function anywhere in this part of a model has the argument `t`."""
+    if isinstance(part, Mapping | list | tuple):
+        return any(map(takes_time, part.values() if isinstance(part, Mapping) else part))
+    if callable(part):
+        with suppress(ValueError):  # it has no signature, which is reported where it is called
+            return "t" in _arguments(part)
+    return is_dataclass(part) and takes_time(vars(part))
+
+
 def called(function: Any, symbols: Symbols, target: Sequence[Expression] = ()) -> Any:
-    """The result of a function that takes any of s, u, p and target by those names, or the first few by others."""
+    """The result of a function that takes any of s, u, p, t and target by those names, or the first few by others."""
     if not callable(function):
         raise InputError(f"{quoted(function)} is not a function. Give one, as in `lambda s, u, p: ...`.")
-    stated = inspect.signature(function).parameters.values()
-    wanted = [each.name for each in stated if each.default is each.empty or each.name in KINDS]
-    if "target" in wanted:
-        if not target:
-            raise InputError("the function takes `target`. Add `target=Target(...)`, which `rates` cannot use.")
-        return function(
-            **{name: Named(name, symbols) for name in wanted if name in KINDS}, target=_formula(list(target))
-        )
-    if len(wanted) > len(KINDS) or (wanted and wanted[0] == "t"):
-        raise InputError(f"the function takes ({', '.join(wanted)}). Make it take (s, u, p), or some of those.")
-    return function(*(Named(letter, symbols) for letter in (wanted if {*wanted} <= {*KINDS} else "sup"[: len(wanted)])))
+    wanted = _arguments(function)
+    if "target" in wanted and not target:
+        raise InputError("the function takes `target`. Add `target=Target(...)`, which `rates` cannot use.")
+    known: dict[str, Any] = {letter: Named(letter, symbols) for letter in KINDS}
+    known |= {
+        name: _formula(value) for name, value in {"target": list(target), **symbols["clock"]}.items() if name in wanted
+    }
+    if {*wanted} <= {*known}:
+        return function(*(known[name] for name in wanted))
+    if len(wanted) > len(KINDS) or {"t", "target"} & {*wanted}:
+        raise InputError(f"the function takes ({', '.join(wanted)}). Make it take (s, u, p, t), or some of those.")
+    return function(*(known[letter] for letter in "sup"[: len(wanted)]))
 
 
 class Draws:

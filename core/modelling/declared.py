@@ -10,12 +10,13 @@ from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import MAX_STEPS, check_name
 from gcnet.core.mission.schema import Frame
-from gcnet.core.modelling.arguments import Function, called, names_in, unknown
+from gcnet.core.modelling.arguments import Function, called, names_in, takes_time, unknown
+from gcnet.core.modelling.baseline import baseline_of
 from gcnet.core.modelling.controls import control_set_of, with_vectors
 from gcnet.core.modelling.endings import ending_of
 from gcnet.core.modelling.errors import Bias, Error, Gain, Noise
 from gcnet.core.modelling.formula import expression_of
-from gcnet.core.modelling.limits import AtMost, Cost, Target, limits_of
+from gcnet.core.modelling.limits import Cost, Limit, Target, limits_of
 from gcnet.core.modelling.model import FLAT_FRAME, FORMS, BodyFrame, Model, Roles
 from gcnet.core.modelling.quantities import amount, value_in
 from gcnet.core.modelling.reader import MOST, Blaming, Reader, by_argument, checked_name, checked_unit, for_each_state
@@ -50,27 +51,37 @@ class DeclaredModel(SymbolicModel):
                 name: parameters[name]._replace(source=" ".join(own)) for name in own if parameters[name].onset
             }
         self.state_units = {name: state.unit for name, state in states.items()}
-        super().__init__(
-            list(states.values()), read("controls", lambda stated: _in_their_order(with_vectors(stated, sets)))
+        taken = {*states, *sets, *parameters}
+        clock = [Variable("elapsed_time" if "t" in taken else "t", "s")] * takes_time(
+            vars(declared) | {"starts": None, "two_body": None}
         )
+        super().__init__(
+            [*states.values(), *clock], read("controls", lambda stated: _in_their_order(with_vectors(stated, sets)))
+        )
+        self.clock = len(states) if clock else None
+        self.sense(list(states.values()), self.x[: len(states)])
         self._name_values({name: self.parameter(parameter) for name, parameter in parameters.items()})
 
         self.name = read("name", lambda stated: check_name(name if stated is None else str(stated)))
         self.probability, self.confidence = (read(name, _chance) for name in ("probability", "confidence"))
         self.launch_speed, self.two_body = read("launch_speed", lambda speed: amount(speed, "m/s")), declared.two_body
         read("frame", self._state_frame)
-        self.rates = read("rates", self._rates)
+        self.rates = read("rates", self._rates) + [hy.expression(1.0)] * len(clock)
         self.motion = read("roles", self._motion)
         read("target", self._state_target)
         declare_sensors(self)
         self._state_times()
-        self.cost, self.cost_rate = read("cost", self._cost)
+        self.cost = read("cost", self._cost)
         self._state_errors()
         declare_sensor_errors(self)
         start, draws = start_of(self.reader, self.state_units)
-        self._starts, self.start_draws = hy.cfunc(start, draws, opt_level=0, batch_size=1), len(draws)
+        self._starts, self.start_draws = (
+            hy.cfunc(start + [hy.expression(0.0)] * len(clock), draws, opt_level=0, batch_size=1),
+            len(draws),
+        )
         self.start = self.starts(np.zeros((1, len(draws))))[0]
         self._state_limits()
+        self.baseline = read("baseline", lambda law: None if law is None else baseline_of(self, law))
         self._state_aim(sound_starts(self, self.sample()) if tried else self.sample())
 
     def starts(self, normal: Array) -> Array:
@@ -113,6 +124,7 @@ class DeclaredModel(SymbolicModel):
             self.clearance,
         ]
         stated += [self.effort, self.sensed, self.tallies, self.totals, [vars(measure) for measure in self.measures]]
+        stated += [self.final_cost, self.baseline] * bool(self.baseline or self.final_cost != hy.expression(0.0))
         return [self.name, *stated, *(array.tobytes() for array in arrays)]
 
     def of_efforts(self, function: Function) -> Any:
@@ -161,7 +173,8 @@ class DeclaredModel(SymbolicModel):
             self.efforts_of |= {each.name: own} if each is self.engine else singly
             commanded |= each.named(command, self.effort[own])
             self._acting |= each.named(command, self.w[own])
-        self.arguments = {"s": dict(zip(self.state_units, self.x, strict=True)), "u": commanded, "p": parameters}
+        self.arguments = {"s": dict(zip(self.state_units, self.x, strict=False)), "u": commanded, "p": parameters}
+        self.arguments["clock"] = {} if self.clock is None else {"t": self.x[self.clock]}
 
     def _state_frame(self, frame: object) -> None:
         if not isinstance(frame, BodyFrame):
@@ -187,7 +200,7 @@ class DeclaredModel(SymbolicModel):
             stated["position"] or tuple(i for i, _ in pairs),
             stated["velocity"] or tuple(j for _, j in pairs),
         )
-        rockets = self.engine and len(self.states) == 7 and self.states[6].unit == "kg"  # elsewhere it may be a tank's
+        rockets = self.engine and len(self.state_units) == 7 and self.states[6].unit == "kg"  # else maybe a tank's
         motion = Motion(position, velocity, stated["mass"] or (6,) * bool(rockets))
         units = [
             {state.unit for state in motion.of(role, self.states)} - {unit}
@@ -252,18 +265,16 @@ class DeclaredModel(SymbolicModel):
         whole = abs(late - round(late)) < 1e-6 and self.latency < duration
         require(whole, "latency", f"must be a whole number of periods of {self.period:g} s, within the flight.")
 
-    def _cost(self, cost: object) -> tuple[Variable, Expression]:
+    def _cost(self, cost: object) -> Variable:
         if isinstance(cost, Cost):
-            if (rate := expression_of(self.of_efforts(cost.rate))) == hy.expression(0.0):
-                raise InputError(
-                    "is zero, so no flight is better than another. The sum of the squared controls will do."
-                )
-            return Variable(checked_name(cost.name), checked_unit(cost.unit)), rate
+            cost.declare(self)
+            return Variable(checked_name(cost.name), checked_unit(cost.unit))
         if not (isinstance(cost, str) and cost == "time"):
             raise InputError(f'must be "time", or a name, a unit and a rate, as in {FORMS["Cost"]}.')
         if self.finish is Finish.TIME:
             raise InputError("is the time, which `duration` fixes. Give `ends_when` and `within`, or another cost.")
-        return Variable("time", "s"), hy.expression(1.0)
+        self.cost_rate = hy.expression(1.0)
+        return Variable("time", "s")
 
     def _own_measures(self) -> Iterator[Measure]:
         """Those of the target and of the controls."""
@@ -282,27 +293,30 @@ class DeclaredModel(SymbolicModel):
             yield Measure("extra_propellant", "", spent, most, max(most, 0.01))
 
     def _state_limits(self) -> None:
-        def measure(name: str, stated: object, along: bool) -> Measure:
-            if not isinstance(stated, AtMost):
-                raise InputError(f"is not a limit. Write one as in {FORMS['AtMost']}, or with AtLeast.")
-            if name in taken:
-                raise InputError("names another row of the verdict too. Rename it.")
-            taken.add(name)
-            return stated.measure(self, name, along)
+        def add(name: str, stated: object, along: bool) -> None:
+            if not isinstance(stated, Limit):
+                raise InputError(f"is not a limit. Write one as in {FORMS['AtMost']}, or with AtLeast or Within.")
+            for measure in stated.measures(self, name, along):
+                if measure.name in taken:
+                    raise InputError("names another row of the verdict too. Rename it.")
+                taken.add(measure.name)
+                measures.append(measure)
 
         measures = list(self._own_measures())
         taken = {*VERDICT_ROWS, self.cost.name, *(each.name for each in (*measures, *self.gauges))}
-        measures += self.reader.table("at_end", lambda name, stated: measure(name, stated, False)).values()
-        measures += self.reader.table("along", lambda name, stated: measure(name, stated, True)).values()
+        self.reader.table("at_end", lambda name, stated: add(name, stated, False))
+        self.reader.table("along", lambda name, stated: add(name, stated, True))
         aimless = "is missing, so a flight of fixed `duration` has nothing to reach. Give at least one limit."
-        self.reader.require(measures or self.finish is Finish.EVENT, "at_end", aimless)
+        self.reader.require(
+            measures or self.finish is Finish.EVENT or uses([self.final_cost], self.x), "at_end", aimless
+        )
         self.measures = tuple(sorted(measures, key=lambda each: (each.along, each.kept)))
 
     def _state_aim(self, starts: Array) -> None:
         self.aim = np.full(len(self.x), np.nan)
         if self.target:
             self.aim[[*self.motion.position, *self.motion.velocity]] = [*self.target.position, *self.target.velocity]
-        if not self.target or any(each.margin is None for each in self.measures):
+        if not self.target or any(each.margin is None or each.when is not None for each in self.measures):
             self.aim, self.measures = settle(self, starts)
             self.start = self.start if self.target else typical_start(starts, self.aim)
         for each in self.measures:

@@ -12,8 +12,10 @@ from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Function
 from gcnet.core.modelling.formula import Condition, expression_of
 from gcnet.core.modelling.quantities import Quantity, amount, positive, three, unit_of, value_in
+from gcnet.core.modelling.values import Between
 from gcnet.core.network.blocks import dot
 from gcnet.core.symbolic.measures import Measure, counted, rises
+from gcnet.core.symbolic.period import LAST_STEP_SLACK
 from gcnet.core.symbolic.symbols import Expression, choose, length, smaller, uses
 from gcnet.core.symbolic.target import Site
 
@@ -21,16 +23,37 @@ if TYPE_CHECKING:
     from gcnet.core.modelling.declared import DeclaredModel
 
 TOTAL_MARGIN = 0.2  # of its limit
+SIDE_MARGIN = 0.2  # of the way from the middle to either side
+HAIR = 1e-100  # keeps a strict comparison false at exactly zero
 COUNT_WIDTH = 0.1  # of the widest control's range: how gradually the smooth count sees its condition come
 
 
 @dataclass(frozen=True)
 class Cost:
-    """What to minimise: the integral over the flight of the function `rate`. `unit` is that of the integral."""
+    """What to minimise: the integral over the flight of the function `rate`, plus the function `at_end` of its end.
+
+    `unit` is that of the sum. With `worst`, such as "5 %", it is the mean of that share of the flights, the dearest.
+    """
 
     name: str
     unit: str
-    rate: Function
+    rate: Function | None = None
+    _: KW_ONLY
+    at_end: Function | None = None
+    worst: Quantity | None = None
+
+    def declare(self, model: "DeclaredModel") -> None:
+        model.cost_rate, model.final_cost = (
+            expression_of(0.0 if function is None else model.of_efforts(function))
+            for function in (self.rate, self.at_end)
+        )
+        if uses([model.final_cost], [*model.u, *model.w]):
+            raise InputError("has an `at_end` that depends on a control. Put the controls into its `rate`.")
+        if model.cost_rate == hy.expression(0.0) and not uses([model.final_cost], model.x):
+            raise InputError("is zero, so no flight is better than another. The sum of the squared controls will do.")
+        model.tail = None if self.worst is None else value_in(self.worst, "")
+        if model.tail is not None and not 0.01 <= model.tail < 1.0:
+            raise InputError('needs `worst` from 1 % to under 100 % of the flights, as in "5 %".')
 
 
 @dataclass(frozen=True)
@@ -51,7 +74,8 @@ class Count:
 class AtMost:
     """A flight fails if `value` is above `limit`. Training is at ease a `margin` inside it, which gcnet can derive.
 
-    A limit that is not `judged` shapes the optimal flights and training, and fails no flight.
+    A limit that is not `judged` shapes the optimal flights and training, and fails no flight. With `when`, a function
+    that gives a comparison, the limit holds only while that is true.
     """
 
     value: Function | Total | Count
@@ -59,9 +83,24 @@ class AtMost:
     _: KW_ONLY
     margin: Quantity | None = None
     judged: bool = True
+    when: Function | None = None
 
-    def measure(self, model: "DeclaredModel", name: str, along: bool) -> Measure:
-        """Its margin is None where that is still to be derived."""
+    def measures(self, model: "DeclaredModel", name: str, along: bool) -> list[Measure]:
+        """A margin is None, and a width 0, where that is still to be derived."""
+        measure = self._measure(model, name, along)
+        if self.when is None:
+            return [measure]
+        when = model.of_commands(self.when)
+        if not (isinstance(when, Condition) and uses([when.margin], [*model.x, *model.u])):
+            raise InputError("needs `when` as a comparison of states or controls, as in `lambda s: s.z < 8`.")
+        if isinstance(self.value, Count):
+            raise InputError("limits a Count, which cannot have a `when`. Put the condition into its comparison.")
+        # A command that ends just as a time comes is not under it, whichever way the clock was rounded.
+        timed = model.clock is not None and uses([when.margin], model.x[-1:]) and uses([measure.value], model.u)
+        hair = LAST_STEP_SLACK * model.period if timed else HAIR * when.strict
+        return [replace(measure, when=when.margin + hair)]
+
+    def _measure(self, model: "DeclaredModel", name: str, along: bool) -> Measure:
         if callable(self.limit):
             raise InputError("has a function as its limit. Put the function first, with all that varies in it.")
         unit, at_least = unit_of(self.limit), isinstance(self, AtLeast)
@@ -81,6 +120,34 @@ class AtMost:
 @dataclass(frozen=True)
 class AtLeast(AtMost):
     """A flight fails if `value` is below `limit`."""
+
+
+@dataclass(frozen=True)
+class Within:
+    """A flight fails if `value` is below `low` or above `high`. These are the two limits NAME_min and NAME_max."""
+
+    value: Function | Total
+    low: Quantity
+    high: Quantity
+    _: KW_ONLY
+    margin: Quantity | None = None
+    judged: bool = True
+    when: Function | None = None
+
+    def measures(self, model: "DeclaredModel", name: str, along: bool) -> list[Measure]:
+        low, high = Between(self.low, self.high).bounds(unit := unit_of(self.low, self.high))
+        # At the end it is a miss of the middle. Along the way, an optimal flight may ride either side.
+        margin = positive(self.margin, unit) or 0.5 * (high - low) * (SIDE_MARGIN if along else 1.0)
+        return [
+            replace(measure, unit=unit, margin=margin)
+            for side, kind, limit in (("min", AtLeast, low), ("max", AtMost, high))
+            for measure in kind(self.value, limit, judged=self.judged, when=self.when).measures(
+                model, f"{name}_{side}", along
+            )
+        ]
+
+
+Limit = AtMost | Within
 
 
 def _rises(model: "DeclaredModel", function: Function) -> tuple[Expression, Expression]:

@@ -10,6 +10,8 @@ import numpy as np
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.formula import Condition, Formula, applied, expression_of
 
+MOST_CELLS = 1024  # of a table of two variables: each is a term of the compiled formula
+
 
 def _elementwise(name: str) -> Callable[[Any], Any]:
     return lambda x: applied(name, x)
@@ -62,14 +64,31 @@ def where(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.frompyfunc(choose, 3, 1)(*(np.asarray(each, object) for each in (condition, then, otherwise)))
 
 
+def _ramps(value: Any, points: Any, name: str) -> Any:
+    """How far `value` has got into each interval between the points, and how wide each is."""
+    points = vector(points).astype(float)
+    if len(points) < 2 or not (np.diff(points) > 0.0).all():
+        raise InputError(f"the points of {name}() must rise, and be two or more. Sort the table.")
+    return clip(value, points[:-1], points[1:]) - points[:-1], np.diff(points)
+
+
 def interp(value: Any, points: Any, values: Any) -> Any:
     """Linear between the rows of a table whose `points` rise, and constant beyond its ends."""
-    points = vector(points).astype(float)
-    values = _sized(values, len(points), "the table of interp()")
-    if len(points) < 2 or (np.diff(points) <= 0.0).any():
-        raise InputError("the points of interp() must rise, and be two or more. Sort the table.")
-    slopes = np.diff(values) / np.diff(points)
-    return values[0] + dot(slopes, clip(value, points[:-1], points[1:]) - points[:-1])
+    ramps, widths = _ramps(value, points, "interp")
+    values = _sized(values, len(widths) + 1, "the table of interp()")
+    return values[0] + dot(np.diff(values) / widths, ramps)
+
+
+def interp2(x: Any, y: Any, x_points: Any, y_points: Any, table: Any) -> Any:
+    """Bilinear, with a row for each of `x_points` and a column for each of `y_points`, and constant beyond them."""
+    (down, heights), (across, widths) = _ramps(x, x_points, "interp2"), _ramps(y, y_points, "interp2")
+    table, shape = np.asarray(table, object), (len(heights) + 1, len(widths) + 1)
+    if table.shape != shape:
+        raise InputError(f"interp2() has a table of shape {table.shape}. Give {shape[0]} rows of {shape[1]} values.")
+    if table.size > MOST_CELLS:
+        raise InputError(f"the table of interp2() has over {MOST_CELLS:,} values, which is the limit. Thin it out.")
+    rows = table[:, 0] + (np.diff(table) / widths) @ across
+    return rows[0] + dot(np.diff(rows) / heights, down)
 
 
 def solve(matrix: Any, right: Any) -> Any:

@@ -9,7 +9,7 @@ from gcnet.core.modelling.arguments import Function
 from gcnet.core.modelling.controls import Thrust
 from gcnet.core.modelling.endings import Duration, Ending
 from gcnet.core.modelling.errors import Error
-from gcnet.core.modelling.limits import AtMost, Cost, Target
+from gcnet.core.modelling.limits import Cost, Limit, Target
 from gcnet.core.modelling.quantities import Quantity
 from gcnet.core.modelling.sensors import Sensor
 from gcnet.core.modelling.values import Between, Drift, Fault, Mistaken, Normal
@@ -68,8 +68,9 @@ class Model:
     target: Target | None = None
     launch_speed: Quantity = 0.0
     ending: Ending | Duration | None = None
-    at_end: Mapping[str, AtMost] = field(default_factory=dict)
-    along: Mapping[str, AtMost] = field(default_factory=dict)
+    at_end: Mapping[str, Limit] = field(default_factory=dict)
+    along: Mapping[str, Limit] = field(default_factory=dict)
+    baseline: Function | None = None
     extra_propellant: Quantity | None = None
     errors: Sequence[Error] = ()
     latency: Quantity = 0.0

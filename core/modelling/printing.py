@@ -16,6 +16,7 @@ import numpy as np
 from gcnet.core import modelling
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Draws, Function, called
+from gcnet.core.modelling.baseline import wanted_by
 from gcnet.core.modelling.declared import DeclaredModel
 from gcnet.core.modelling.formula import Condition, expression_of
 from gcnet.core.modelling.maths import vector
@@ -95,7 +96,9 @@ class Printer:
         self._model, self.definitions = model, list[str]()
         self._names: dict[Expression, str] = {}
         self._symbols = {
-            letter: {name: self._symbol(f"{letter}.{name}", value) for name, value in values.items()}
+            letter: {
+                name: self._symbol(f"{letter}.{name}".removeprefix("clock."), value) for name, value in values.items()
+            }
             for letter, values in model.arguments.items()
         }
         self._target = self._symbol("target", model.goal)
@@ -153,7 +156,7 @@ class Printer:
         lines, results = straight_line(outputs, names)
         lines[:0] = [f"d{i} = {call}" for i, call in enumerate(draws.values())]
         taken = {text.replace("[", ".").partition(".")[0] for text in names.values()}
-        arguments = "draw" if name == "starts" else ", ".join(x for x in ("s", "u", "p", "target") if x in taken)
+        arguments = "draw" if name == "starts" else ", ".join(x for x in ("s", "u", "p", "t", "target") if x in taken)
         if not lines and "\n" not in form(results):
             return f"lambda {arguments}: {form(results)}"
         name = name if name in ("rates", "starts") else f"{name}_{len(self.definitions)}"
@@ -168,6 +171,8 @@ class Printer:
         if name in ("rates", "starts"):
             outputs = for_each_state(result, states)
             return outputs, lambda texts: self.text(dict(zip(states, map(Code, texts), strict=True))), draws.made
+        if name == "baseline":
+            return wanted_by(self._model, result), lambda texts: self.text(list(map(Code, texts))), {}
         if isinstance(result, Condition):
             return [result.margin], lambda texts: f"{texts[0]} {'<' if result.strict else '<='} 0", {}
         if name == "sensors" and np.size(result) > 1:

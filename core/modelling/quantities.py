@@ -1,6 +1,7 @@
 """Quantities in model files: text with a unit, or a plain number in SI units."""
 
 import math
+import re
 from numbers import Real
 from typing import Any
 
@@ -13,6 +14,7 @@ from gcnet.core.parsing.text import quoted
 from gcnet.core.parsing.units import coherent_unit, parse_quantity
 
 Quantity = str | float
+GRAMS_OR_GRAVITIES = re.compile(r"[mµμu]?g|G|[gG](0|_0|s|'s)")
 
 
 class Shown(float):
@@ -33,11 +35,17 @@ def shown(value: float | None, unit: str) -> Any:
     return value
 
 
-def unit_of(*quantities: object) -> str:
+def unit_of(*quantities: object, is_mass: bool = False) -> str:
     """The SI unit of the first of them that has one."""
     for text in (plain_text(each) for each in quantities if isinstance(each, str)):
-        if (number := NUMBER.match(text)) and (unit := coherent_unit(text[number.end() :].strip())):
-            return unit
+        if number := NUMBER.match(text):
+            if GRAMS_OR_GRAVITIES.fullmatch(given := text[number.end() :].strip()) and not is_mass:
+                raise InputError(
+                    f"{quoted(text)} may be a mass or a load. Give a mass in kg, and a load in m/s^2 or as in "
+                    '"15 standard_gravity".'
+                )
+            if unit := coherent_unit(given):
+                return unit
     return ""
 
 

@@ -102,13 +102,13 @@ def _flattened(values: Any) -> Iterator[Any]:
         yield values
 
 
-def for_each_state(result: Any, states: Mapping[str, str]) -> list[Expression]:
+def for_each_state(result: Any, states: Mapping[str, Any], kind: str = "state") -> list[Expression]:
     """From a list in the states' order, which may hold vectors, or from a dictionary by name."""
     if result is None:
-        raise InputError("the function returns nothing. End it with `return [...]`, one value for each state.")
+        raise InputError(f"the function returns nothing. End it with `return [...]`, one value for each {kind}.")
     if not isinstance(result, Mapping):
         if len(values := list(_flattened(result))) != len(states):
-            wanted = f"Give one for each of the {len(states)} states: {', '.join(states)}."
+            wanted = f"Give one for each of the {len(states)} {kind}s: {', '.join(states)}."
             raise InputError(f"the function returns {len(values)} values. {wanted}")
         return list(map(expression_of, values))
     found = {}
@@ -118,10 +118,10 @@ def for_each_state(result: Any, states: Mapping[str, str]) -> list[Expression]:
             raise InputError(f"{quoted(key)} gets {len(values)} values. Give one for each of its names.")
         for name, each in zip(names, values, strict=True):
             if name not in states:
-                raise unknown(name, "state", states)
+                raise unknown(name, kind, states)
             if name in found:
                 raise InputError(f"`{name}` is given twice. Keep one.")
             found[name] = expression_of(each)
     if missing := [name for name in states if name not in found]:
-        raise InputError(f"gives nothing for {', '.join(missing)}. Give a value for every state, even if it is 0.")
+        raise InputError(f"gives nothing for {', '.join(missing)}. Give a value for every {kind}, even if it is 0.")
     return [found[name] for name in states]

@@ -49,7 +49,7 @@ def sound_starts(model: "DeclaredModel", starts: Array) -> Array:
 
     def refuse(faulty: Any, allowed: float, argument: str, key: str, fault: str) -> None:
         if (share := faulty[1:].mean()) > allowed:
-            values = zip(model.state_units, starts[1 + faulty[1:].argmax()], strict=True)
+            values = zip(model.state_units, starts[1 + faulty[1:].argmax()], strict=False)
             example = ", ".join(f"{name} = {value:.4g}" for name, value in values)
             where = f"at {share:.1%} of the starts, such as {example}"
             model.reader.require(False, argument, f"{fault} {where}. {REMEDIES[fault]}", key)
@@ -58,9 +58,10 @@ def sound_starts(model: "DeclaredModel", starts: Array) -> Array:
     refuse(~np.isfinite(starts).all(axis=1), 0.0, "starts", "", "is not a number")
     limits = [each for each in model.constraints if each.judged]
     formulas = [
-        *(("rates", name, rate) for name, rate in zip(model.state_units, model.rates, strict=True)),
-        *(("along" if each.along else "at_end", each.name, each.excess) for each in limits),
+        *(("rates", name, rate) for name, rate in zip(model.state_units, model.rates, strict=False)),
+        *(("along" if each.along else "at_end", each.name, each.where_it_holds(each.beyond, 0.0)) for each in limits),
         ("cost", "", model.cost_rate),
+        *(("baseline", "", command) for command in model.baseline or ()),
         ("ending" if model.reader.declared.ending else "ends_when", "", model.clearance),
     ]
     results = model.function_of([formula for *_, formula in formulas])(starts).T

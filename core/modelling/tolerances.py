@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 PATH_MARGIN = 0.2  # of the least slack that a limit has at the ends; an optimal flight may ride it in between
 REMOTE_MARGIN = 0.03  # of its slack at the starts, and less in proportion as a flight closes in
+CONDITION_WIDTH = 0.03  # of how far a flight gets into a limit's condition, or out of it if that is less
 PINNED = 0.15  # of a state's size: the most by which the endings may differ in a state that has an aim
 EXACT = 1e-4  # of that size
 TRIES = 4  # pairs of searches for an ending
@@ -29,7 +30,7 @@ Score = Callable[[Array], Array]  # of states, one a row
 def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure, ...]]:
     """The model's `aim`, and its measures with the margins that they lack, from a sample of its starts."""
     ending = model.clearance if model.finish is Finish.EVENT else hy.expression(0.0)
-    evaluate = model.function_of([*(measure.excess for measure in model.measures), ending])
+    evaluate = model.function_of([*(measure.beyond for measure in model.measures), ending])
     size = np.sqrt(np.mean(starts**2, axis=0))
     size[size < 1e-12] = 1.0
     rng = np.random.default_rng(0)
@@ -37,13 +38,18 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
 
     # A miss is a size that should be near zero. The other limits only bound one side.
     limits = np.array([*(measure.limit for measure in model.measures), 0.0])
-    at_end = np.array([*(not each.along and each in model.constraints for each in model.measures), False])
+    at_end = np.array(
+        [*(not each.along and each.when is None and each in model.constraints for each in model.measures), False]
+    )
     upper = np.array([*(not measure.at_least for measure in model.measures), False])
     is_miss = at_end & upper & ~(anywhere + limits < 0.0).any(axis=0)
     gaps = np.median(np.abs(at_starts), axis=0)
     margins = np.array([PATH_MARGIN * _least(abs(limit), gap) for limit, gap in zip(limits, gaps, strict=True)])
     margins[is_miss], margins[-1] = np.maximum(limits[is_miss], 0.0), 0.01 * _least(gaps[-1])
 
+    for i, measure in enumerate(model.measures):
+        if isinstance(measure.margin, float) and at_end[i]:
+            margins[i] = measure.margin
     counted = at_end & (margins > 0.0)
 
     def shortfall(states: Array) -> Array:
@@ -60,12 +66,15 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
         aim = np.where(np.isnan(aim), found, aim)
     at_aim = np.quantile(evaluate(np.where(np.isnan(aim), starts, aim)), 0.1, axis=0)
     measures = [
-        replace(measure, margin=_path_margin(model, measure, starts, aim, -at_starts[:, i], -at_aim[i]))
+        _conditional(model, measure, starts, aim)
+        if measure.when is not None
+        else replace(measure, margin=_path_margin(model, measure, starts, aim, -at_starts[:, i], -at_aim[i]))
         if measure.along
         else replace(measure, margin=float(margins[i]) if is_miss[i] else _rounded(margins[i]))
         for i, measure in enumerate(model.measures)
     ]
-    return aim, tuple(new if old.margin is None else old for old, new in zip(model.measures, measures, strict=True))
+    pairs = zip(model.measures, measures, strict=True)
+    return aim, tuple(new if old.margin is None else replace(new, margin=old.margin) for old, new in pairs)
 
 
 def typical_start(candidates: Array, aim: Array) -> Array:
@@ -132,3 +141,16 @@ def _path_margin(
     reach = [_rounded(_least(np.sqrt(np.mean((starts[:, i] - aim[i]) ** 2)))) for i in aimed]
     remoteness = length([(model.x[i] - aim[i]) * (1.0 / far) for i, far in zip(aimed, reach, strict=True)])
     return _rounded(near) + _rounded(REMOTE_MARGIN * first_slack / math.sqrt(len(aimed))) * remoteness
+
+
+def _conditional(model: "DeclaredModel", measure: Measure, starts: Array, aim: Array) -> Measure:
+    """With its margin and its width, from straight ways that lead from the starts to the aim."""
+    ends = np.where(np.isnan(aim), starts, aim)[:64]
+    if model.clock is not None:
+        ends[:, model.clock] = model.duration or 0.0
+    ways = starts[:64] + np.linspace(0.0, 1.0, 65)[:, None, None] * (ends - starts[:64])
+    evaluate = hy.cfunc([measure.when, -measure.beyond], model.symbols, opt_level=0, batch_size=1)
+    when, slack = np.nan_to_num(evaluate(model.cases(ways.reshape(-1, len(aim)), varied=True))).reshape(2, 65, -1)
+    width = CONDITION_WIDTH * _least(np.median(when.max(axis=0)), -np.median(when.min(axis=0)))
+    widest = np.median(np.where(when <= 0.0, slack, 0.0).max(axis=0))
+    return replace(measure, margin=_rounded(PATH_MARGIN * _least(abs(measure.limit), widest)), width=_rounded(width))

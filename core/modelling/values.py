@@ -84,7 +84,8 @@ def parameter_of(name: str, value: object, unit: str | None = None) -> Parameter
         spread = Normal(value.mean, cast(Quantity, value.size) if value.mean else amount(value.size, unit))
         return parameter_of(name, spread, unit)._replace(time=time)
     if unit is None:
-        unit = unit_of(*(vars(value).values() if isinstance(value, Normal | Between | Mistaken) else [value]))
+        stated = vars(value).values() if isinstance(value, Normal | Between | Mistaken) else [value]
+        unit = unit_of(*stated, is_mass=name == "m" or "mass" in name.lower())
     if isinstance(value, Normal):
         mean, relative = value_in(value.mean, unit), "%" in str(value.sigma) and "%" not in str(value.mean)
         sigma = abs(mean) * amount(value.sigma, "") if relative else amount(value.sigma, unit)

@@ -68,7 +68,7 @@ def read_starts(
         values = _read_tables(tables, reader, frame and frame.lower(), account)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
-    states = np.column_stack([values[name] for name in quantities.state])
+    states = reader.model.from_time_zero(np.column_stack([values[name] for name in quantities.state]))
     return Starts(states, **{field: values.get(name) for name, field in quantities.optimum.items()}), account
 
 
@@ -78,13 +78,14 @@ def save_starts(starts: Starts, path: str | Path, *, mission: AnyMission | None 
 
     The columns get the names of the `mission`'s states, or without one those of a point mass.
     """
-    width = starts.states.shape[1]
+    states = starts.states[:, : model_of(mission).clock if mission else None]
+    width = states.shape[1]
     quantities = quantities_of(model_of(mission)) if mission else point_mass_quantities(width)
     if width != len(quantities.state):
         raise InputError(
             f"{path}: the starts have {width} values each, not {quantities.header()}. Give their own `mission`."
         )
-    columns = dict(zip(quantities.state, starts.states.T, strict=True))
+    columns = dict(zip(quantities.state, states.T, strict=True))
     for name, field in quantities.optimum.items():
         if (values := getattr(starts, field)) is not None:
             if not np.isfinite(values).all():

@@ -104,11 +104,11 @@ def quantities_of(model: "SymbolicModel") -> Quantities:
     usual = point_mass_quantities(len(model.states))
     if model.is_point_mass and tuple(usual.aliases.get(squeezed(name)) for name, _ in model.states) == usual.state:
         return usual
-    units = {"time_of_flight": "s", "optimal_cost": model.cost.unit} | dict(model.states)
+    units = {"time_of_flight": "s", "optimal_cost": model.cost.unit} | dict(model.stated)
     # Names that differ only in case or punctuation, as r and R do, must be spelled exactly.
     spellings = Counter(map(squeezed, units))
     aliases = {squeezed(name): name for name in units if spellings[squeezed(name)] == 1}
-    return Quantities(tuple(state.name for state in model.states), units, aliases, point_mass=False)
+    return Quantities(tuple(state.name for state in model.stated), units, aliases, point_mass=False)
 
 
 def point_mass_quantities(states: int) -> Quantities:

@@ -62,3 +62,23 @@ def zero(curve: Curve, top: Point) -> tuple[Expression, Expression]:
     landing = point.at - point.value / point.slope
     useful = [hy.gt(point.slope, 0.0), hy.gte(landing, 0.0), hy.lte(landing, top.at)]
     return point.at, choose(hy.logical_and(useful), 1.0 / point.slope, 0.0)
+
+
+def stretch(curve: Curve, found: Callable[[Expression], Expression]) -> tuple[Expression, Expression, Expression]:
+    """The highest value of a curve, and the ends of the stretch in which it is not below zero, or else twice its top.
+
+    Each search goes through `found`, and a last Newton step gives the ends their derivatives.
+    """
+
+    def backwards(at: Expression) -> Point:
+        point = curve(1.0 - at)
+        return Point(at, point.value, -point.slope)
+
+    def edge(way: Curve, top: Point) -> Expression:
+        (near, newton), reached = zero(way, top), hy.gte(top.value, 0.0)
+        crosses = reached * hy.lt(way(hy.expression(0.0)).value, 0.0)
+        near = found(choose(crosses, near, choose(reached, 0.0, top.at)))
+        return near - found(choose(crosses, newton, 0.0)) * way(near).value
+
+    top = peak(curve)
+    return top.value, edge(curve, top), 1.0 - edge(backwards, Point(1.0 - top.at, top.value, -top.slope))

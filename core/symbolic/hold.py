@@ -1,11 +1,13 @@
 """One fixed step of the motion under a held command, with its ending and its peaks in continuous time."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import heyoka as hy
 
-from gcnet.core.symbolic.between_samples import Curve, Point, peak, zero
+from gcnet.core.symbolic.between_samples import Curve, Point, peak, stretch, zero
+from gcnet.core.symbolic.measures import Measure, under
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.strict import strict_of
 from gcnet.core.symbolic.symbols import Expression, choose, is_number, substituted, uses
@@ -66,11 +68,11 @@ class Hold:
         state = [x + change for x, change in zip(self._first, self._change(at), strict=False)]
         return substituted(formulas, [*self._model.x, *self._known], [*state, *self._known.values()])
 
-    def _curve(self, formula: Expression, part: Expression) -> Curve:
-        """A formula over the first `part` of the span."""
+    def _curve(self, formula: Expression, part: Expression, first: Expression = 0.0) -> Curve:
+        """A formula over a `part` of the span, from the fraction `first` of it."""
 
         def point(fraction: Expression) -> Point:
-            value, *gradient = self._at(_with_gradient(formula, self._model), at := fraction * part)
+            value, *gradient = self._at(_with_gradient(formula, self._model), at := first + fraction * part)
             terms = zip(gradient, self._cubic, strict=False)
             return Point(
                 fraction, value, part * hy.sum([g * (a + at * (2.0 * b + 3.0 * at * c)) for g, (a, b, c) in terms])
@@ -95,3 +97,18 @@ class Hold:
         if not uses([formula], self._model.x):
             return self.at_end(formulas)
         return self._at(formulas, self._found(peak(self._curve(formula, self.part)).at) * self.part)
+
+    def worst(self, measure: Measure) -> tuple[Expression, Expression]:
+        """The highest signed value at which the limit applies, or minus infinity, and the share of its margin then."""
+        formulas = [measure.where_it_holds(measure.signed), measure.share]
+        if not measure.along:
+            value, share = self.at_end(formulas)
+        elif measure.when is None or not uses([measure.when], self._model.x):
+            value, share = self.at_peak(measure.signed, formulas)
+        else:
+            depth, first, last = stretch(self._curve(-measure.when, self.part), self._found)
+            first, part = first * self.part, (last - first) * self.part
+            moment = first + self._found(peak(self._curve(measure.signed, part, first)).at) * part
+            value, share = self._at([measure.signed, measure.share], moment)
+            value = under(-depth, value, -math.inf)
+        return value, share

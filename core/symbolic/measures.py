@@ -1,10 +1,11 @@
 """Limits on a flight. Each is a constraint of the solver, a penalty in training and a row of the verdict."""
 
+import math
 from dataclasses import dataclass
 
 import heyoka as hy
 
-from gcnet.core.symbolic.symbols import Expression, symbols
+from gcnet.core.symbolic.symbols import Expression, choose, symbols
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +15,9 @@ class Measure:
     `margin` is how far inside the limit a flight is at ease, which for a miss is the limit itself. A limit that is
     `kept` holds by the construction of the network's head. One that is not `judged` only guides training.
     A count has no slope, so its share is a `stand_in` that has one, and is above 1 just where the limit is broken.
+
+    With `when`, the limit holds only where that is not above zero. Outside, the solver and training see it widen
+    smoothly, by one margin at the distance `width` and with the square beyond.
     """
 
     name: str
@@ -26,6 +30,8 @@ class Measure:
     kept: bool = False
     judged: bool = True
     stand_in: Expression = None
+    when: Expression = None
+    width: float = 0.0
 
     @property
     def signed(self) -> Expression:
@@ -33,14 +39,35 @@ class Measure:
         return -self.value if self.at_least else self.value
 
     @property
+    def beyond(self) -> Expression:
+        """How far the value is beyond the limit, whatever the condition."""
+        return self.limit - self.value if self.at_least else self.value - self.limit
+
+    @property
     def excess(self) -> Expression:
         """Above zero where the limit is broken."""
-        return self.limit - self.value if self.at_least else self.value - self.limit
+        return self.beyond if self.when is None else self.beyond - self.margin * (hy.relu(self.when) / self.width) ** 2
 
     @property
     def share(self) -> Expression:
         """The fraction of the margin that is used: 1 at the limit."""
-        return 1.0 + self.excess / self.margin if self.stand_in is None else self.stand_in
+        if self.stand_in is not None:
+            return self.stand_in
+        share = 1.0 + self.excess / self.margin
+        return share if self.when is None else choose(hy.lt(share, 0.0), 0.0, share)
+
+    @property
+    def formulas(self) -> list[Expression]:
+        """The value, and any condition."""
+        return [self.value] if self.when is None else [self.value, self.when]
+
+    def where_it_holds(self, value: Expression, otherwise: float = -math.inf) -> Expression:
+        return value if self.when is None else under(self.when, value, otherwise)
+
+
+def under(when: Expression, value: Expression, otherwise: float) -> Expression:
+    """`value` where `when` is not above zero. It is not a number if `when` is not."""
+    return choose(hy.lte(when, 0.0), value, choose(hy.gt(when, 0.0), otherwise, math.nan))
 
 
 def rises(tallies: dict[Expression, Expression], holds: Expression, depth: Expression) -> tuple[Expression, Expression]:

@@ -83,9 +83,13 @@ class SymbolicModel:
     rates: list[Expression]  # of x, w and p
     cost: Variable
     cost_rate: Expression  # of x, w and p
+    final_cost: Expression = hy.expression(0.0)  # of x, p and site: is added when a flight ends
+    tail: float | None = None  # the share of flights, the dearest, whose mean cost is to be least
+    baseline: list[Expression] | None = None  # of x and site: a simple law's commands, within their bounds
     measures: tuple[Measure, ...] = ()
     gauges: tuple[Measure, ...] = ()  # are reported of every flight, whether or not they have a limit
 
+    clock: int | None = None  # the place of a last state that is the time, if a formula needs that. It has no sensor
     start: Array  # the nominal one
     start_draws: int  # the standard normal values that `starts` takes
     launch_speed: float = 0.0  # which a launcher may add to every start, in the direction that is best for the nominal
@@ -136,6 +140,15 @@ class SymbolicModel:
     def sees_states(self) -> bool:
         """Whether the sensors are just the states."""
         return self.readings == self.x
+
+    @property
+    def stated(self) -> tuple[Variable, ...]:
+        """The states, without the clock."""
+        return self.states[: self.clock]
+
+    def from_time_zero(self, starts: Array) -> Array:
+        """Starts, one a row, with the clock if they lack only that."""
+        return np.pad(starts, ((0, 0), (0, int(starts.shape[1] == self.clock))))
 
     @property
     def sees_position(self) -> bool:

@@ -178,19 +178,25 @@ class Period:
             hy.logical_or([acted, hy.lte(now["time"][0], 0.0)]),
         )
         for place, measure in enumerate(self.measures):
-            wanted = [measure.signed, measure.share]
-            news = hold.at_peak(measure.signed, wanted) if measure.along else hold.at_end(wanted)
+            news = list(hold.worst(measure))
             news = substituted(news, list(self.model.totals), now["totals"]) if self.model.totals else news
             for name, rows in after.items():
                 new, old = news[name == "shares"], now[name][place]
                 rows.append(choose(counts, _worse(new, old) if measure.along else new, old))
         return after
 
+    def final_cost(self, now: Rows) -> Expression:
+        """What a flight that ends now adds to its cost."""
+        model = self.model
+        return substituted([strict_of(model).final_cost], [*model.x, *model.site], [*now["state"], *self.site(now)])[0]
+
     def values(self, now: Rows) -> list[Expression]:
-        """Of the measures, at this moment."""
+        """Of the measures, at this moment. One that does not apply now is not a number."""
         known = self._known(now) | dict(zip(self.model.totals, now["totals"], strict=True))
         return substituted(
-            [each.value for each in self.measures], [*self.model.x, *known], [*now["state"], *known.values()]
+            [each.where_it_holds(each.value, np.nan) for each in self.measures],
+            [*self.model.x, *known],
+            [*now["state"], *known.values()],
         )
 
     def diverted(self, now: Rows) -> Rows:

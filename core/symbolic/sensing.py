@@ -64,7 +64,10 @@ def aimed_inputs(model: SymbolicModel) -> Array:
 
 def design_state(model: SymbolicModel, inputs: Sequence[Any]) -> list[Any]:
     """The state as far as these inputs show it. A hidden one stays at its nominal start."""
-    return [inputs[model.sensor_of[i]] if i in model.sensor_of else x for i, x in enumerate(model.start.tolist())]
+    state = [inputs[model.sensor_of[i]] if i in model.sensor_of else x for i, x in enumerate(model.start.tolist())]
+    if model.clock is not None and len(inputs) > len(model.sensors) and model.timed:
+        state[model.clock] = model.duration - inputs[len(model.sensors)]
+    return state
 
 
 def per_state(model: SymbolicModel, values: Array) -> Array:

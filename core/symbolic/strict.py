@@ -23,6 +23,7 @@ class Strict(NamedTuple):
 
     rates: list[Expression]
     clearance: Expression
+    final_cost: Expression
     measures: dict[str, Measure]
 
 
@@ -46,7 +47,8 @@ def strict_of(model: SymbolicModel) -> Strict:
         model.cost_rate,
         *model.totals.values(),
         model.clearance,
-        *(measure.value for measure in measures),
+        model.final_cost,
+        *(formula for measure in measures for formula in measure.formulas),
     ]
     changes = {name: _compared(name) for name in COMPARISONS} | {"select": _selected}
     changes |= {"logical_and": _joined(hy.logical_and), "logical_or": _joined(hy.logical_or)}
@@ -54,5 +56,6 @@ def strict_of(model: SymbolicModel) -> Strict:
         rebuilt(Decomposition(outputs, model.symbols), model.symbols, **changes),
         len(model.rates) + 1 + len(model.totals),
     )
-    values = zip(measures, found[count + 1 :], strict=True)
-    return Strict(found[:count], found[count], {each.name: replace(each, value=value) for each, value in values})
+    rest = iter(found[count + 2 :])
+    strict = [replace(each, value=next(rest), when=None if each.when is None else next(rest)) for each in measures]
+    return Strict(found[:count], found[count], found[count + 1], {each.name: each for each in strict})

@@ -4,6 +4,7 @@ A round takes the learning rate from its highest down to zero. If its best netwo
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from gcnet.ground.training.mlp import TILE
 from gcnet.ground.training.objective import Prices, penalties
 from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
 from gcnet.ground.training.soap import Soap
+from gcnet.ground.training.tail import Tail, tail_of
 from gcnet.ground.training.tape import Outcome, Stepping
 from gcnet.ground.training.validation import Row, Validation
 from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weights
@@ -53,6 +55,7 @@ class _Record:
     pressure: float = 0.0  # the recent rate of failures, over the aim
     usual_cost: float = 0.0
     usual_gradient: float = 0.0
+    tail: Sequence[float] | None = None
     history: list[Row] = field(default_factory=list)
 
 
@@ -134,8 +137,11 @@ class _Training:
         # A saturated output has no slope, so a switch could no longer move. By the end it has found its place.
         in_costs = 1.0 / (record.usual_cost or 1.0), ROUGHNESS_PRICE, SATURATION_PRICE * left**2
         prices = Prices(*(record.cost_weight * price for price in in_costs))
+        prices = prices._replace(tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
         self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(count, left))
+        if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
+            record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * count / (RAMP * self.round) - 1.0, prices.tail)
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):
             clipped = min(size, 2.0 * record.usual_gradient or size)
             record.usual_gradient += (clipped - record.usual_gradient) / min(count + 1, 10)

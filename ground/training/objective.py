@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.ground.training.tail import Tail
 from gcnet.ground.training.tape import Outcome
 
 GENTLE = 10.0  # beyond this, a flight's penalty grows with its logarithm
@@ -18,6 +19,7 @@ class Prices(NamedTuple):
     roughness: float = 0.0
     saturation: float = 0.0
     time: float = 0.0
+    tail: Tail | None = None  # which moves the cost's price onto the dearest flights
 
 
 def penalties(shares: Array) -> tuple[Array, Array]:
@@ -30,7 +32,8 @@ def penalties(shares: Array) -> tuple[Array, Array]:
 
 def pull_of(outcome: Outcome, prices: Prices) -> Outcome:
     """The gradient of each flight's loss by its outcome."""
-    return Outcome(penalties(outcome.shares)[1], *(np.full(len(outcome.cost), price) for price in prices))
+    pull = Outcome(penalties(outcome.shares)[1], *(np.full(len(outcome.cost), price) for price in prices[:-1]))
+    return pull._replace(cost=pull.cost * prices.tail.weights(outcome.cost)) if prices.tail else pull
 
 
 def failures(outcome: Outcome) -> int:

@@ -42,6 +42,7 @@ class Step:
         self.mission, self.network, left = reference.mission, network, reference.final_mass
         self.nominal_optimum = reference.cost if left is None else reference.states[0, -1] - left
         self.model = model = model_of(reference.mission)
+        self._usual_end = reference.states[-1].tolist()
         self.coarse, self.timed = CoarseSteps.of(model, reference), model.finish is Finish.TIME
         sensed = readings_of(model, reference.states, reference.commands)
         inputs = np.column_stack([sensed, reference.time_of_flight - reference.times])
@@ -153,7 +154,15 @@ class Step:
             ],
             "flying": [flying],
         }
-        return self._results(self._sample(now))
+        return self._results(self._closed(self._sample(now), was_flying))
+
+    def _closed(self, now: Rows, was_flying: Expression) -> Rows:
+        """With the final cost, if the flight has just ended. Until then it sees a state where it is defined."""
+        if self.model.final_cost == hy.expression(0.0):
+            return now
+        ended = was_flying - now["flying"][0]
+        state = [choose(ended, own, usual) for own, usual in zip(now["state"], self._usual_end, strict=True)]
+        return now | {"cost": [now["cost"][0] + choose(ended, self.period.final_cost(now | {"state": state}), 0.0)]}
 
     def _results(self, now: Rows) -> list[Expression]:
         return flat({name: now[name] for name in ("features", *self.carried, *self.flags)})

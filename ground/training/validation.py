@@ -7,6 +7,7 @@ from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.training.mlp import Reals
 from gcnet.ground.training.objective import failures, penalties
 from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
+from gcnet.ground.training.tail import mean_of_worst
 from gcnet.ground.training.tape import Stepping
 
 Row = dict[str, float]
@@ -30,7 +31,8 @@ class Validation:
     def judge(self, weights: Reals, step: int) -> Row:
         outcome = self.rollouts.fly(weights, self.flight_set)
         counts = {"step": step, "failed": failures(outcome), "flights": len(outcome.cost)}
-        return counts | {"cost": float(outcome.cost.mean()), "penalty": float(penalties(outcome.shares)[0].mean())}
+        cost = mean_of_worst(outcome.cost, self.rollouts.step.model.tail)
+        return counts | {"cost": cost, "penalty": float(penalties(outcome.shares)[0].mean())}
 
     def rank(self, row: Row) -> tuple[float, float]:
         """Less is better. Failures come first, until they are as rare as the aim. Then the cost decides."""

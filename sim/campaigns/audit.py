@@ -112,6 +112,7 @@ def _gaps(flown: Arrivals, true: TrueFlights) -> _Gaps:
     with np.errstate(all="ignore"):
         gaps = np.abs(flown.values - true.values) / np.maximum(_margins(flown), np.abs(true.values - limits))
         cost = np.abs(flown.costs - true.costs) / (np.maximum(np.abs(true.costs), np.abs(flown.costs).mean()) + 1e-300)
+    gaps[np.isinf(flown.values) | np.isinf(true.values)] = 0.0  # the limit's condition never came
     gaps = np.where(broken[0] != broken[1], np.fmax(gaps, OPPOSED), gaps)[:, judged]
     # With a latency, the plant knows a period sooner of a cut-off that comes just as the time is up.
     endings = [np.where(each == Ending.CUT_OFF, Ending.TIME_UP, each) for each in (flown.endings, true.endings)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.mission.building import model_of
+from gcnet.sim.campaigns.costs import Costs
 from gcnet.sim.campaigns.requirements import all_met, judge
 from gcnet.sim.flight.batches import Batch
 from gcnet.sim.flight.results import Arrivals
@@ -84,7 +85,7 @@ class Tally:
         self.missed = Counter[str]()
         self._first: list[tuple[Batch, Arrivals]] = []
         self._later: list[tuple[Batch, Arrivals]] = []
-        self._counts, self._radius = Counter[str](), _Running()
+        self._counts, self._radius, self._costs = Counter[str](), _Running(), Costs()
         self._figures, self._measures = defaultdict[str, _Running](_Running), defaultdict[str, _Running](_Running)
 
     def next_rows(self, flights: int) -> Integers:
@@ -104,6 +105,7 @@ class Tally:
         self.with_optimum += int(np.isfinite(flown.optimal_times).sum())
         self.missed.update({each.name: int((~each.met).sum()) for each in requirements})
         self._counts.update({key: count for key, count in flown.summary().items() if type(count) is int})
+        self._costs.add(flown.costs)
         self._radius.add(flown.lowest_radius)
         for running, figures in ((self._figures, flown.reported()), (self._measures, flown.measured())):
             for name, values in figures.items():
@@ -126,6 +128,7 @@ class Tally:
         for each in model_of(first.mission).measures:
             if each.name in summary["measures"]:
                 summary["measures"][each.name] |= self._measures[each.name].statistics("worst", each.at_least)
+        summary["cost"] |= self._costs.summary(model_of(first.mission))
         return summary | ({"lowest_radius_m": self._radius.least} if self._radius.count else {})
 
 

@@ -127,6 +127,7 @@ def fly_truly(batch: Batch) -> TrueFlights:
         motion.endings[flying & time_up] = Ending.TIME_UP
         motion.endings[flying & (burn < 1.0) & (stop <= deadlines + slack)] = Ending.CUT_OFF
 
+    motion.close()
     own, values = slice(flights), motion.worst.T * [-1.0 if each.at_least else 1.0 for each in model.measures]
     state = motion.state[:, own].copy()
     return TrueFlights(state[:count].T, motion.time[own], state[-1], motion.endings[own], values[own], motion.steps)

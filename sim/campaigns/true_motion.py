@@ -15,6 +15,7 @@ from gcnet.core.symbolic.strict import strict_of
 from gcnet.core.symbolic.symbols import symbols, uses
 from gcnet.core.symbolic.taylor import LANES as LANES
 from gcnet.core.symbolic.taylor import Taylor
+from gcnet.sim.flight.endings import failed
 
 MOST_STEPS = 5_000  # under one command
 
@@ -33,7 +34,8 @@ class TrueMotion(Taylor):
         constants = [*asked, *model.symbols[len(model.x) + len(model.w) : len(model.symbols) - len(model.totals)]]
         lagging = [(new - old) / model.lag for new, old in zip(asked, model.w, strict=True)] if model.lag else []
 
-        watched = [each.value for each in model.measures if each.along and uses([each.value], model.x)]
+        watched = [each.where_it_holds(each.value, 0.0) for each in model.measures if each.along]
+        watched = [each for each in watched if uses([each], model.x)]
         self._ends = model.finish is Finish.EVENT
         super().__init__(
             dict(zip(moving, [*model.rates, *lagging], strict=True)),
@@ -43,9 +45,10 @@ class TrueMotion(Taylor):
             zeros=[model.clearance] * self._ends,
             period=model.period,
         )
-        signed = [strict.measures[each.name].signed for each in model.measures]
+        signed = [(own := strict.measures[each.name]).where_it_holds(own.signed) for each in model.measures]
         seen = [hy.sum(strict.rates), strict.clearance if self._ends else 1.0, *signed]
         self._look = hy.cfunc(list(map(hy.expression, seen)), self.symbols, opt_level=0)
+        self._final_cost = hy.cfunc([strict.final_cost], self.symbols, opt_level=0)
         self._along = np.array([each.along for each in model.measures], bool)[:, None]
 
     def start(self, states: Array) -> None:
@@ -53,6 +56,12 @@ class TrueMotion(Taylor):
         super().start(states)
         self.time, self.endings, self.steps = np.zeros(LANES), np.zeros(LANES, np.int64), 0
         self.worst = np.full((len(self._along), LANES), -np.inf)
+
+    def close(self) -> None:
+        """Adds the final cost of the flights that came to an end."""
+        final, ended = self._final_cost(self.arguments)[0], ~failed(self.endings)
+        self.endings[ended & ~np.isfinite(final)] = Ending.NOT_A_NUMBER
+        self.state[-1] += np.where(ended & np.isfinite(final), final, 0.0)
 
     def _read(self, lanes: Flags) -> Array:
         seen: Array = self._look(self.arguments)

@@ -17,6 +17,7 @@ from gcnet.onboard.image import read_header
 from gcnet.onboard.processor import Processor
 from gcnet.sim.campaigns.audit import Audit, audit_order, audited
 from gcnet.sim.campaigns.campaign import MOST_FLIGHTS, Campaign, Optimum, drawn_columns, drawn_for, flight_of
+from gcnet.sim.campaigns.comparison import beside_baseline
 from gcnet.sim.campaigns.diagnosis import Finding, diagnose
 from gcnet.sim.campaigns.hil import BoardInTheLoop
 from gcnet.sim.campaigns.optimality import OverOptimum, cheapest_without_errors, over_optimum, with_over_optimum
@@ -62,7 +63,8 @@ class Verdict:
     those kept: the first 100,000, up to 10,000 later ones that missed, and the worst and the nearest to each limit.
     `telemetry` is of the worst flight, and `paths` are of the first few. `drawn` has each flight's errors by name.
     The first `solved` starts were solved for their optimum. `diagnosis` explains each requirement that was missed in a
-    campaign that did not pass. `board` says how a processor in the loop compared with the host.
+    campaign that did not pass. `board` says how a processor in the loop compared with the host, and `baseline` how
+    the model's baseline flew the same flights.
     """
 
     mission: AnyMission
@@ -82,6 +84,7 @@ class Verdict:
     diagnosis: tuple[Finding, ...] = ()
     board: dict[str, Any] | None = None
     over_optimum: OverOptimum | None = None
+    baseline: dict[str, Any] | None = None
 
     @property
     def _confidence(self) -> float:
@@ -146,6 +149,7 @@ class Verdict:
             "missed_seeds": self.seeds[~self.met].tolist(),
             "stages": [stage._asdict() for stage in self.stages],
             "diagnosis": [asdict(finding) for finding in self.diagnosis],
+            **({"baseline": self.baseline} if self.baseline else {}),
             **({"board": self.board} if self.board else {}),
         }
 
@@ -313,6 +317,7 @@ def verify(
         solved=campaign.solved_of(tally.flights),
         stages=stages,
         over_optimum=over_optimum(tally.first()[1], calm),
+        baseline=beside_baseline(campaign, tally),
         board=board.summary() if board else None,
     )
     return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, tally))

@@ -160,7 +160,10 @@ class _Recorder:
 def _monitors(model: SymbolicModel, now: _Side, recorder: _Recorder) -> Monitors:
     measures, gauges = model.measures, model.gauges
     signs = [-1.0 if measure.at_least else 1.0 for measure in (*measures, *gauges)]
-    values = np.where(now.rows["worst"] == FIRST["worst"], now.rows["measures"], now.rows["worst"] * np.c_[signs])
+    unseen = (now.rows["worst"] == FIRST["worst"]) & np.c_[[each.when is None for each in (*measures, *gauges)]].astype(
+        bool
+    )
+    values = np.where(unseen, now.rows["measures"], now.rows["worst"] * np.c_[signs])
     figures = dict(zip((gauge.name for gauge in gauges), values[len(measures) :], strict=True))
     alarms, warnings, first = (now[name].astype(np.int64) for name in ("alarms", "warnings", "alarm"))
     values, shares = (rows[: len(measures)].T.copy() for rows in (values, now.rows["shares"]))

@@ -85,10 +85,15 @@ def _flown(model: SymbolicModel, period: Period, given: Rows) -> Rows:
         [flying, hy.eq(failure, 0.0), hy.logical_or([hy.gt(after["time"][0], time), hy.eq(time, 0.0)])]
     )
     now, ending = _either(moved, after, before), choose(ending, ending, choose(failure, failure, regular))
+    if model.final_cost != hy.expression(0.0):
+        whole, closes = now["cost"][0] + period.final_cost(now), flying * hy.eq(failure, 0.0) * hy.neq(regular, 0.0)
+        sound = between(-HUGE, whole, HUGE)
+        now["cost"] = [choose(closes * sound, whole, now["cost"][0])]
+        ending = choose(closes * (1.0 - sound), float(Ending.NOT_A_NUMBER), ending)
     sampled = hy.logical_or([hy.eq(ending, 0.0) * hy.eq(step + 1.0, steps), hy.eq(now["time"][0], 0.0)])
     now = _either(sampled, period.diverted(now), now)
     now |= _watched(given, heard) | {"measures": period.values(now)} if "alarms" in given else {}
-    return now | {"inputs": period.observe(now, [0.0] * len(now["state"])), "ending": [ending]}
+    return now | {"inputs": period.observe(now, [0.0] * len(model.sensors)), "ending": [ending]}
 
 
 class Plant:

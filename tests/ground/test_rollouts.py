@@ -31,6 +31,11 @@ from gcnet.sim.flight.loop import fly_block
 
 DRIFT = Track(np.array([0.0, 100.0]), np.outer([0, 100], [1, 0.5, 0, 0, 0, 0]), np.outer([1, 1], [1, 0.5, 0, 0, 0, 0]))
 OUTAGES = {"missed_thrust_windows": 2, "missed_thrust_duration": 1.6}
+GATES = {
+    "u.az**2),": "u.az**2, at_end=lambda s: m.sqrt(50 - s.z + 0.1 * s.x)),",
+    "along={": 'along={"sink": m.AtMost(lambda s: -s.vz, 23, when=lambda s: (s.z < 40) & (s.z > 25)), ',
+    "s.swing,\n        u.ax - 2 * s.sway": "s.swing,\n        u.ax - 0.02 * s.sway",
+}
 MISSIONS = {
     "touchdown": lambda: lander(
         spacecraft={"thrust_lag": 0.3},
@@ -38,6 +43,7 @@ MISSIONS = {
         requirements={"ignitions": 1, "slew_rate": 0.1},
     ),
     "model": lambda: edited(FOLDER / "probe.py"),
+    "gates": lambda: edited(FOLDER / "probe.py", GATES),
     "fixed time": lambda: hop(
         objective={"time_of_flight": 99.5},
         dispersions={"thrust": 0.02, "pointing": 0.01, "position_noise": 1.0} | OUTAGES,
@@ -130,14 +136,14 @@ def test_the_cut_off_comes_when_the_flight_code_gives_it(name, periods, tmp_path
     assert np.mean(np.abs(outcome.time - block.times) < 0.02 * period) > 0.9
 
 
-@pytest.mark.parametrize(("kind", "stride"), [("touchdown", 1.0), ("fixed time", 3.0), ("model", 1.0)])
+@pytest.mark.parametrize(("kind", "stride"), [("touchdown", 1.0), ("fixed time", 3.0), ("model", 1.0), ("gates", 1.0)])
 def test_the_gradient_matches_finite_differences(kind, stride):
     tape, prices = tape_of(kind), Prices(0.01, 0.3, 0.2)
     weights, drawn = flat_weights(tape.step.network), conditions(tape.step.model)
 
     def loss(moved):
         outcome = tape.fly(weights + moved, drawn, Stepping(stride), 0)
-        return penalties(outcome.shares)[0].sum() + np.dot(prices, np.sum(outcome[1:], axis=1))
+        return penalties(outcome.shares)[0].sum() + np.dot(prices[:-1], np.sum(outcome[1:], axis=1))
 
     gradient = tape.gradient(pull_of(tape.fly(weights, drawn, Stepping(stride), 0, remember=True), prices))
     for direction in np.random.default_rng(1).normal(size=(3, len(weights))):

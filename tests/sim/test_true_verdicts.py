@@ -2,42 +2,14 @@
 
 import numpy as np
 import pytest
-from support.hop import Scripted, reference_of
+from support.hop import reference_of
 from support.linear_models import LinearModel
 from support.models import FOLDER, edited
+from support.sled import missed, sled, verdict_of
 
-from gcnet import sim
-from gcnet.core import ModelMission
 from gcnet.sim import Command
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.campaigns.true_flights import fly_truly
-
-IDLE = Scripted(lambda _, inputs: Command(np.zeros((1, inputs.shape[1]))))
-SLED = """
-from gcnet.core.modelling import *
-model = Model(**dict(
-    states={{"x y": "m", "vx vy": "m/s"}},
-    controls={{"a": Between(-1, 1)}},
-    rates=lambda s, u: [s.vx, s.vy, 0, u.a],
-    starts={{"x": Between(-1, 1), "y": Between(0, 0.1), "vx": 20, "vy": 0}},
-    duration=3,
-    cost=Cost("effort", "s", lambda u: 1 + u.a**2),
-    at_end={{"lane": AtMost(lambda s: abs(s.y), 1)}},
-    period=0.5,
-) | dict({changes}))
-"""
-
-
-def verdict_of(text, controller=IDLE, flights=24):
-    return sim.verify(reference_of(ModelMission.of("trial", "trial.py", text)), controller, flights=flights)
-
-
-def sled(changes, **options):
-    return verdict_of(SLED.format(changes=changes), **options)
-
-
-def missed(verdict):
-    return {each["name"]: each["missed"] for each in verdict.summary()["requirements"] if each["missed"]}
 
 
 @pytest.mark.parametrize("seed", range(4))
