@@ -36,6 +36,19 @@ def _rounded(random: np.random.Generator, size: float, shape: tuple[int, ...]) -
     return 1.0 + size * ROUNDING * random.standard_normal(shape)
 
 
+def _recalled(
+    network: Network, states: Array, previous: ArrayLike | None, random: np.random.Generator, size: float
+) -> Array:
+    """With everything that the memory reads and gives disturbed by its rounding."""
+    assert network.memory
+    if previous is not None:
+        previous = np.asarray(previous) * _rounded(random, size, np.shape(previous))
+    carried = np.asarray(network.recalled(states * _rounded(random, size, states.shape), previous))
+    shown = carried[:, 1 - len(network.memory.names) :][:, : len(network.memory.scales)]
+    shown += (_rounded(random, size, shown.shape) - 1.0) / network.memory.scales
+    return carried * _rounded(random, size, carried.shape)
+
+
 def tolerance(
     model: Network | Perceptron, states: Array, input_error: ArrayLike = 0.0, previous: ArrayLike | None = None
 ) -> Array:
@@ -51,7 +64,8 @@ def tolerance(
     def disturbed(size: float) -> Array:
         values = offsets + size * np.asarray(input_error) * random.standard_normal(offsets.shape)
         if isinstance(model, Network):
-            given = model.context(values * _rounded(random, size, values.shape), previous)
+            recalled = _recalled(model, states, previous, random, size) if model.memory else previous
+            given = model.context(values * _rounded(random, size, values.shape), recalled)
             values = model.first_inputs(given)
             values *= _rounded(random, size, values.shape)
         for layer in model.layers:
@@ -71,7 +85,12 @@ def tolerance(
     exact = disturbed(0.0)
     spread = np.max([np.abs(disturbed(MARGIN) - exact) for _ in range(TRIALS)], axis=0)
     sizes = np.abs(model.bounds).max(axis=1) if isinstance(model, Network) else np.maximum(np.abs(exact), 1.0)
-    return np.asarray(spread + MARGIN * ROUNDING * sizes)
+    allowed = np.asarray(spread + MARGIN * ROUNDING * sizes)
+    if isinstance(model, Network) and model.memory:  # for all that `advance` gives
+        exact, *others = (_recalled(model, states, previous, random, size) for size in (0.0, *[MARGIN] * TRIALS))
+        rows = (np.abs(others - exact).max(axis=0) + MARGIN * ROUNDING * np.abs(exact))[:, -len(model.memory.names) :]
+        return np.hstack([allowed, np.zeros((len(states), model.memory.delay * model.commands)), rows + 2.0**-49])
+    return allowed
 
 
 def check_agreement(form: str, got: ArrayLike, expected: Array, allowed: Array) -> None:

@@ -27,6 +27,7 @@ from gcnet.sim.controllers.compiled import CompiledNetwork
 from gcnet.sim.controllers.onnx_network import OnnxNetwork
 
 FIRST_COMMANDS = 64
+LONGEST_PAST = 24  # periods flown before a probe of a memory
 
 
 def _mission_fault(network: Network, model: SymbolicModel) -> str | None:
@@ -42,10 +43,19 @@ def _mission_fault(network: Network, model: SymbolicModel) -> str | None:
     return None
 
 
+def _past(network: Network, states: Array) -> Floats:
+    """What each of these states might have had carried to it."""
+    carried = network.advance(states[::-1])
+    for _ in range(LONGEST_PAST * bool(network.memory)):
+        carried = network.advance(states + 1e-3 * (np.roll(states, 1, axis=0) - states), carried)
+    carried[:FIRST_COMMANDS] = 0.0
+    return carried.astype(np.float32)
+
+
 class Forms:
     """The forms of one network, made when first asked for. With a mission, the C holds guidance too.
 
-    Each is checked on `states`. A network that remembers is given the `previous` commands with them.
+    Each is checked on `states`. A network that remembers is given what `previous` periods carried to them.
     """
 
     def __init__(self, network: Network, mission: AnyMission | None = None) -> None:
@@ -56,10 +66,7 @@ class Forms:
         if model:  # the header and the metadata state the period that the cut-off counts in
             network = replace(network, period=model.period, controls=model.control_names)
         self.network, self.states = network, probe_states(network)
-        self.previous = None
-        if network.remembers:
-            self.previous = network(self.states[::-1]).astype(np.float32)
-            self.previous[:FIRST_COMMANDS] = 0.0
+        self.previous = _past(network, self.states) if network.remembers else None
 
     @cached_property
     def guidance(self) -> GuidanceConstants | None:
@@ -67,44 +74,55 @@ class Forms:
 
     @cached_property
     def _expected(self) -> tuple[Array, Array]:
-        return self.network(self.states, self.previous), tolerance(self.network, self.states, previous=self.previous)
+        allowed = tolerance(self.network, self.states, previous=self.previous)
+        return self.network.advance(self.states, self.previous), allowed
 
     @cached_property
     def onnx(self) -> bytes:
         model = onnx_model(self.network)
-        check_agreement("the ONNX model", OnnxNetwork(model)(self.states, self.previous), *self._expected)
+        check_agreement("the ONNX model", OnnxNetwork(model).advance(self.states, self.previous), *self._expected)
         return model
 
     @cached_property
     def evaluate(self) -> Callable[..., Floats]:
-        """The flight code, as a function of states and any `previous` commands."""
+        """The flight code, as `Network.advance`."""
         image = pack_network(self.network, None, self.states[:0], np.zeros((0, 0), np.float32))
-        return partial(evaluate_image, image, width=work_width(self.network.layers), commands=self.network.commands)
+        return partial(evaluate_image, image, width=work_width(self.network.layers), carried=len(self.network.carried))
 
     @cached_property
+    def _advanced(self) -> Floats:
+        carried = self.evaluate(self.states, previous=self.previous)
+        check_agreement("the C code", carried, *self._expected)
+        return carried
+
+    @property
     def commands(self) -> Floats:
         """What the flight code gives for `states`. The first FIRST_COMMANDS are each a flight's first."""
-        commands = self.evaluate(self.states, previous=self.previous)
-        check_agreement("the C code", commands, *self._expected)
-        return commands
+        return self._advanced[:, : self.network.commands]
 
     @property
     def c_error(self) -> float:
         """The largest error of `commands` against double precision."""
-        return float(np.abs(self.commands - self._expected[0]).max())
+        return float(np.abs(self.commands - self._expected[0][:, : self.network.commands]).max())
 
     @cached_property
     def image(self) -> bytes:
-        """Its two known answers are a flight's first command and its second. Each exercises every weight."""
-        answers = np.vstack([self.commands[:1], self.evaluate(self.states[1:2], previous=self.commands[:1])])
-        return pack_network(self.network, self.guidance, self.states[:2], answers)
+        """Its known answers are a flight's first two commands. Each exercises every weight."""
+        states = self.states[:2]
+        if self.network.memory:  # which must not see a leap
+            states = np.array([states[0], states[0] + 1e-3 * (states[1] - states[0])])
+        first, commands = self._advanced[:1].copy(), self.network.commands
+        if memory := self.network.memory:  # the self-test keeps no queue
+            first[:, : -len(memory.names)] = np.tile(first[:, :commands], memory.delay + 1)
+        answers = np.vstack([first, self.evaluate(states[1:], previous=first)])
+        return pack_network(self.network, self.guidance, states, answers[:, :commands])
 
     def header(self, name: str, *, separate_weights: bool = False) -> str:
         """NAME.h, whose text is compiled and run before it is given out."""
         text = partial(header_text, self.network, name, self.image, guidance=self.model is not None, labels=self.labels)
         whole = text()
-        compiled = CompiledNetwork(parse_header(whole, name))(self.states, self.previous)
-        check_agreement("the C header", compiled, self.commands.astype(float), np.zeros(1))
+        compiled = CompiledNetwork(parse_header(whole, name)).advance(self.states, self.previous)
+        check_agreement("the C header", compiled, self._advanced.astype(float), np.zeros(1))
         return text(separate_weights=True) if separate_weights else whole
 
 

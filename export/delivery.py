@@ -20,14 +20,15 @@ from gcnet.export.fmu.archive import check_version, fmu_file
 from gcnet.export.image.packing import work_width
 from gcnet.export.installing import install
 from gcnet.export.sheet import sheet_of
-from gcnet.onboard.image import constant
+from gcnet.onboard.image import constant, parts_in
 
 # Upper bounds for a Cortex-M4 with GCC 12 at -Os, which the tests hold the linked code to.
-CODE_BYTES = 16400  # guidance, upload, softplus and libgcc's double arithmetic
+CODE_BYTES = 16600  # guidance, upload, softplus and libgcc's double arithmetic
 PERCEPTRON_BYTES = 2200  # instead, for a plain network: the kernel, softplus and the sigmoid
 ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40, "leaky_relu": 120, "ramp": 120, "elu": 540}
 ACTIVATION_BYTES |= {"softsign": 120, "swish": 360, "hardswish": 140, "mish": 420, "gelu": 480, "gelu_tanh": 420}
-FRAME_BYTES = 680  # of stack, besides the layers' values
+PART_BYTES = {"MEMORY": 1100}
+FRAME_BYTES = 820  # of stack, besides the layers' values
 
 
 @checked
@@ -60,9 +61,10 @@ def budget_of(layers: tuple[Layer, ...], image: bytes, code: int = CODE_BYTES) -
     kinds |= {kind for k, kind in enumerate(ACTIVATIONS) if words[constant("AT_NEEDS")] >> k & 1}  # as a head needs
     more = {size: room[size] - USUAL[size] for size in room}
     values = max(2 * work_width(layers), 256) + 128 * (more["STATES"] > 0)
+    code += sum(PART_BYTES[part] for part in parts_in(image))
     return Budget(
         flash=len(image) + code + sum(ACTIVATION_BYTES.get(kind, 0) for kind in kinds) + 600 * any(more.values()),
-        stack=4 * values + FRAME_BYTES + 48 * more["STATES"] + 16 * more["COMMANDS"],
+        stack=4 * values + FRAME_BYTES + 56 * more["STATES"] + 20 * more["COMMANDS"],
         operations=sum(layer.weight.size for layer in layers),
     )
 

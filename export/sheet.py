@@ -129,6 +129,7 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
             "features": [type(block).__name__.lower() for block in network.features],
             "head": [type(block).__name__.lower() for block in network.head],
             "remembers": network.remembers,
+            "memory": list(network.carried) if network.memory else None,
             "ellipsoids": len(network.envelope.centres) if network.envelope else 0,
             "sha256": network.digest,
             "largest_error": float(f"{forms.c_error:.1e}"),

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gcnet.core.errors import InputError
 from gcnet.core.parsing.text import read_text
 
 MAX_SOURCE_BYTES = 2**29  # about 40 million weights
 FLIGHT = Path(__file__).parent / "flight"
-KERNEL = ("api", "lanes", "activations", "layout", "program", "blocks", "network")
+KERNEL = ("api", "lanes", "activations", "layout", "program", "observer", "blocks", "network")
 GUIDANCE = (
     *("calls", "image", "memory", "slots", "predictor", "samples"),
     *("ground", "cutoff", "guidance", "saving", "upload"),
@@ -72,6 +73,19 @@ def constant(name: str) -> int:
     return int(value, 0)
 
 
+def part_of(image: bytes, name: str) -> NDArray[np.uint32]:
+    """The words of the image's GCNET_PART_`name`, which are none if it lacks that."""
+    words = np.frombuffer(image, "<u4")
+    starts = words[constant("AT_LAYER_TABLE") + words[constant("AT_LAYERS")] : words[constant("AT_SCALING")]]
+    return words[slice(*starts[constant(f"PART_{name}") :][:2])] if len(starts) else words[:0]
+
+
+def parts_in(image: bytes) -> list[str]:
+    return [
+        name for name in re.findall(r"#define GCNET_PART_(\w+)", flight_source("layout")) if len(part_of(image, name))
+    ]
+
+
 @dataclass(frozen=True)
 class Header:
     """An exported header. `symbol` starts its function names, and in capitals its macros.
@@ -101,6 +115,12 @@ class Header:
     def remembers(self) -> bool:
         """Whether a command depends on the one before, which NAME_next takes."""
         return f"int {self.symbol}_next(const double state[" in self.source
+
+    @property
+    def memory(self) -> int:
+        """How many values NAME_update carries, or 0 for a network with no memory."""
+        size = re.search(rf"^#define {self.symbol.upper()}_MEMORY_SIZE (\d+)", self.source, re.MULTILINE)
+        return int(size[1]) if size else 0
 
 
 def parse_header(source: str, name: str) -> Header:

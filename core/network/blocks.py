@@ -36,7 +36,7 @@ class Context:
 
     `offsets` are the scaled inputs, measured from the site that guidance now flies to, and `site` is that site's own
     scaled offset after a divert. `previous` is the last command, and zero before the first. The command will be held
-    for `periods`, which is 1 except in training.
+    for `periods`, which is 1 except in training. `recalled` is what the first layer is given of any memory.
     """
 
     maths: Maths
@@ -44,6 +44,7 @@ class Context:
     previous: Sequence[Any]
     site: Sequence[Any] = (0.0, 0.0, 0.0)
     periods: Any = 1.0
+    recalled: Sequence[Any] = ()
 
 
 def dot(a: Sequence[Any], b: Sequence[Any]) -> Any:
@@ -254,8 +255,8 @@ def thrust_blocks(outputs: int, zoom: float = 0.0, trim: float = 0.0) -> dict[st
 
 
 def features_of(blocks: Sequence[FeatureBlock], given: Context) -> Scalars:
-    """The first layer's inputs: the offsets, then each block's features."""
-    return [*given.offsets, *(value for block in blocks for value in block.features(given))]
+    """The first layer's inputs: the offsets, each block's features, and those of the memory."""
+    return [*given.offsets, *(value for block in blocks for value in block.features(given)), *given.recalled]
 
 
 def command_of(blocks: Sequence[HeadBlock], given: Context, outputs: Scalars) -> Scalars:

@@ -4,7 +4,7 @@ From a state in SI units to a command:
 
 1. The offsets are ``float32((state − origin) · scale)``, subtracted and scaled in double precision. With a `track`, the
    origin moves with the time to go.
-2. The feature blocks add their values to the offsets.
+2. The feature blocks add their values to the offsets, and any `memory` adds its own.
 3. The layers give the outputs.
 4. The head's blocks turn those into the command.
 """
@@ -40,6 +40,7 @@ from gcnet.core.network.blocks import (
     thrust_blocks,
 )
 from gcnet.core.network.envelope import Envelope
+from gcnet.core.network.memory import Memory
 from gcnet.core.network.track import Track
 
 MAX_INPUTS, MAX_COMMANDS = 33, 8  # 32 states and a time to go
@@ -97,6 +98,7 @@ class Network:
     features: tuple[FeatureBlock, ...] = ()
     track: Track | None = None
     controls: tuple[str, ...] = ()
+    memory: Memory | None = None
 
     @property
     def paper_form(self) -> tuple[float, float] | None:
@@ -105,11 +107,12 @@ class Network:
         trim = next((block.depth for block in self.head if isinstance(block, Trim)), 0.0)
         plain = thrust_blocks(sum(block.takes for block in self.head), zoom, trim)
         fits = plain == {"features": self.features, "head": self.head} and 6 <= len(self.origin) <= 8
-        return (zoom, trim) if fits and not self.track else None
+        return (zoom, trim) if fits and not (self.track or self.memory) else None
 
     @property
     def feature_count(self) -> int:
-        return len(self.origin) + sum(block.width for block in self.features)
+        recalled = len(self.memory.scales) if self.memory else 0
+        return len(self.origin) + sum(block.width for block in self.features) + recalled
 
     @property
     def commands(self) -> int:
@@ -146,7 +149,15 @@ class Network:
     @property
     def remembers(self) -> bool:
         """Whether a command depends on the one before."""
-        return any(isinstance(block, Previous | Slew | Rate) for block in (*self.features, *self.head))
+        blocks = (*self.features, *self.head)
+        return bool(self.memory) or any(isinstance(block, Previous | Slew | Rate) for block in blocks)
+
+    @property
+    def carried(self) -> tuple[str, ...]:
+        """What one period hands to the next: the last command or, with a memory, the last few and then its rows."""
+        ages = range(1, self.memory.delay + 2) if self.memory else [1]
+        commands = (f"{name}, command -{age}" for age in ages for name in self.command_names)
+        return (*commands, *(self.memory.names if self.memory else ()))
 
     @property
     def weight_count(self) -> int:
@@ -164,6 +175,9 @@ class Network:
             digest.update(type(block).__name__.encode() + np.hstack([0.0, *vars(block).values()]).astype("<f8").data)
         for part in vars(self.track).values() if self.track else ():
             digest.update(part.astype("<f8").tobytes())
+        if memory := self.memory:
+            digest.update(np.append(memory.scales, memory.delay).astype("<f8").tobytes())
+            digest.update(memory.program.words.tobytes())
         return digest.hexdigest()
 
     def offsets(self, states: ArrayLike) -> Array:
@@ -179,12 +193,29 @@ class Network:
             offsets[..., : self.track.values.shape[1]] -= self.track(states[..., -1])
         return offsets * self.scale
 
+    def recalled(self, states: ArrayLike, previous: ArrayLike | None = None) -> ArrayLike | None:
+        """What was `carried`, once any memory has seen these states."""
+        if not (memory := self.memory):
+            return previous
+        states, size = np.asarray(states, float), len(self.carried)
+        if previous is not None and np.shape(previous)[-1:] != (size,):
+            raise InputError(f"`previous` has shape {np.shape(previous)}. Give the {size} values a row of `advance`.")
+        carried = np.zeros((*self.offsets(states).shape[:-1], size)) + (0.0 if previous is None else np.array(previous))
+        columns, first = np.moveaxis(carried, -1, 0), size - len(memory.names)
+        acted, rows = list(columns[first - self.commands : first]), list(columns[first:].copy())
+        for place, row in enumerate(memory.advanced(NUMPY, list(np.moveaxis(states, -1, 0)), acted, rows), first):
+            carried[..., place] = row
+        return carried
+
     def context(self, offsets: Array, previous: ArrayLike | None = None) -> Context:
-        """What the blocks read, from rows of offsets and of any last commands."""
+        """What the blocks read, from rows of offsets and of what was `recalled`, which by default is zeros."""
         if previous is not None and (np.shape(previous) or (0,))[-1] < self.commands:
             raise InputError(f"`previous` has shape {np.shape(previous)}. Give {self.commands} commands a row.")
-        last = np.zeros((*offsets.shape[:-1], MAX_COMMANDS), offsets.dtype) if previous is None else previous
-        return Context(NUMPY, list(np.moveaxis(offsets, -1, 0)), list(np.moveaxis(np.asarray(last), -1, 0)))
+        size = max(MAX_COMMANDS, len(self.carried) if self.memory else 0)
+        last = np.zeros((*offsets.shape[:-1], size), offsets.dtype) if previous is None else np.asarray(previous)
+        columns = list(np.moveaxis(last, -1, 0))
+        recalled = self.memory.features(columns[-len(self.memory.names) :]) if self.memory else []
+        return Context(NUMPY, list(np.moveaxis(offsets, -1, 0)), columns, recalled=recalled)
 
     def first_inputs(self, given: Context) -> Array:
         """What the first layer is given, one state a row."""
@@ -201,7 +232,7 @@ class Network:
 
     def outputs(self, states: ArrayLike, previous: ArrayLike | None = None) -> Array:
         """The last layer's values in double precision, for one state a row."""
-        values = self.first_inputs(self.context(self.offsets(states), previous))
+        values = self.first_inputs(self.context(self.offsets(states), self.recalled(states, previous)))
         if fault := layers_fault(self.layers, values.shape[-1]):
             raise InputError(f"The network cannot be evaluated, because {fault}.")
         for layer in self.layers:
@@ -211,3 +242,11 @@ class Network:
     def __call__(self, states: ArrayLike, previous: ArrayLike | None = None) -> Array:
         """The commands in double precision, for one state a row. Without `previous` ones, each is a flight's first."""
         return self.commands_for(self.context(self.offsets(states), previous), self.outputs(states, previous))
+
+    def advance(self, states: ArrayLike, previous: ArrayLike | None = None) -> Array:
+        """One period of flights: what is `carried` to the next, as its `previous`. That begins with the command."""
+        commands = self(states, previous)
+        if not self.memory:
+            return commands
+        carried, first = np.asarray(self.recalled(states, previous)), -len(self.memory.names)
+        return np.concatenate([commands, carried[..., : first - self.commands], carried[..., first:]], axis=-1)

@@ -17,12 +17,15 @@ from gcnet.core.network.block_faults import blocks_fault
 from gcnet.core.network.blocks import FeatureBlock, HeadBlock, thrust_blocks
 from gcnet.core.network.definition import MAX_INPUTS, Layer, Network, layers_fault
 from gcnet.core.network.envelope import Envelope
+from gcnet.core.network.memory import Memory
+from gcnet.core.network.program import Program
 from gcnet.core.network.track import Track
 from gcnet.core.system.files import write_file
 
 FORMAT_VERSION = 3
 BLOCKS = {kind.__name__: kind for kind in (*get_args(FeatureBlock), *get_args(HeadBlock))}
 TRACK = ("times", "values", "slopes")
+PROGRAMS = ("program", "coarse")
 REMEDY = "Restore it from a copy, or train it again."
 
 
@@ -38,6 +41,8 @@ def network_fault(network: Network) -> str | None:
     if network.envelope and network.envelope.centres.shape[1] != inputs:
         return "its envelope is for another number of inputs"
     if network.track and (fault := network.track.fault(inputs)):
+        return fault
+    if network.memory and (fault := network.memory.fault(inputs, network.commands)):
         return fault
     return layers_fault(network.layers, network.feature_count) or blocks_fault(network)
 
@@ -75,6 +80,9 @@ def save_network(network: Network, path: str | Path) -> None:
         "activations": [layer.activation for layer in network.layers],
         **{name: getattr(network, name) for name in ("inputs", "frame", "period", "provenance")},
     }
+    if memory := network.memory:
+        tensors |= {f"memory.{name}": getattr(memory, name).words for name in PROGRAMS}
+        description["memory"] = {"names": memory.names, "scales": memory.scales.tolist(), "delay": memory.delay}
     try:
         description = json.loads(json.dumps(description))  # as a reader will see it
     except (TypeError, ValueError) as error:
@@ -99,6 +107,9 @@ def _network(description: dict[str, Any], tensors: Mapping[str, NDArray[Any]]) -
         )
     if "track.times" in tensors:
         plain["track"] = Track(*(tensors[f"track.{name}"] for name in TRACK))
+    if kept := description.get("memory"):
+        programs = (Program.of_words(tensors[f"memory.{name}"]) for name in PROGRAMS)
+        plain["memory"] = Memory(tuple(kept["names"]), np.array(kept["scales"], float), kept["delay"], *programs)
     for part in ("features", "head"):  # which version 1 lacks, as it does the controls
         plain[part] = tuple(_block(*block) for block in description.get(part, ()))
     if description["format_version"] < 3:  # an empty head meant a thrust's

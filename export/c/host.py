@@ -19,13 +19,13 @@ def _pointers(*arrays: np.ndarray) -> list[ctypes.c_void_p]:
     return [ctypes.c_void_p(array.ctypes.data) for array in arrays]
 
 
-def evaluate_image(image: bytes, states: Array, width: int, commands: int, previous: Floats | None = None) -> Floats:
-    """The commands of a guidance network's image, which needs no known answers yet, for one state a row."""
+def evaluate_image(image: bytes, states: Array, width: int, carried: int, previous: Floats | None = None) -> Floats:
+    """As `Network.advance`, for a guidance network's image, which needs no known answers yet."""
     library = load_library(WIDEST + flight_source(*KERNEL) + DRIVER.read_text(), HOST_FLAGS)
     words, states = np.frombuffer(image, "<u4").astype(np.uint32), np.ascontiguousarray(states, float)
-    work, results = np.zeros(2 * width, np.float32), np.zeros((len(states), commands), np.float32)
-    last = np.zeros_like(results) if previous is None else np.ascontiguousarray(previous, np.float32)
-    library.image_rows(len(states), *_pointers(words, states, last, results, work), width)
+    work, results = np.zeros(2 * max(width, 128), np.float32), np.zeros((len(states), carried), np.float32)
+    results[:] = 0.0 if previous is None else previous
+    library.image_rows(len(states), *_pointers(words, states, results, work), width, carried)
     return results
 
 

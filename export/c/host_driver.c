@@ -7,14 +7,13 @@ void perceptron_rows(int rows, const float *input, float *output, int inputs, in
     }
 }
 #else
-void image_rows(int rows, const uint32_t *image, const double *state, const float *previous, float *command,
-                float *work, int width)
+void image_rows(int rows, const uint32_t *image, const double *state, float *carried, float *work, int width, int size)
 {
     for (int row = 0; row < rows; row++) {
-        (void)gcnet_evaluate(image, state, previous, command, work, (uint32_t)width);
+        float command[GCNET_MAX_COMMANDS];
+        (void)gcnet_carry(image, state, carried, command, work, (uint32_t)width);
         state += image[GCNET_AT_INPUTS];
-        previous += image[GCNET_AT_OUTPUTS];
-        command += image[GCNET_AT_OUTPUTS];
+        carried += size;
     }
 }
 #endif

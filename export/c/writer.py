@@ -9,13 +9,16 @@ import jinja2
 import numpy as np
 
 from gcnet.core.network.definition import Network
+from gcnet.core.network.memory import LONGEST_DELAY
 from gcnet.export.image.packing import work_width
 from gcnet.export.perceptron import Perceptron, widths
-from gcnet.onboard.image import FLIGHT, GUIDANCE, KERNEL, constant, flight_source
+from gcnet.onboard.image import FLIGHT, GUIDANCE, KERNEL, constant, flight_source, part_of, parts_in
 
-SUFFIXES = ("eval", "next", "image", "STATES", "COMMANDS", "INPUTS", "OUTPUTS", "WIDTH", "IMAGE_WORDS", "SECTION")
+SUFFIXES = (
+    *("eval", "next", "update", "image", "STATES", "COMMANDS", "MEMORY_SIZE"),
+    *("INPUTS", "OUTPUTS", "WIDTH", "IMAGE_WORDS", "SECTION"),
+)
 LONGEST_SYMBOL = 200  # it also starts file names
-LONGEST_DELAY = 64  # periods; under a longer latency, samples are not checked against a prediction
 USUAL = {size: constant(f"MAX_{size}") for size in ("STATES", "COMMANDS", "DELAY")}
 PUBLIC = ("api", "calls")
 
@@ -76,7 +79,9 @@ def room_for(image: bytes) -> dict[str, int]:
     """The GCNET_MAX_ macros that the image needs."""
     words = np.frombuffer(image, "<u4")
     inputs, outputs, delay = (int(words[constant(f"AT_{place}")]) for place in ("INPUTS", "OUTPUTS", "DELAY"))
-    needs = (inputs, outputs, min(delay, LONGEST_DELAY))
+    observer = part_of(image, "MEMORY")
+    delay = max(delay, int(observer[constant("OBSERVER_DELAY")]) if len(observer) else 0)
+    needs = (inputs, outputs, min(delay, LONGEST_DELAY))  # under a longer latency, samples are not checked
     return {size: max(usual, needed) for (size, usual), needed in zip(USUAL.items(), needs, strict=True)}
 
 
@@ -112,6 +117,7 @@ def header_text(
         labels=labels,
         separate_weights=separate_weights,
         activations=int(words[constant("AT_NEEDS")]),
+        parts=sum(1 << constant(f"PART_{part}") for part in parts_in(image)),
         room=room_for(image),
         usual=USUAL,
         linkable=linkable,

@@ -11,6 +11,7 @@ from gcnet.core.arrays import Array, Floats
 from gcnet.core.errors import InputError
 from gcnet.core.network import blocks
 from gcnet.core.network.definition import Layer, Network
+from gcnet.core.network.memory import Memory
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.cutoff import Cutoff
 from gcnet.core.symbolic.model import Finish
@@ -57,7 +58,7 @@ def _feature_bound(network: Network, limit: float) -> Array:
                 bounds += [need**0.5 + 1 if need < 2.0**62 else np.inf] * block.width
             case _:
                 bounds += [max(1.0, *np.abs(network.bounds).ravel())] * block.width
-    return np.array(bounds)
+    return np.array(bounds + [limit] * (network.feature_count - len(bounds)))  # the memory is held to the limit
 
 
 def input_limit(model: Network | Perceptron) -> float:
@@ -176,6 +177,11 @@ def _predictor(predictor: Predictor) -> list[Words]:
     return [rows.ravel(), results[2 * inputs : -1], _floats(predictor.program.constants), operations]
 
 
+def _observer(memory: Memory) -> Words:
+    counts = len(memory.names), len(memory.scales), memory.delay, zlib.crc32(json.dumps(memory.names).encode())
+    return np.array([*counts, *_floats(memory.scales), *memory.program.words], "<u4")
+
+
 def _needs(activations: Iterable[str]) -> int:
     return sum(1 << constant(kind.upper()) for kind in set(activations))
 
@@ -245,6 +251,7 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     predictor = guidance.predictor if guidance else None
     needs = [layer.activation for layer in network.layers]
     needs += ["tanh" for block in network.head if isinstance(block, blocks.Fade | blocks.Ball)]
+    needs += network.memory.program.activations if network.memory else []
     fields: dict[str, ArrayLike] = {
         "NEEDS": _needs([*needs, *(predictor.program.activations if predictor else ())]),
         "INTERFACE": interface_hash(network),
@@ -265,7 +272,7 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
         "ENVELOPE": ellipsoids,
         "KNOWN": answers,
     }
-    parts: dict[str, Words] = {}
+    parts = {"MEMORY": _observer(network.memory)} if network.memory else {}
     return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)
 
 

@@ -6,7 +6,7 @@ Softplus, Tanh and Sigmoid are biased, and its Sigmoid does not saturate at exac
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,7 +22,7 @@ from gcnet.core.network.track import Track
 from gcnet.export.image.packing import inside
 
 OPSET, IR_VERSION = 13, 7  # those of onnxruntime 1.6
-FORMAT_VERSION = 2  # adds the input `previous`, so a network without it is still written as version 1
+FORMAT_VERSION = 3  # 2 adds the input `previous`, and 3 `memory`. A file has the first version that can hold it
 
 
 class _Graph:
@@ -96,8 +96,11 @@ class _Graph:
     def split(self, x: str, count: int) -> list["_Column"]:
         return [_Column(self, self.columns(x, i, i + 1)) for i in range(count)]
 
-    def joined(self, columns: list["_Column"]) -> str:
-        return self("Concat", *(column.name for column in columns), axis=1)
+    def joined(self, columns: "list[_Column] | list[_Column | float]") -> str:
+        def spread(value: float) -> str:
+            return self("Add", self("Mul", self.columns("state", 0, 1), 0.0), value)
+
+        return self("Concat", *(each.name if isinstance(each, _Column) else spread(each) for each in columns), axis=1)
 
     def where_zero(self, x: str, least: float) -> str:
         """A column that is 1 where a row's magnitudes are all below `least`, and 0 elsewhere."""
@@ -173,7 +176,7 @@ def _command(graph: _Graph, network: Network, given: Context, outputs: str) -> s
     if isinstance(network.head[0], Direction):
         instead = graph.constant(network.idle)
         if network.remembers:
-            last = graph.double("previous")
+            last = graph.joined(list(given.previous[: network.commands]))
             instead = graph.blend(graph.where_zero(last, 1e-300), instead, last)
         command = graph.blend(graph.where_zero(graph.columns(outputs, 0, 3), LEAST_OUTPUT), instead, command)
     lows, highs = np.transpose([inside(*ends) for ends in network.bounds])  # rounding must not pass a bound
@@ -187,29 +190,40 @@ def onnx_model(network: Network) -> bytes:
     if network.track:
         x = graph("Sub", x, _track(graph, network.track, inputs))
     x = graph("Mul", x, graph.constant(network.scale))
-    previous = graph.split(graph.double("previous"), network.commands) if network.remembers else []
-    given = Context(_maths(graph), graph.split(x, inputs), previous)
-    x = graph.single(graph.joined(features_of(network.features, given)) if network.features else x)
+    memory, size, commands = network.memory, len(network.carried), network.commands
+    carried = "memory" if memory else "previous"
+    previous = graph.split(graph.double(carried), size) if network.remembers else []
+    given, first = Context(_maths(graph), graph.split(x, inputs), previous), size - len(memory.names if memory else ())
+    if memory:
+        rows = memory.advanced(
+            given.maths, graph.split("state", inputs), previous[first - commands : first], previous[first:]
+        )
+        given = replace(given, recalled=memory.features(rows))
+    x = graph.single(graph.joined(features_of(network.features, given)) if network.features or memory else x)
     for layer in network.layers:
         x = graph("Gemm", x, graph.constant(layer.weight.T, np.float32), graph.constant(layer.bias, np.float32))
         x = graph.activation(x, layer.activation)
     _command(graph, network, given, graph.double(x))
     graph.nodes[-1].output[0] = "command"
+    if memory:
+        graph("Concat", "command", graph.single(graph.joined([*previous[: first - commands], *rows])), axis=1)
+        graph.nodes[-1].output[0] = "next_memory"
     graph.prune()
 
     state = helper.make_tensor_value_info("state", TensorProto.DOUBLE, ["N", inputs])
-    last, command = (
-        helper.make_tensor_value_info(name, TensorProto.FLOAT, ["N", network.commands])
-        for name in ("previous", "command")
+    last, command, following = (
+        helper.make_tensor_value_info(name, TensorProto.FLOAT, ["N", count])
+        for name, count in ((carried, size), ("command", commands), ("next_memory", size))
     )
+    ends = [state, last][: 1 + network.remembers], [command, following][: 1 + bool(memory)]
     model = helper.make_model(
-        helper.make_graph(graph.nodes, "guidance", [state, last][: 1 + network.remembers], [command], graph.constants),
+        helper.make_graph(graph.nodes, "guidance", *ends, graph.constants),
         opset_imports=[helper.make_opsetid("", OPSET)],
         ir_version=IR_VERSION,
         producer_name="gcnet",
     )
     metadata = {
-        "format_version": str(FORMAT_VERSION if network.remembers else 1),
+        "format_version": str(FORMAT_VERSION if memory else 1 + network.remembers),
         "inputs": json.dumps(network.inputs),
         "outputs": json.dumps(network.command_names),
         "units": "SI",
@@ -217,6 +231,6 @@ def onnx_model(network: Network) -> bytes:
         "guidance_period_s": repr(float(network.period)),
         "weights_sha256": network.digest,
     }
-    helper.set_model_props(model, metadata)
+    helper.set_model_props(model, metadata | ({"memory": json.dumps(network.carried)} if memory else {}))
     content: bytes = model.SerializeToString(deterministic=True)
     return content

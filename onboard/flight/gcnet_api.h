@@ -23,7 +23,7 @@
 #define GCNET_CORRUPT 4          /* a checksum does not match */
 #define GCNET_SELF_TEST_FAILED 5 /* this build does not reproduce the known answers */
 #define GCNET_MALFORMED 6        /* not an image, or its sizes contradict each other */
-#define GCNET_OTHER_FORMAT 7     /* an image for another version of this code, or an activation not compiled in */
+#define GCNET_OTHER_FORMAT 7     /* an image for another version of this code, or for code that is not compiled in */
 #define GCNET_OTHER_INTERFACE 8  /* an image for other inputs, commands, frame, period or engine */
 #define GCNET_TOO_LARGE 9        /* larger than a bank, or than a GCNET_MAX_ macro allows */
 #define GCNET_OUT_OF_ORDER 10    /* a gap in an upload, or a call that needs another before it */

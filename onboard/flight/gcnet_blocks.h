@@ -5,7 +5,7 @@
 #ifndef GCNET_BLOCKS_H
 #define GCNET_BLOCKS_H
 
-#include "gcnet_program.h"
+#include "gcnet_observer.h"
 
 #define GCNET_ZOOM 1u      /* floor^4, and the floor or zero for no nearness */
 #define GCNET_LEAD 2u      /* soon, gain */
@@ -27,6 +27,7 @@ typedef struct {
     float offsets[GCNET_MAX_STATES];
     float site[3];
     const float *previous;
+    const float *rows; /* of any memory */
 } gcnet_context;
 
 GCNET_INLINE uint32_t gcnet_byte(uint32_t word, uint32_t which)
@@ -118,7 +119,7 @@ GCNET_APART uint32_t gcnet_features(const uint32_t *image, const gcnet_context *
         }
         at += gcnet_block_words(image[at]);
     }
-    return count;
+    return count + gcnet_show(image, given->rows, &features[count]);
 }
 
 /* to = a + factor * b, which may overwrite either. */

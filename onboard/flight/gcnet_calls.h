@@ -54,7 +54,7 @@ typedef struct {
 
 /* Private: the words of what guidance remembers of a flight, and a value that is kept three times. */
 #define GCNET_RECORD_WORDS \
-    ((((7u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 3u) * GCNET_MAX_COMMANDS) + 30u) / 8u) * 8u)
+    ((((9u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 4u) * GCNET_MAX_COMMANDS) + 35u) / 8u) * 8u)
 typedef struct {
     double storage[GCNET_RECORD_WORDS / 2u];
 } gcnet_record;
@@ -92,7 +92,7 @@ GCNET_API int gcnet_step(gcnet_guidance *guidance, const double *state, gcnet_ou
 /* Moves the site, given in the mission's frame. A refusal changes nothing. */
 GCNET_API int gcnet_divert(gcnet_guidance *guidance, const double site[3]);
 
-/* Forgets the flight: its samples, commands, divert, cut-off and counters. */
+/* Forgets the flight: its samples, commands, memory, divert, cut-off and counters. */
 GCNET_API int gcnet_rearm(gcnet_guidance *guidance);
 
 /* Mends guidance's own memory, as a step does. Then checks up to `words` more words of the running image, and starts

@@ -157,6 +157,28 @@ GCNET_FUNCTION void gcnet_sense(gcnet_period *period, const double *sample, gcne
     counters->stale += (period->status == GCNET_STALE) ? 1u : 0u;
 }
 
+/* Shows the state that is flown to the network's memory. Its filter takes only the change between two samples that
+ * follow each other, and so stands still through a gap and a jump. A first sample begins it anew, as do other rows. */
+GCNET_APART void gcnet_remember(const gcnet_period *period, const uint32_t *observer)
+{
+    const uint32_t *image = period->choice.image;
+    gcnet_memory *memory = period->memory;
+    const int sampled = period->status == GCNET_OK;
+    float registers[GCNET_REGISTERS];
+    if ((sampled && (memory->trust == GCNET_UNCONFIRMED)) || (memory->layout != observer[GCNET_OBSERVER_LAYOUT])) {
+        gcnet_clear_rows(memory->rows, GCNET_MAX_ROWS);
+        memory->layout = observer[GCNET_OBSERVER_LAYOUT];
+    }
+    for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
+        registers[i] = memory->latest[i];
+    }
+    memory->rows[GCNET_SAMPLED] *= sampled ? 1.0f : 0.0f;
+    if (period->located) {
+        (void)gcnet_observe(image, observer, memory->sent[observer[GCNET_OBSERVER_DELAY]], memory->rows, registers);
+    }
+    memory->rows[GCNET_SAMPLED] *= sampled ? 1.0f : 0.0f;
+}
+
 GCNET_APART int gcnet_run(const uint32_t *image, const gcnet_context *given, float *command)
 {
     float work[2 * GCNET_MAX_WIDTH];
@@ -279,6 +301,7 @@ GCNET_INLINE void gcnet_begin_period(gcnet_guidance *guidance, gcnet_period *per
     gcnet_choose_image(guidance, &period->choice);
     period->memory = gcnet_recall(guidance, period->choice.image);
     period->given.previous = period->memory->sent[0];
+    period->given.rows = period->memory->rows;
     period->located = 0;
     period->guided = 0;
     period->outside = 0;
@@ -292,7 +315,13 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     gcnet_begin_period(guidance, &period);
     gcnet_memory *memory = period.memory;
     if (period.choice.image != NULL) {
+        const uint32_t *const observer = gcnet_part(period.choice.image, GCNET_PART_MEMORY);
         gcnet_sense(&period, sample, &guidance->counters);
+        if (observer != NULL) {
+            gcnet_remember(&period, observer);
+        } else {
+            memory->layout = 0u; /* rows that are not kept up are of no use to a later image */
+        }
     }
     if (period.located) {
         gcnet_guide(guidance, &period, command);

@@ -2,6 +2,7 @@
 #ifndef GCNET_IMAGE_H
 #define GCNET_IMAGE_H
 
+#include "gcnet_calls.h"
 #include "gcnet_network.h"
 
 /* The widest layer that guidance can run, a multiple of 16. Each unit costs 8 bytes of stack. */
@@ -154,12 +155,37 @@ GCNET_FUNCTION uint32_t gcnet_count_outputs(const uint32_t *image)
     return (sound && (at == image[GCNET_AT_IDLE]) && (given == image[GCNET_AT_OUTPUTS])) ? taken : 0u;
 }
 
+/* Whether any memory is sound, and fits this build. Adds what it gives the first layer to `features`. */
+GCNET_FUNCTION int gcnet_check_observer(const uint32_t *image, uint32_t *features)
+{
+    const uint32_t words = gcnet_part_words(image, GCNET_PART_MEMORY);
+    int status = (words == 0u) ? GCNET_OK : GCNET_MALFORMED;
+    if (words > GCNET_OBSERVER_SCALES) {
+        const uint32_t *const observer = gcnet_part(image, GCNET_PART_MEMORY);
+        const uint32_t rows = observer[GCNET_OBSERVER_ROWS];
+        const uint32_t first = GCNET_OBSERVER_SCALES + observer[GCNET_OBSERVER_SHOWN];
+        const uint32_t inputs = image[GCNET_AT_INPUTS] + image[GCNET_AT_OUTPUTS] + rows;
+        if ((rows > GCNET_MAX_ROWS) || (observer[GCNET_OBSERVER_DELAY] > GCNET_MAX_DELAY)) {
+            status = GCNET_TOO_LARGE;
+        } else if ((observer[GCNET_OBSERVER_SHOWN] < rows) && (first < words)) {
+            status = gcnet_is_program(&observer[first], words - first, inputs, rows) ? GCNET_OK : GCNET_MALFORMED;
+            *features += observer[GCNET_OBSERVER_SHOWN];
+        } else {
+            /* malformed */
+        }
+    }
+    return status;
+}
+
 /* Once this passes, no function reads outside the image or writes outside its buffers, whatever the other words. */
 GCNET_FUNCTION int gcnet_check_sizes(const uint32_t *image, uint32_t words)
 {
     uint32_t inputs = gcnet_check_sections(image, words) ? gcnet_count_features(image) : 0u;
     uint32_t end = image[GCNET_AT_WEIGHTS];
-    int status = (inputs > 0u) ? GCNET_OK : GCNET_MALFORMED;
+    int status = (inputs > 0u) ? gcnet_check_observer(image, &inputs) : GCNET_MALFORMED;
+    for (uint32_t part = 0u; (status == GCNET_OK) && (part < GCNET_PARTS); part++) {
+        status = (gcnet_stored_words(image, part) == gcnet_part_words(image, part)) ? GCNET_OK : GCNET_OTHER_FORMAT;
+    }
     if ((status == GCNET_OK) && ((inputs > (uint32_t)GCNET_MAX_WIDTH) || (image[GCNET_AT_INPUTS] > GCNET_MAX_STATES) ||
                                  (image[GCNET_AT_OUTPUTS] > GCNET_MAX_COMMANDS) ||
                                  (image[GCNET_AT_EFFORTS] > GCNET_MAX_COMMANDS) ||
@@ -193,14 +219,18 @@ GCNET_APART int gcnet_self_test(const uint32_t *image)
     const uint32_t states = image[GCNET_AT_INPUTS];
     const uint32_t *answer = &image[image[GCNET_AT_KNOWN]];
     float command[GCNET_MAX_COMMANDS];
+    float rows[GCNET_MAX_ROWS];
     int status = GCNET_OK;
+    gcnet_clear_rows(command, GCNET_MAX_COMMANDS);
+    gcnet_clear_rows(rows, GCNET_MAX_ROWS);
     for (uint32_t k = 0u; k < image[GCNET_AT_ANSWERS]; k++) {
         double state[GCNET_MAX_STATES];
-        float work[2 * GCNET_MAX_WIDTH];
+        float work[GCNET_WORK(GCNET_MAX_WIDTH)];
         for (uint32_t i = 0u; i < states; i++) {
             state[i] = gcnet_double(&answer[2u * i]);
         }
-        (void)gcnet_evaluate(image, state, (k > 0u) ? command : NULL, command, work, (uint32_t)GCNET_MAX_WIDTH);
+        (void)gcnet_recollect(image, state, command, rows, work); /* as with no latency */
+        (void)gcnet_evaluate(image, state, command, rows, command, work, (uint32_t)GCNET_MAX_WIDTH);
         for (uint32_t i = 0u; i < image[GCNET_AT_OUTPUTS]; i++) {
             if (gcnet_bits(command[i]) != answer[(2u * states) + i]) {
                 status = GCNET_SELF_TEST_FAILED;

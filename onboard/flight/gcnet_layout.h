@@ -100,12 +100,18 @@
 #define GCNET_HEADER_WORDS 99u   /* with one layer */
 
 /* The parts that an image may have. */
-#define GCNET_PART_MEMORY 0u
+#define GCNET_PART_MEMORY 0u /* gcnet_observer.h */
 #define GCNET_PART_MONITORS 1u
 #define GCNET_PARTS 7u
 
+/* Bit k is set if the code for part k is compiled in. An image that needs more is refused. */
+#ifndef GCNET_BUILT_PARTS
+#define GCNET_BUILT_PARTS 127u
+#endif
+
 #define GCNET_ROW_WORDS 6u /* of the predictor, for each input */
 #define GCNET_REGISTERS ((GCNET_MAX_STATES > 8u) ? 256u : 128u)
+#define GCNET_MAX_ROWS ((2u * GCNET_MAX_STATES) + GCNET_MAX_COMMANDS + 4u) /* of a network's memory */
 
 #define GCNET_POINT_MASS 1u /* from position, velocity and any mass, to a direction and any throttle */
 #define GCNET_STEERED 2u    /* any other vehicle whose command begins with those */
@@ -114,15 +120,20 @@
 #define GCNET_BY_TIME 1u
 #define GCNET_BY_STATE 2u
 
-/* How many words a part has, which is zero if the image lacks it. */
-GCNET_APART uint32_t gcnet_part_words(const uint32_t *image, uint32_t part)
+GCNET_APART uint32_t gcnet_stored_words(const uint32_t *image, uint32_t part)
 {
     const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
     return (image[GCNET_AT_SCALING] > starts) ? (image[starts + part + 1u] - image[starts + part]) : 0u;
 }
 
+/* How many words a part has, which is zero if the image or this build lacks it. */
+GCNET_INLINE uint32_t gcnet_part_words(const uint32_t *image, uint32_t part)
+{
+    return ((((uint32_t)GCNET_BUILT_PARTS >> part) & 1u) != 0u) ? gcnet_stored_words(image, part) : 0u;
+}
+
 /* A part, or NULL. */
-GCNET_APART const uint32_t *gcnet_part(const uint32_t *image, uint32_t part)
+GCNET_INLINE const uint32_t *gcnet_part(const uint32_t *image, uint32_t part)
 {
     const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
     return (gcnet_part_words(image, part) > 0u) ? &image[image[starts + part]] : NULL;

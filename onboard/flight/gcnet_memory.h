@@ -35,6 +35,10 @@ typedef struct GCNET_MAY_ALIAS {
     float sent[GCNET_MAX_DELAY + 1u][GCNET_MAX_COMMANDS]; /* the latest first, and zeros before the first */
     float held[GCNET_MAX_COMMANDS];
 
+    /* The network's own memory (gcnet_observer.h). */
+    float rows[GCNET_MAX_ROWS];
+    uint32_t layout; /* stands for what they hold */
+
     /* The arrival (gcnet_cutoff.h). */
     float shift[3];     /* of the site, by a divert */
     uint32_t target;    /* stands for the site that it was shifted from */

@@ -12,6 +12,9 @@
 #define GCNET_SUMS 24u
 #endif
 
+/* The floats of `work` for a network that may have a memory. */
+#define GCNET_WORK(width) (((2u * (uint32_t)(width)) > GCNET_REGISTERS) ? (2u * (uint32_t)(width)) : GCNET_REGISTERS)
+
 typedef struct {
     const uint32_t *weights; /* the row of biases, then a row for each input */
     const float *x;
@@ -226,16 +229,17 @@ GCNET_FUNCTION int gcnet_kernel(const uint32_t *image, const gcnet_context *give
     return (within != 0u) ? gcnet_head(image, given, outputs, command) : GCNET_CORRUPT;
 }
 
-/* A guidance network whose image is known to be sound. `previous` is the last command, or NULL for a flight's first.
- * With any status but GCNET_OK the command is the last one, or idle where there is none. */
-GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, const float *previous, float *command,
-                                  float *work, uint32_t width)
+/* A guidance network whose image is known to be sound. `previous` is the last command, or NULL for a flight's first,
+ * and `rows` are those of any memory. With any status but GCNET_OK the command is the last one, or idle where there is none. */
+GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, const float *previous, const float *rows,
+                                  float *command, float *work, uint32_t width)
 {
     float last[GCNET_MAX_COMMANDS];
     uint32_t any = 0u;
     uint32_t within = GCNET_SIGN;
     gcnet_context given;
     given.previous = last;
+    given.rows = rows;
     int status = gcnet_offsets(image, state, NULL, &given);
     for (uint32_t i = 0u; i < image[GCNET_AT_OUTPUTS]; i++) {
         last[i] = (previous != NULL) ? previous[i] : 0.0f;
@@ -255,6 +259,37 @@ GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, co
         }
     }
     return status;
+}
+
+/* Shows a state to any memory, with no check of the sample. Returns 0 if that has had to begin again. */
+GCNET_FUNCTION int gcnet_recollect(const uint32_t *image, const double *state, const float *acted, float *rows,
+                                   float *work)
+{
+    const uint32_t *const observer = gcnet_part(image, GCNET_PART_MEMORY);
+    for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
+        work[i] = gcnet_narrow(state[i]);
+    }
+    return (observer == NULL) || gcnet_observe(image, observer, acted, rows, work);
+}
+
+/* One period of the bare network. `carried` holds the last command or, with a memory, the last few and then its rows.
+ * `work` has GCNET_WORK floats. */
+GCNET_FUNCTION int gcnet_carry(const uint32_t *image, const double *state, float *carried, float *command, float *work,
+                               uint32_t width)
+{
+    const uint32_t *const observer = gcnet_part(image, GCNET_PART_MEMORY);
+    const uint32_t commands = image[GCNET_AT_OUTPUTS];
+    const uint32_t older = (observer != NULL) ? (commands * observer[GCNET_OBSERVER_DELAY]) : 0u;
+    float *const rows = &carried[older + commands];
+    const int finite = gcnet_recollect(image, state, &carried[older], rows, work);
+    const int status = gcnet_evaluate(image, state, carried, rows, command, work, width);
+    for (uint32_t i = older; i > 0u; i--) {
+        carried[(i - 1u) + commands] = carried[i - 1u];
+    }
+    for (uint32_t i = 0u; i < commands; i++) {
+        carried[i] = command[i];
+    }
+    return finite ? status : GCNET_NOT_FINITE;
 }
 
 /* Whether NAME_eval may run. Its sizes and its idle command come from the code, since the image may be damaged. */

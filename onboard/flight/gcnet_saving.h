@@ -5,7 +5,7 @@
 #include "gcnet_guidance.h"
 
 /* Names the layout of what is saved. The first byte is its version. */
-#define GCNET_SAVED_FORMAT (1u + (GCNET_MAX_STATES << 8) + (GCNET_MAX_COMMANDS << 16) + (GCNET_MAX_DELAY << 20))
+#define GCNET_SAVED_FORMAT (2u + (GCNET_MAX_STATES << 8) + (GCNET_MAX_COMMANDS << 16) + (GCNET_MAX_DELAY << 20))
 #define GCNET_SAVED_WORDS (GCNET_RECORD_WORDS + ((uint32_t)sizeof(gcnet_counters) / 4u) + 2u) /* before the checksum */
 
 GCNET_FUNCTION uint32_t gcnet_saved_checksum(const gcnet_saved *saved)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gcnet.core.arrays import Array, Floats, Integers
 from gcnet.core.errors import FlightError, InputError
@@ -35,6 +35,7 @@ class _CompiledHeader:
         symbol = self.header.symbol
         names = {"EVAL": f"{symbol}_eval", "IMAGE": f"{symbol}_image"}
         names |= {"NEXT": f"{symbol}_next"} if self.header.remembers else {}
+        names |= {"UPDATE": f"{symbol}_update", "MEMORY": f"{symbol.upper()}_MEMORY_SIZE"} if self.header.memory else {}
         names |= {size: f"{symbol.upper()}_{size}" for size in ("STATES", "COMMANDS", "IMAGE_WORDS")}
         macros = "".join(f"#define {short} {full}\n" for short, full in names.items())
         return load_library(self.header.source + macros + (Path(__file__).parent / self.driver).read_text(), HOST_FLAGS)
@@ -50,8 +51,8 @@ class _CompiledHeader:
         self._memory = self._flight_memory(flights)
         self._addresses = [array.ctypes.data for array in (self._memory, self._values, self._burn, self._status)]
 
-    def _flight_memory(self, flights: int) -> Array:
-        return np.zeros(0)
+    def _flight_memory(self, flights: int) -> NDArray[Any]:
+        return np.zeros((flights, self.header.memory), np.float32)
 
     def _run(self, inputs: Array) -> None:
         inputs = np.ascontiguousarray(inputs, float)
@@ -64,7 +65,7 @@ class _CompiledHeader:
 
 
 class CompiledNetwork(_CompiledHeader):
-    """The bare network: NAME_eval or, where it remembers, NAME_next on its own last commands."""
+    """The bare network: NAME_eval or, where it remembers, NAME_next or NAME_update."""
 
     driver = "network_driver.c"
 
@@ -74,10 +75,16 @@ class CompiledNetwork(_CompiledHeader):
 
     def __call__(self, states: ArrayLike, previous: ArrayLike | None = None) -> Floats:
         """The commands for one state a row. Without `previous` ones, each is a flight's first."""
+        return self.advance(states, previous)[:, : self.header.commands]
+
+    def advance(self, states: ArrayLike, previous: ArrayLike | None = None) -> Floats:
+        """As `Network.advance`."""
         rows = np.array(states, float, ndmin=2)
         self.start(len(rows))
-        self._values.T[:] = 0.0 if previous is None else previous
-        return self.command(rows.T).values.T
+        carried: Floats = self._memory if self.header.memory else self._values.T
+        carried[:] = 0.0 if previous is None else previous
+        self._run(rows.T)
+        return carried
 
 
 class CompiledGuidance(_CompiledHeader):

@@ -9,7 +9,9 @@ void command_block(size_t flights, const double *inputs, void *memory, float *va
         for (size_t i = 0; i < STATES; i++) {
             state[i] = inputs[i * flights + flight];
         }
-#ifdef NEXT
+#ifdef UPDATE
+        status[flight] = UPDATE(state, (float *)memory + flight * MEMORY, command);
+#elif defined(NEXT)
         for (size_t i = 0; i < COMMANDS; i++) {
             command[i] = values[i * flights + flight];
         }

@@ -40,17 +40,23 @@ class OnnxNetwork:
         session = _shared_session(self.model, self.name)
         inputs, outputs = session.get_inputs(), session.get_outputs()
         found = [(value.name, value.type, len(value.shape)) for value in (*inputs, *outputs)]
-        self.remembers = ("previous", "tensor(float)", 2) in found[1:-1]
-        if found[:: 1 + self.remembers] != [("state", "tensor(double)", 2), ("command", "tensor(float)", 2)]:
+        state, command = ("state", "tensor(double)", 2), ("command", "tensor(float)", 2)
+        previous, memory, following = ((name, "tensor(float)", 2) for name in ("previous", "memory", "next_memory"))
+        if found not in ([state, command], [state, previous, command], [state, memory, command, following]):
             raise InputError(
                 f"{self.name}: a guidance network maps float64 `state` to float32 `command`. To fly your own "
                 "network, convert it first with `gcnet export FILE --mission MISSION`."
             )
         self.states, self.commands = inputs[0].shape[1], outputs[0].shape[1]
+        self._carried = {value.name: value.shape[1] for value in inputs[1:]}
         self._last: Floats | None = None
 
     def __call__(self, states: ArrayLike, previous: ArrayLike | None = None) -> Floats:
         """The commands for one state a row. Without `previous` ones, each is a flight's first."""
+        return self.advance(states, previous)[:, : self.commands]
+
+    def advance(self, states: ArrayLike, previous: ArrayLike | None = None) -> Floats:
+        """As `Network.advance`."""
         rows = np.array(states, float, ndmin=2, order="C")
         if rows.shape[1:] != (self.states,):
             raise InputError(
@@ -58,15 +64,15 @@ class OnnxNetwork:
                 "Check that it was exported for this mission."
             )
         given = {"state": rows}
-        if self.remembers:
-            given["previous"] = np.zeros((len(rows), self.commands), np.float32)
-            given["previous"][:] = 0.0 if previous is None else previous
-        commands: Floats = _shared_session(self.model, self.name).run(None, given)[0]
-        return commands
+        for name, size in self._carried.items():
+            given[name] = np.zeros((len(rows), size), np.float32)
+            given[name][:] = 0.0 if previous is None else previous
+        carried: Floats = _shared_session(self.model, self.name).run(None, given)[-1]
+        return carried
 
     def start(self, flights: int) -> None:
         self._last = None
 
     def command(self, inputs: Array) -> Command:
-        self._last = self(inputs.T, self._last)
-        return Command(self._last.T)
+        self._last = self.advance(inputs.T, self._last)
+        return Command(self._last.T[: self.commands])

@@ -1,5 +1,6 @@
 """Networks with random weights, for tests of the flight code."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,7 @@ from gcnet.core.network.blocks import (
     thrust_blocks,
 )
 from gcnet.core.network.track import Track
+from gcnet.core.symbolic.observer import Filter, Observer
 
 
 def random_layers(sizes, activation="softplus", seed=0):
@@ -113,3 +115,13 @@ def guidance_network(mission, hidden=(8,), activation="softplus", seed=0):
         head=head,
         controls=model.control_names,
     )
+
+
+def with_memory(network, mission, sensors, time, seed=0):
+    """`network` with new layers, and a memory that filters these sensors over so much `time`."""
+    model = model_of(mission)
+    states = model.starts(np.random.default_rng(0).normal(size=(16, model.start_draws)))
+    typical = np.hstack([states, network(states)]).T
+    network = replace(network, memory=Observer(model, typical).memory(dict.fromkeys(sensors, Filter(time, 0.5))))
+    sizes = [network.feature_count, *(len(layer.bias) for layer in network.layers)]
+    return replace(network, layers=random_layers(sizes, seed=seed))
