@@ -1,11 +1,13 @@
 """Refinement on whole flights: SOAP on fresh starts and errors, with the cost's weight set by the failures seen.
 
 A round takes the learning rate from its highest down to zero. If its best network would not pass, another follows.
+The work follows the need: while failures are rarer than the aim, an update flies half the flights, and while the cost
+is flat as well, one update stands for two.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,20 +32,23 @@ from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weigh
 
 RATE, WARM_UP, MOMENTUM, MEMORY = 3e-3, 50, 0.9, 0.98
 ADJOINT_CAP = 30.0
-STEPS_A_FLIGHT = 80  # what the longest stride leaves of the reference's periods
+STEPS_A_FLIGHT = 50  # what the longest stride leaves of the reference's periods
 RAMP = 0.25  # of the first round, over which the errors rise to their full size
+EASY_RAMP = 2.5  # times as fast, while flights do not fail
+FLAT = 0.02  # the change of the cost in a step, on the same flights
+MOST_PRESSURE = 3.0  # so that a short spell of instability is soon forgotten
 WIDENING = 1.15  # of the draws of starts, outages and diverts, so that their rim lies inside what was trained on
 REMEMBERED, REPLAYED, JITTER = 256, 0.25, 0.2  # hard flights kept, their share of an update, and how far they move
 ROUGHNESS_PRICE, SATURATION_PRICE = 0.02, 1e-3  # in usual costs
 LEAST_WEIGHT, FIRST_WEIGHT = 0.5, 2.0
 MOST_WEIGHT, MOST_WEIGHT_IN_FIXED_TIME = 20.0, 60.0  # where the time is free, a crash would save much of the cost
 EARLY_MARGIN = 10.0  # while the rate is high, rarer failures come from the optimiser's own noise
-USUAL_ROUND = 2_000  # updates; a longer round has a lower rate
+USUAL_ROUND = 2_000  # updates; a longer round has a lower rate, and is never cut short
 PLAIN = 1 / 3  # of the fresh flights are drawn as the mission states, and so show how often it fails
 CLOSE, CLOSE_PER_FAILURE = 0.8, 5.0  # a close call uses so much of a limit, and counts as part of a failure
 WEIGHT_PACE = 10.0  # e-foldings of the cost's weight in a round without a close call
 RECENT = 0.05  # of a round, over which failures are averaged
-JUDGED_AT = (0.5, 0.9, 1.0)  # of a round
+JUDGED_AT = (0.5, 1.0)  # of a round
 MOST_ROUNDS = 3
 
 
@@ -53,6 +58,9 @@ class _Record:
     longest_stride: float = 1.0
     cost_weight: float = FIRST_WEIGHT
     pressure: float = 0.0  # the recent rate of failures, over the aim
+    ramp: float = 0.0  # how far the errors have risen, up to 1
+    probed_cost: float = 0.0
+    flat: bool = False
     usual_cost: float = 0.0
     usual_gradient: float = 0.0
     tail: Sequence[float] | None = None
@@ -69,7 +77,16 @@ class _Training:
 
     @property
     def best_row(self) -> Row:
-        return min(self.record.history, key=self.validation.rank)
+        return self.validation.best(self.record.history)
+
+    @property
+    def at_ease(self) -> bool:
+        return self.record.pressure < 1.0 and self.round <= USUAL_ROUND and not self.rollouts.step.model.tail
+
+    def probe(self, stride: float) -> Outcome:
+        """Always the same few flights."""
+        flight_set = replace(self.validation.flight_set, normal=self.validation.flight_set.normal[:TILE])
+        return self.rollouts.fly(self.weights, replace(flight_set, stepping=Stepping(max(stride, 1.0))))
 
     def judge(self) -> None:
         self.record.history.append(row := self.validation.judge(self.weights, self.record.step))
@@ -80,6 +97,7 @@ class _Training:
         """Judge the network as it came, and find the longest stride under which it flies much as it really does."""
         self.judge()
         self.record.usual_cost = abs(self.best_row["cost"])
+        self.record.pressure = min(self.best_row["failed"] / self.best_row["flights"] / self.aim(1.0), MOST_PRESSURE)
         coarse, normal = self.rollouts.step.coarse, self.validation.flight_set.normal[:TILE]
 
         def usual_penalty(stride: float) -> float:
@@ -90,11 +108,12 @@ class _Training:
         real = usual_penalty(1.0)
         for _ in range(3):
             stride /= 1.0 if stride <= 1.0 or usual_penalty(stride) <= 1.5 * real + 5.0 else 2.0
-        self.record.longest_stride = stride
+        self.record.longest_stride, self.record.probed_cost = stride, float(self.probe(stride).cost.mean())
 
     def flight_set(self, count: int, left: float) -> tuple[FlightSet, int]:
         """The flights of an update, and how many of them, at the front, are fresh."""
         random, flights = generator(self.seed, Purpose.ROLLOUTS, count), whole_groups(self.settings.flights)
+        flights = min(max(whole_groups(flights // 2), TILE), flights) if self.at_ease else flights
         replayed = min(round(REPLAYED * flights), len(self.hard))
         plain, errors = round(PLAIN * (flights - replayed)), draw_layout(self.rollouts.step.model)["parameters"]
         normal = random.standard_normal((flights, self.hard.shape[1]))
@@ -106,32 +125,33 @@ class _Training:
             normal[-replayed:] = math.sqrt(1.0 - JITTER**2) * hard + JITTER * normal[-replayed:]
         # A stride that varies cannot be learned as part of the plant.
         stride = self.record.longest_stride * random.uniform(0.6, 1.2) * min(1.0, 0.3 + 4.0 * left)
-        scale = self.settings.dispersion_scale * min(1.0, 0.1 + count / (RAMP * self.round))
+        scale = self.settings.dispersion_scale * min(1.0, 0.1 + self.record.ramp)
         stepping = Stepping(max(stride, 1.0), ADJOINT_CAP)
         return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
 
-    def learn_from(self, outcome: Outcome, normal: Array, aim: float | None) -> None:
+    def learn_from(self, outcome: Outcome, normal: Array, aim: float, pace: int) -> None:
         """Remember the hardest of these fresh flights, and move the cost's weight as a Lagrange multiplier."""
         record, worst = self.record, outcome.shares.max(axis=1)
         self.hard = np.vstack([self.hard, normal[np.argsort(worst)[-len(worst) // 64 :]]])[-REMEMBERED:]
         record.usual_cost += 0.05 * (float(np.abs(outcome.cost).mean()) - record.usual_cost)
-        if aim:
-            plain = worst[: round(PLAIN * len(worst))]
-            rate = 0.5 * float((plain > 1.0).mean() + (plain > CLOSE).mean() / CLOSE_PER_FAILURE)
-            memory = max(RECENT * self.round, 1.0)
-            # Bounded, so that a short spell of instability is soon forgotten.
-            record.pressure = min(record.pressure + (rate / aim - record.pressure) / memory, 3.0)
-            weight = record.cost_weight * math.exp(WEIGHT_PACE * (1.0 - record.pressure) / self.round)
+        plain = worst[: round(PLAIN * len(worst))]
+        rate = 0.5 * float((plain > 1.0).mean() + (plain > CLOSE).mean() / CLOSE_PER_FAILURE)
+        memory = max(RECENT * self.round / pace, 1.0)
+        record.pressure = min(record.pressure + (rate / aim - record.pressure) / memory, MOST_PRESSURE)
+        if record.ramp < 1.0:
+            record.ramp = min(record.ramp + pace * (EASY_RAMP if self.at_ease else 1.0) / (RAMP * self.round), 1.0)
+        else:
+            weight = record.cost_weight * math.exp(pace * WEIGHT_PACE * (1.0 - record.pressure) / self.round)
             most = MOST_WEIGHT_IN_FIXED_TIME if self.rollouts.step.timed else MOST_WEIGHT
             record.cost_weight = min(max(weight, LEAST_WEIGHT), most)
 
-    def aim(self, count: int, left: float) -> float | None:
-        """The rate of failures to steer for. It tightens late in a round, and waits for the errors' full size."""
+    def aim(self, left: float) -> float:
+        """The rate of failures to steer for. It tightens late in a round."""
         final, early = self.validation.aim, self.validation.allowed / EARLY_MARGIN
-        looseness = max(early / final, 1.0) ** min(max(4.0 * left - 1.0, 0.0), 1.0)
-        return final * looseness if count > RAMP * self.round else None
+        return float(final * max(early / final, 1.0) ** min(max(4.0 * left - 1.0, 0.0), 1.0))
 
-    def update(self, count: int) -> None:
+    def update(self, count: int, pace: int) -> None:
+        """One that stands for `pace` of the round's."""
         record, left = self.record, 1.0 - count % self.round / self.round
         flight_set, fresh = self.flight_set(count, left)
         # A saturated output has no slope, so a switch could no longer move. By the end it has found its place.
@@ -139,22 +159,24 @@ class _Training:
         prices = Prices(*(record.cost_weight * price for price in in_costs))
         prices = prices._replace(tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
-        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(count, left))
+        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(left), pace)
         if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
-            record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * count / (RAMP * self.round) - 1.0, prices.tail)
+            record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * record.ramp - 1.0, prices.tail)
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):
             clipped = min(size, 2.0 * record.usual_gradient or size)
             record.usual_gradient += (clipped - record.usual_gradient) / min(count + 1, 10)
             rate = (
                 RATE * min(1.0, (count % self.round + 1) / WARM_UP) * min(1.0, USUAL_ROUND / self.round) ** 0.5 * left
             )
-            self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), rate)
+            self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), pace * rate)
 
     def advance(self) -> None:
         record, steps, updates = self.record, self.settings.steps, self.settings.updates
-        for count in range(record.step * updates, (record.step + 1) * updates):
-            self.update(count)
-        record.step += 1
+        pace = 2 if self.at_ease and record.flat and record.step % steps else 1
+        for count in range(record.step * updates, (record.step + 1) * updates, pace):
+            self.update(count, pace)
+        before, record.probed_cost = record.probed_cost, float(self.probe(record.longest_stride).cost.mean())
+        record.step, record.flat = record.step + 1, abs(record.probed_cost - before) < FLAT * abs(before)
         if (record.step - 1) % steps + 1 in {math.ceil(share * steps) for share in JUDGED_AT}:
             self.judge()
 

@@ -1,7 +1,7 @@
 """How many guidance periods one step of a training flight covers.
 
 A long flight has far more periods than its gradient needs. Far from the end, a step therefore strides over several.
-The stride shrinks with the time to go, so the last `NEAR` periods are always flown one by one.
+The stride shrinks with the time to go, so the last periods are always flown one by one.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, larger, length, smaller, substituted, symbols
 
-NEAR = 30.0
+TAPER = 0.2  # the last part of a flight, over which the strides shrink
+FEWEST_NEAR, MOST_NEAR = 8.0, 30.0  # strides in the time to go
 NEAR_MISS = 0.005  # of the widest gap
 MOST_QUEUED = 8  # commands on their way to the actuators; a longer latency is flown in strides
 
@@ -74,12 +75,15 @@ class CoarseSteps:
         model, closing = self.model, -self._coasting_derivative(1)
         gap = hy.relu(self.gap) + 1e-12
         to_go = smaller(self.usual_time * gap ** (2.0 / 3.0), gap / (hy.relu(closing) + 1e-30))
-        stride = smaller(smaller(to_go * (1.0 / (NEAR * model.period)), time * (0.5 / model.period)), longest)
+        near = TAPER * self.usual_time / model.period / longest
+        near = smaller(larger(near, hy.expression(FEWEST_NEAR)), hy.expression(MOST_NEAR))
+        stride = smaller(smaller(to_go / (near * model.period), time * (0.5 / model.period)), longest)
         return larger(stride, hy.expression(self.least_stride))
 
     def schedule(self, longest: float) -> Array:
         """The times at which the steps of a flight of fixed duration begin, and one at or after its end."""
         periods, flown = self.longest_time / self.model.period, [0.0]
+        near = min(max(TAPER * periods / longest, FEWEST_NEAR), MOST_NEAR)
         while (left := periods - flown[-1]) > 1e-9:
-            flown.append(flown[-1] + max(round(min(left / NEAR, 0.5 * flown[-1], longest)), self.least_stride))
+            flown.append(flown[-1] + max(round(min(left / near, 0.5 * flown[-1], longest)), self.least_stride))
         return np.array(flown) * self.model.period

@@ -1,6 +1,10 @@
 """Judging networks in the real loop, on flights that training never sees."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from gcnet.core.symbolic.conditions import draw_count
 from gcnet.ground.randomness import Purpose, generator
@@ -8,10 +12,11 @@ from gcnet.ground.training.mlp import Reals
 from gcnet.ground.training.objective import failures, penalties
 from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
 from gcnet.ground.training.tail import mean_of_worst
-from gcnet.ground.training.tape import Stepping
+from gcnet.ground.training.tape import Outcome, Stepping
 
 Row = dict[str, float]
-MOST_PERIODS, FEWEST_FLIGHTS = 3e7, 512
+MOST_PERIODS, FEWEST_FLIGHTS = 1.5e7, 512
+FIRST_LOOK, HOPELESS = 128, 10.0  # flights, and so many times the failures allowed, at which judging stops
 PROVABLE = 0.3  # of the failures that a mission allows: at this rate, a campaign of ordinary size shows that it passes
 
 
@@ -29,15 +34,24 @@ class Validation:
         self.flight_set = FlightSet(normal, 1.0, int(random.integers(2**62)), Stepping())
 
     def judge(self, weights: Reals, step: int) -> Row:
-        outcome = self.rollouts.fly(weights, self.flight_set)
+        normal, seed = self.flight_set.normal, self.flight_set.noise_seed
+        outcome = self.rollouts.fly(weights, replace(self.flight_set, normal=normal[:FIRST_LOOK]))
+        if len(normal) > FIRST_LOOK and failures(outcome) < max(HOPELESS * self.allowed, 0.1) * FIRST_LOOK:
+            rest = replace(self.flight_set, normal=normal[FIRST_LOOK:], noise_seed=seed + FIRST_LOOK)
+            outcome = Outcome(*map(np.concatenate, zip(outcome, self.rollouts.fly(weights, rest), strict=True)))
         counts = {"step": step, "failed": failures(outcome), "flights": len(outcome.cost)}
         cost = mean_of_worst(outcome.cost, self.rollouts.step.model.tail)
         return counts | {"cost": cost, "penalty": float(penalties(outcome.shares)[0].mean())}
 
     def rank(self, row: Row) -> tuple[float, float]:
         """Less is better. Failures come first, until they are as rare as the aim. Then the cost decides."""
-        excess = max(row["failed"] - math.floor(self.aim * row["flights"]), 0)
+        excess = max(row["failed"] - math.floor(self.aim * row["flights"]), 0) / row["flights"]
         return excess, row["penalty" if excess else "cost"]
+
+    def best(self, history: Sequence[Row]) -> Row:
+        """Where the first already passes, none that costs more."""
+        first = history[0]
+        return min((row for row in history if row["cost"] <= first["cost"] or not self.passes(first)), key=self.rank)
 
     def passes(self, row: Row) -> bool:
         return row["failed"] <= PROVABLE * self.allowed * row["flights"]

@@ -12,6 +12,8 @@ from gcnet import ground
 from gcnet.core import open_run
 from gcnet.ground import checkpoint
 from gcnet.ground.training import closed_loop as training
+from gcnet.ground.training.rollouts import Rollouts
+from gcnet.ground.training.validation import Validation
 
 SHORT = ground.RefinementSettings(steps=4, updates=30, flights=128, judged_flights=128)
 FEW = {"bundle_trajectories": 500, "tube_trajectories": 1_000, "spread_trajectories": 500}
@@ -63,3 +65,16 @@ def test_an_optimiser_of_the_neural_ode_gives_way_where_it_does_not_apply():
         *clone(), settings=SHORT.model_copy(update={"optimiser": "levenberg-marquardt", "steps": 1})
     )
     assert refined.provenance["refinement"]["optimisers"] == ["whole-flights"]
+
+
+def test_nothing_dearer_takes_the_place_of_a_clone_that_passes():
+    network, reference = clone()
+    validation = Validation(Rollouts(reference, network), 2_048, 10.0, 0)
+
+    def best(*figures):
+        rows = [{"failed": failed, "flights": 2_048, "cost": cost, "penalty": 1.0} for failed, cost in figures]
+        return rows.index(validation.best(rows))
+
+    assert best((4, 1.0), (0, 3.0)) == 0
+    assert best((4, 1.0), (0, 3.0), (1, 0.9)) == 2
+    assert best((40, 1.0), (0, 3.0)) == 1
