@@ -5,7 +5,8 @@ from gcnet.ground.neural_ode.dagger.loop import dagger
 from gcnet.ground.presets import PRESETS, estimate_seconds, preset
 from gcnet.ground.refining import refine
 from gcnet.ground.settings import DaggerSettings, GenerationSettings, Preset, RefinementSettings, TrainingSettings
-from gcnet.ground.teachers.choice import complete_starts, generate, optimum_of, sample_starts, solve
+from gcnet.ground.solving import solve
+from gcnet.ground.teachers.choice import complete_starts, generate, optimum_of, sample_starts
 from gcnet.ground.teachers.dataset import Dataset, load_dataset
 from gcnet.ground.training.envelope import with_envelope
 

@@ -3,22 +3,37 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission.fields import MAX_STEPS, WIDEST_SHARE, require
+from gcnet.core.mission.orbits import sun_fault
+from gcnet.core.network.orbit_blocks import ELEMENTS
 
 if TYPE_CHECKING:
     from gcnet.core.mission.schema import Mission
 
 SLACK = 1e-9  # lets a value lie exactly on its limit
+NOT_FOR_AN_ORBIT = {
+    "dynamics": ("rotation_rate",),
+    "spacecraft": ("acceleration",),
+    "start": ("excess_speed",),
+    "target": ("touchdown",),
+    "objective": ("revolutions",),
+    "constraints": ("glide_slope", "tilt", "arrival_tilt"),
+    "requirements": ("position", "velocity", "ground", "ground_depth"),
+    "dispersions": ("position_bias_per_distance",),
+    "truth": ("rotation_rate",),
+}
 
 
 def check(mission: Mission, *, stored: bool) -> None:
     """Raise a `ConflictError` for the first conflict. A `stored` mission is spared what its release accepted."""
     for rule in (
+        _suits_its_orbit,
         _has_a_way_to_go,
         _fits_the_spacecraft,
         _keeps_time,
@@ -30,6 +45,65 @@ def check(mission: Mission, *, stored: bool) -> None:
         rule(mission)
     if not stored:
         _has_few_enough_steps(mission)
+
+
+def _suits_its_orbit(mission: Mission) -> None:
+    start, orbit, objective = mission.start, mission.target.orbit, mission.objective
+    spreads = ("semi_major_axis_sigma", "eccentricity_sigma", "inclination_sigma", "anomaly_range")
+    size, shape = (start.elements.semi_major_axis, start.elements.eccentricity) if start.elements else (0.0, 0.0)
+    for key, widest in zip(spreads, (0.1 * size, 0.1 * (1.0 - shape), 0.5, math.pi), strict=True):
+        require(start.elements or not getattr(start, key), f"start.{key}", "needs a start that is given by `elements`.")
+        require(
+            getattr(start, key) <= widest * (1.0 + SLACK),
+            f"start.{key}",
+            f"is over {widest:.4g} in SI units. Check its unit, or narrow it.",
+        )
+    if not orbit:
+        needs = "needs an orbit as the target. Give [target.orbit], or remove it."
+        require(mission.spacecraft.thrust_in_shadow, "spacecraft.thrust_in_shadow", needs)
+        for name in ELEMENTS:
+            require(getattr(mission.requirements, name) is None, f"requirements.{name}", needs)
+        return
+    for table, key in ((table, key) for table, keys in NOT_FOR_AN_ORBIT.items() for key in keys):
+        stated = getattr(mission, table)
+        remedy = "Give `mass`, `thrust` and `isp`." if key == "acceleration" else "Remove it."
+        require(
+            not np.any(getattr(stated, key)) and (key != "revolutions" or stated.revolutions is None),
+            f"{table}.{key}",
+            f"does not go with a target orbit. {remedy}",
+        )
+    slower = "is missing. The longer a flight to an orbit may take, the less it burns, so give the time that it has."
+    require(objective.minimize == "time" or objective.time_of_flight, "objective.time_of_flight", slower)
+    floors = {
+        "objective.minimum_radius": objective.minimum_radius,
+        "requirements.minimum_radius": mission.requirements.minimum_radius,
+        "dynamics.body_radius": mission.dynamics.body_radius,
+    }
+    for (key, floor), (end, periapsis) in product(floors.items(), periapses(mission).items()):
+        require(
+            (floor or 0.0) < periapsis, key, f"is not below the {end}'s periapsis, at {periapsis:.9g} m. Check both."
+        )
+    if not mission.spacecraft.thrust_in_shadow:
+        require(
+            mission.dynamics.body_radius,
+            "dynamics.body_radius",
+            "is missing. Give that of the body which casts the shadow.",
+        )
+        require(
+            mission.frame.epoch, "start.date", "is missing, and the shadow needs it. Add it, as in `date = 2030-01-01`."
+        )
+        if fault := sun_fault(mission.frame.centre, mission.frame.name or "ICRF"):
+            require(False, f"frame.{fault[0]}", fault[1])
+
+
+def periapses(mission: Mission) -> dict[str, float]:
+    """The least radii of the start's orbit and of the target's."""
+    found, mu = {}, mission.dynamics.mu or 1.0
+    for name in ("start", "target"):
+        r, v = np.array(getattr(mission, name).position), np.array(getattr(mission, name).velocity)
+        shape = np.cross(v, momentum := np.cross(r, v)) / mu - r / np.linalg.norm(r)
+        found[name] = float(momentum @ momentum / mu / (1.0 + np.linalg.norm(shape)))
+    return found
 
 
 def _has_a_way_to_go(mission: Mission) -> None:
@@ -52,7 +126,7 @@ def _has_a_way_to_go(mission: Mission) -> None:
             require(not getattr(getattr(mission, table), key), f"{table}.{key}", flat)
     apart = math.dist(start.position, target.position) > 1e-12 * math.hypot(*target.position)
     there = "is already the target's. Move one of them, or set `revolutions` to go round and come back."
-    require(apart or objective.revolutions, "start.position", there)
+    require(apart or objective.revolutions or target.orbit, "start.position", there)
     has_radius = mission.dynamics.body_radius or not (mission.dynamics.j2 or mission.truth.j2)
     require(has_radius, "dynamics.body_radius", "is missing. Give the radius that `j2` refers to.")
 

@@ -14,6 +14,7 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.mission import orbits
 from gcnet.core.mission.fields import require
+from gcnet.core.network.orbit_blocks import ELEMENTS
 
 if TYPE_CHECKING:
     from gcnet.core.mission.schema import Elements, Mission, Start, Table, Target
@@ -26,10 +27,10 @@ def resolve(mission: Mission, *, typed: bool) -> None:
     """Fill in what follows from planets, dates, elements and a site. A `typed` mission may give only one form."""
     _resolve_central_body(mission)
     times = _resolve_times(mission)
-    for name in ("target", "start"):  # a start may be given from the site
+    for name in ("start", "target") if mission.target.orbit else ("target", "start"):  # the second may need the first
         end: Start | Target = getattr(mission, name)
         site = "latitude" if name == "target" else "local_position"
-        forms = [key for key in ("body", "elements", site) if getattr(end, key) is not None]
+        forms = [key for key in ("body", "elements", "orbit", site) if getattr(end, key, None) is not None]
         given = [key for key in ("position", "velocity") if not math.isnan(getattr(end, key)[0])]
         if len(forms) > 1:
             require(False, f"{name}.{forms[1]}", f"does not go with `{forms[0]}`. Keep one of them.")
@@ -38,10 +39,13 @@ def resolve(mission: Mission, *, typed: bool) -> None:
         if not forms:
             for key in ("position", "velocity"):
                 remedy = f"Give `position` and `velocity`, or `body` and `date`, or `elements`, or `{site}`."
+                remedy += " For any place on an orbit, give [target.orbit]." * (name == "target")
                 require(key in given, f"{name}.{key}", f"is missing. {remedy}")
             continue
         if forms == [site]:
             state = _site(mission) if name == "target" else _from_site(mission)
+        elif forms == ["orbit"]:
+            state = _on_the_target_orbit(mission)
         else:
             state = _on_its_orbit(mission, name, times[name])
         for key, value in zip(("position", "velocity"), state.reshape(2, 3).tolist(), strict=True):
@@ -157,14 +161,45 @@ def _on_its_orbit(mission: Mission, name: str, time: float | None) -> Array:
     return orbits.in_axes(orbits.planet_state(end.body, time), "ICRF", axes)
 
 
-def _from_elements(mu: float, elements: Elements, time: float | None) -> Array:
+def _true_anomaly(mu: float, elements: Elements, time: float | None) -> float:
     size, eccentricity, mean = elements.semi_major_axis, elements.eccentricity, elements.mean_anomaly
     if mean is None:
         mean = orbits.mean_anomaly_of(elements.true_anomaly or 0.0, eccentricity)
     if elements.epoch and time is not None:
         mean += (mu / size**3) ** 0.5 * (time - orbits.seconds_of(elements.epoch))
+    return orbits.true_anomaly_of(mean, eccentricity)
+
+
+def _from_elements(mu: float, elements: Elements, time: float | None) -> Array:
     orientation = elements.ascending_node, elements.inclination, elements.periapsis_argument
-    return orbits.state_on_orbit(mu, size, eccentricity, orientation, orbits.true_anomaly_of(mean, eccentricity))
+    return orbits.state_on_orbit(
+        mu, elements.semi_major_axis, elements.eccentricity, orientation, _true_anomaly(mu, elements, time)
+    )
+
+
+def start_elements(mission: Mission) -> tuple[float, ...]:
+    """a, e, i, the node, the argument and the true anomaly, of a start that is given by elements."""
+    elements, epoch = mission.start.elements, mission.frame.epoch
+    assert elements
+    anomaly = _true_anomaly(mission.dynamics.mu or 0.0, elements, orbits.seconds_of(epoch) if epoch else None)
+    return (*(getattr(elements, name) for name in ELEMENTS), anomaly)
+
+
+def _on_the_target_orbit(mission: Mission) -> Array:
+    """The point at the distance of its semi-major axis. It is never aimed at, and only gives the mission its scales."""
+    mu, start, required = mission.dynamics.mu, mission.start, mission.requirements
+    require(mu, "target.orbit", "needs a central body. Give [dynamics] `mu`.")
+    assert mu and mission.target.orbit
+    require(start.local_position is None, "start.local_position", "needs a site. Give the start's `elements`.")
+    stated = mission.target.orbit.stated
+    if fault := orbits.orbit_fault(stated, {name: most for name in ELEMENTS if (most := getattr(required, name))}):
+        require(False, f"{'requirements' if fault[0] else 'target.orbit'}.{fault[1]}", fault[2])
+    binding = 2.0 / (math.hypot(*start.position) or math.inf) - math.hypot(*start.velocity) ** 2 / mu
+    require(
+        binding > 0.0, "start.velocity", "puts the start on no ellipse, which a target orbit needs. Check it, and `mu`."
+    )
+    size, shape, tilt, node, argument = (stated.get(name, 0.0) for name in ELEMENTS)
+    return orbits.state_on_orbit(mu, size or 1.0 / binding, shape, (node, tilt, argument), math.acos(-shape))
 
 
 def _site_axes(target: Target) -> Array:

@@ -15,7 +15,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission import model_mission
 from gcnet.core.mission.fields import FROM_FILE, ConflictError
 from gcnet.core.mission.model_mission import ModelMission
-from gcnet.core.mission.schema import Elements, Mission, Table, UserAcceleration, UserLimits
+from gcnet.core.mission.schema import Elements, Mission, Orbit, Table, UserAcceleration, UserLimits
 from gcnet.core.parsing.text import nearest, quoted, read_text
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -25,6 +25,7 @@ MAX_FAULTS_SHOWN = 10
 SUFFIXES = (".toml", ".py")
 PYTHON_KEYS = (("dynamics", "extra_acceleration"), ("constraints", "extra_limits"))
 
+INNER_TABLES: dict[str, type[Table]] = {"elements": Elements, "orbit": Orbit}
 TABLES: dict[str, type[Table]] = {
     name: field.annotation
     for name, field in Mission.model_fields.items()
@@ -152,8 +153,9 @@ class MissionFile:
                 raise InputError(self._fault([name], f"must be one table. Put its keys under a line `[{name}]`."))
             if name in values:
                 values[name] = self._by_proper_key(values[name], [name], list(table.model_fields))
-                if isinstance(orbit := values[name].get("elements"), dict):
-                    values[name]["elements"] = self._by_proper_key(orbit, [name, "elements"], [*Elements.model_fields])
+                for key, inner in INNER_TABLES.items():
+                    if isinstance(typed := values[name].get(key), dict):
+                        values[name][key] = self._by_proper_key(typed, [name, key], [*inner.model_fields])
         return values
 
     def mission(self) -> Mission:
@@ -268,7 +270,7 @@ def _explain(detail: Mapping[str, Any]) -> tuple[list[Any], str]:
     if len(place) == 1 and place[0] in TABLES:
         return place, "is missing. Add this table; `gcnet new NAME` writes a whole file to start from."
     *tables, key = (part for part in place if isinstance(part, str))
-    field = (Elements if tables[1:] else TABLES[tables[0]] if tables else Mission).model_fields[key]
+    field = (INNER_TABLES[tables[1]] if tables[1:] else TABLES[tables[0]] if tables else Mission).model_fields[key]
     example = f"`{key} = {(field.examples or [''])[0]}`"
     if detail["type"] == "missing":
         return place, f"is missing ({field.description}). Add a line such as {example}."

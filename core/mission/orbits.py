@@ -3,6 +3,7 @@
 States are in SI units. Times are seconds of TDB from J2000.
 """
 
+from collections.abc import Mapping
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, Literal, get_args
@@ -20,6 +21,7 @@ J2000 = datetime(2000, 1, 1, 12)
 FIRST_YEAR, LAST_YEAR = 1900, 2200  # the series can be evaluated at any date, but lose accuracy away from their fit
 OBLIQUITY = np.radians(84381.448 / 3600.0)  # defines JPL's ecliptic of J2000
 CENTURY = 36_525.0 * DAY
+FINEST = 2e-6  # of a tolerance: the flight code works out the elements in single precision
 
 
 def seconds_of(epoch: str) -> float:
@@ -112,3 +114,70 @@ def orbit_through(mu: float, state: Array, points: int = 361) -> Array:
     directions = (np.cos(angles) * position + np.sin(angles) * ahead) / radius
     orbit: Array = directions * (momentum @ momentum / mu / (1.0 + directions @ eccentricity))[:, None]
     return orbit
+
+
+def sun_fault(centre: str | None, axes: str | None) -> tuple[str, str] | None:
+    """The key of a frame that keeps the Sun from being placed in it, and why."""
+    if (centre or "").lower() not in (*get_args(Planet), "moon"):
+        return "centre", 'must name a planet or the Moon, as in "EARTH", so that the Sun can be placed.'
+    if (axes or "").upper() not in get_args(Axes):
+        return "name", 'must be "ICRF" or "ECLIPJ2000", so that the Sun can be placed.'
+    return None
+
+
+def sun_orbit(centre: str, axes: str, time: float) -> tuple[Array, float, float, float]:
+    """The Sun's ellipse about a body: its two axes, its eccentricity, and its mean anomaly with the rate of that."""
+    import heyoka as hy
+
+    index = get_args(Planet).index(centre.lower().replace("moon", "earth")) + 1
+    series = hy.model.vsop2013_cartesian_icrf(index, hy.expression(time / (10.0 * CENTURY)), 1e-6)
+    state = hy.cfunc(series, [], opt_level=0)(np.empty(0)) * np.repeat([AU, AU / DAY], 3)
+    position, velocity = -in_axes(state, "ICRF", axes.upper()).reshape(2, 3)
+    momentum, outward = np.cross(position, velocity), position / np.linalg.norm(position)
+    shape = np.cross(velocity, momentum) / SUN_MU - outward
+    plane = np.array([each / np.linalg.norm(each) for each in (shape, np.cross(momentum, shape))])
+    eccentricity, (cosine, sine) = float(np.linalg.norm(shape)), plane @ outward
+    size = float(momentum @ momentum) / SUN_MU / (1.0 - eccentricity**2)
+    return plane, eccentricity, mean_anomaly_of(np.arctan2(sine, cosine), eccentricity), (SUN_MU / size**3) ** 0.5
+
+
+def orbit_fault(elements: Mapping[str, float], tolerances: Mapping[str, float]) -> tuple[bool, str, str] | None:
+    """What is wrong with a target orbit: whether it is a tolerance, the element, and why."""
+    size, shape, tilt = (elements.get(name) for name in ("semi_major_axis", "eccentricity", "inclination"))
+    flat = tilt is not None and abs(np.sin(tilt)) < 1e-9
+    faults = [
+        (not elements, False, "semi_major_axis", "is missing, and so is every other element. Give at least one."),
+        (size is not None and size <= 0.0, False, "semi_major_axis", "must be above zero. Check its sign."),
+        (not 0.0 <= (shape or 0.0) <= 0.95, False, "eccentricity", "must be from 0 to 0.95."),
+        (not 0.0 <= (tilt or 0.0) <= np.pi + 1e-12, False, "inclination", "must be from 0 to 180 degrees."),
+        (
+            flat and "ascending_node" in elements,
+            False,
+            "ascending_node",
+            "means nothing on an equatorial orbit. Remove it.",
+        ),
+        (
+            shape == 0.0 and "periapsis_argument" in elements,
+            False,
+            "periapsis_argument",
+            "means nothing on a circular orbit. Remove it.",
+        ),
+    ]
+    for name in (*elements, *tolerances):
+        share = tolerances.get(name, 0.0) / (size or 1.0 if name == "semi_major_axis" else 1.0)
+        faults += [
+            (name not in elements, True, name, "is free in the target orbit. Give it a value there, or remove this."),
+            (
+                name not in tolerances,
+                True,
+                name,
+                "is missing. Give the error that is allowed in this element at cut-off.",
+            ),
+            (
+                not FINEST <= share < 1.0,
+                True,
+                name,
+                f"needs a tolerance from {FINEST:g} to 1, in radians or as a share of the size. Check its unit.",
+            ),
+        ]
+    return next(((tolerance, name, text) for found, tolerance, name, text in faults if found), None)

@@ -51,6 +51,7 @@ MAX_NAVIGATION_FAULTS = 100
 UNRESOLVED = (math.nan,) * 3
 
 LATEST_CONTACT = 2.0  # the default of `latest_cutoff` for a touchdown, in optimal times of flight
+LATEST_INJECTION = 1.3  # the same for an orbit
 
 TimeSystem = Literal["TDB", "TT", "TAI", "UTC", "GPS", "TCB", "TCG", "UT1"]
 
@@ -127,6 +128,9 @@ class Spacecraft(Table):
         "farther from the centre, the thrust falls with the square of the distance", '"1 AU"'
     )
     duty_cycle: Annotated[Number, Positive] = _optional("fraction of the thrust available on average", '"90 %"', 1.0)
+    thrust_in_shadow: bool = _optional(
+        "false: none in the central body's shadow, on the way to an orbit", "false", True
+    )
     thrust_table: ThrustTable | None = _optional(
         "rows of distance from the centre, thrust and isp; instead of thrust and isp",
         '[["1 AU", "0.3 N", "3000 s"], ["1.6 AU", "0.1 N", "2600 s"]]',
@@ -186,6 +190,20 @@ class Elements(Table):
         return self
 
 
+class Orbit(Table):
+    """An orbit to arrive on, anywhere. An element that is left out is free."""
+
+    semi_major_axis: Length | None = _optional("half the longest diameter", '"42164 km"')
+    eccentricity: Number | None = _optional("up to 0.95", "0")
+    inclination: Angle | None = _optional("from the xy-plane", '"0 deg"')
+    ascending_node: Angle | None = _optional("its longitude or right ascension", '"82.1 deg"')
+    periapsis_argument: Angle | None = _optional("from the node, or on the equator from the x axis", '"270 deg"')
+
+    @property
+    def stated(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True)
+
+
 class End(Table):
     """A state, or what a `Mission` works it out from."""
 
@@ -215,6 +233,14 @@ class Start(End):
     excess_speed: Annotated[Speed, NotNegative] = _optional(
         "the launcher adds up to this, in the best direction", '"1 km/s"', 0.0
     )
+    semi_major_axis_sigma: Annotated[Length, NotNegative] = _optional("1σ; needs elements", '"50 km"', 0.0)
+    eccentricity_sigma: Annotated[Number, NotNegative] = _optional("1σ; needs elements", "0.0005", 0.0)
+    inclination_sigma: Annotated[Angle, NotNegative] = _optional("1σ; needs elements", '"0.02 deg"', 0.0)
+    anomaly_range: Annotated[Angle, NotNegative] = _optional("half-width of a uniform true anomaly", '"180 deg"', 0.0)
+
+    @property
+    def element_spread(self) -> tuple[float, float, float, float]:
+        return self.semi_major_axis_sigma, self.eccentricity_sigma, self.inclination_sigma, self.anomaly_range
 
 
 class Target(End):
@@ -225,6 +251,10 @@ class Target(End):
     radius: Annotated[Length, Positive] | None = _optional("of the site, from the centre", '"1737.4 km"')
     altitude: Length | None = _optional("over body_radius; instead of radius", '"1.2 km"')
     local_velocity: Velocity | None = _optional("east, north and up at the site", '["0 m/s", "0 m/s", "-1 m/s"]')
+    orbit: Orbit | None = _optional(
+        "to arrive anywhere on, instead of position; an absent element is free",
+        '{semi_major_axis = "42164 km", eccentricity = 0, inclination = "0 deg"}',
+    )
     touchdown: bool = _optional("the flight ends at contact with the ground through the target", "true", False)
 
 
@@ -283,6 +313,11 @@ class Requirements(Table):
 
     position: Annotated[Length, Positive] | None = _optional("miss allowed at arrival", '"30 m"')
     velocity: Annotated[Speed, Positive] | None = _optional("miss allowed at arrival", '"0.3 m/s"')
+    semi_major_axis: Annotated[Length, Positive] | None = _optional("error allowed on a target orbit", '"20 km"')
+    eccentricity: Annotated[Number, Positive] | None = _optional("error allowed on a target orbit", "0.001")
+    inclination: Annotated[Angle, Positive] | None = _optional("error allowed on a target orbit", '"0.05 deg"')
+    ascending_node: Annotated[Angle, Positive] | None = _optional("error allowed on a target orbit", '"0.5 deg"')
+    periapsis_argument: Annotated[Angle, Positive] | None = _optional("error allowed on a target orbit", '"1 deg"')
     extra_propellant: Share | None = _optional("allowed beyond that of the optimal flight", '"5 %"')
     minimum_radius: Annotated[Length, NotNegative] | None = _optional("a flight below it fails", '"99 km"')
     ground: bool | None = _optional("false: there is none; absent: a site has one, or its minimum_radius", "false")
@@ -290,7 +325,7 @@ class Requirements(Table):
     ignitions: Count | None = _optional("most engine starts in a flight", "2")
     slew_rate: Annotated[AngularRate, Positive] | None = _optional("fastest turn of the thrust", '"5 deg/s"')
     latest_cutoff: Number = _optional(
-        "in optimal times of flight; absent: 1.1, or 2 for a touchdown", "1.1", 1.1, ge=1, le=10
+        "in optimal times of flight; absent: 1.1, 1.3 for an orbit, 2 for a touchdown", "1.1", 1.1, ge=1, le=10
     )
     probability: Share = _optional("that a flight meets all of these", '"99 %"', 0.99)
     confidence: Share = _optional("with which that probability is shown", '"95 %"', 0.95)
@@ -446,16 +481,19 @@ class Mission(Table):
     def _is_complete_and_consistent(self, info: ValidationInfo) -> Self:
         ends.resolve(self, typed=info.context == FROM_FILE)
         conflicts.check(self, stored=info.mode == "json")
-        if self.target.touchdown and "latest_cutoff" not in self.requirements.model_fields_set:
-            object.__setattr__(
-                self, "requirements", self.requirements.model_copy(update={"latest_cutoff": LATEST_CONTACT})
-            )
+        latest = LATEST_CONTACT if self.target.touchdown else self.target.orbit and LATEST_INJECTION
+        if latest and "latest_cutoff" not in self.requirements.model_fields_set:
+            object.__setattr__(self, "requirements", self.requirements.model_copy(update={"latest_cutoff": latest}))
         return self
 
     @model_serializer(mode="wrap")
     def _states_its_latest_contact(self, dump: Any, info: Any) -> Any:
-        """A dump without defaults must keep a stated 1.1, since a touchdown reads its absence as 2."""
+        """A dump without defaults must keep a stated 1.1, since a touchdown or an orbit reads its absence otherwise."""
         values = dump(self)
-        if self.target.touchdown and info.exclude_defaults and "requirements" in (info.include or ["requirements"]):
+        if (
+            (self.target.touchdown or self.target.orbit)
+            and info.exclude_defaults
+            and "requirements" in (info.include or ["requirements"])
+        ):
             values.setdefault("requirements", {})["latest_cutoff"] = self.requirements.latest_cutoff
         return values

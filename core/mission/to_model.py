@@ -8,21 +8,25 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core import modelling as parts
+from gcnet.core.mission.conflicts import periapses
 from gcnet.core.mission.schema import Dispersions, Mission
 from gcnet.core.mission.terrain import ground_level
+from gcnet.core.mission.to_orbit import clocks_of, orbit_of, shadow_of, start_on_its_orbit
 from gcnet.core.mission.two_body import PARAMETERS, WORLD, Problem, problem_of
 from gcnet.core.modelling.formula import Formula, expression_of
 from gcnet.core.modelling.quantities import shown
 from gcnet.core.symbolic.symbols import substituted
 
+ORBIT_MARGIN = 0.5  # of the height of the lower periapsis over the least radius
+
 
 def to_model(mission: Mission) -> parts.Model:
     problem, craft, required = problem_of(mission), mission.spacecraft, mission.requirements
-    engine = thrust_of(mission)
+    engine, orbit, clocks = thrust_of(mission), orbit_of(mission), clocks_of(mission)
 
-    def rates(s: Any, u: Any, p: Any) -> list[Formula]:
+    def rates(s: Any, u: Any, p: Any) -> list[Any]:
         units, full = problem.state_unit.tolist(), float(engine.most) * craft.duty_cycle
-        scaled = [expression_of(x) * (1.0 / unit) for x, unit in zip(s, units, strict=True)]
+        scaled = [expression_of(x) * (1.0 / unit) for x, unit in zip(s, units, strict=False)]
         *push, size = (expression_of(value) * (1.0 / full) for value in (*u.thrust, u.thrust_size))
         found = problem.rates(scaled, push, 1.0)[:6] + problem.rates(scaled, [0.0] * 3, size)[6:]
         values = [*map(expression_of, p[:] * problem.world_scale), *problem.parameters()[len(WORLD) :].tolist()]
@@ -30,39 +34,49 @@ def to_model(mission: Mission) -> parts.Model:
         return [
             *s[3:6],
             *(Formula(rate * (unit / problem.time)) for rate, unit in zip(found[3:], units[3:], strict=True)),
+            *(rate for _, rate in clocks.values()),
         ]
 
     def starts(draw: Any) -> Any:
         moved = draw.normal(0.0, problem.spread)
         moved[:6] += draw.uniform(-problem.half_width[:6], problem.half_width[:6])
         moved[:6] = (moved[:6].reshape(2, 3) @ problem.start_axes.T).ravel()
-        return problem.start * problem.state_unit + moved
+        centre = (problem.start * problem.state_unit).astype(object)
+        if any(mission.start.element_spread):
+            centre[:6] = start_on_its_orbit(mission, draw)
+        return [*(centre + moved), *(first for first, _ in clocks.values())]
 
     labels, flat = mission.frame.model_dump(), mission.dynamics.gravity
     at_end, along = limits_of(problem)
     return parts.Model(
         name=mission.name,
         frame=parts.BodyFrame(None if flat else lambda p: p.rotation_rate, **labels),
-        states={"x y z": "m", "vx vy vz": "m/s"} | ({"m": "kg"} if problem.has_mass else {}),
+        states={"x y z": "m", "vx vy vz": "m/s"}
+        | ({"m": "kg"} if problem.has_mass else {})
+        | dict.fromkeys(clocks, "s"),
         roles=parts.Roles(position="x y z", velocity="vx vy vz", mass="m" * problem.has_mass),
         controls={"thrust": engine},
         parameters=world_of(problem),
         rates=rates,
         starts=starts,
         launch_speed=shown(mission.start.excess_speed, "m/s"),
-        target=target_of(problem),
+        target=orbit or target_of(problem),
         ending=ending_of(mission),
         cost=cost_of(problem, lambda s, u, p: -rates(s, u, p)[6]),
         at_end=at_end,
         along=along,
         extra_propellant=shown(required.extra_propellant, "%"),
-        errors=errors_of(mission),
+        errors=[
+            each
+            for each in (*errors_of(mission), *shadow_of(mission))
+            if not (orbit and isinstance(each, parts.RangeBias | parts.Divert))
+        ],
         period=shown(mission.guidance.period, "s"),
         latency=shown(mission.dispersions.latency, "s"),
         lag=shown(craft.thrust_lag, "s"),
         probability=shown(required.probability, "%"),
         confidence=shown(required.confidence, "%"),
-        two_body=problem,
+        two_body=None if orbit else problem,
     )
 
 
@@ -121,7 +135,11 @@ def target_of(problem: Problem) -> parts.Target:
 def ending_of(mission: Mission) -> parts.Duration | parts.Touchdown | parts.CutOff:
     latest = mission.requirements.latest_cutoff
     if time := mission.objective.time_of_flight:
-        return parts.Duration(shown(time, "s"), latest=latest)
+        return (
+            parts.CutOff(within=shown(time, "s"))
+            if mission.target.orbit
+            else parts.Duration(shown(time, "s"), latest=latest)
+        )
     return (parts.Touchdown if mission.target.touchdown else parts.CutOff)(latest=latest)
 
 
@@ -134,9 +152,13 @@ def limits_of(problem: Problem) -> tuple[Mapping[str, parts.AtMost], Mapping[str
         )
     planned, stated = mission.objective.minimum_radius, mission.requirements.minimum_radius
     ends = min(math.hypot(*mission.start.position), math.hypot(*mission.target.position))
+    if mission.target.orbit:  # which has no ground
+        planned = planned or mission.dynamics.body_radius or 0.0
 
     def above(lowest: float, judged: bool) -> parts.AtMost:
         margin = shown(np.clip(ends - lowest, tolerance, 20.0 * tolerance), "m")
+        if mission.target.orbit:
+            margin = shown(round(ORBIT_MARGIN * (min(periapses(mission).values()) - lowest)) or 1.0, "m")
         return parts.AtLeast(lambda s: parts.norm(s["x y z"]), f"{lowest!r} m", margin=margin, judged=judged)
 
     if required := planned if stated is None else stated:

@@ -78,7 +78,7 @@ class Problem:
         mission, craft = self.mission, self.mission.spacecraft
         landing = mission.dynamics.gravity or mission.target.touchdown or mission.divert.distance
         limited = craft.minimum_thrust or craft.thrust_lag or mission.constraints != Constraints()
-        return not (landing or limited or self.half_width.any())
+        return not (landing or limited or self.half_width.any() or any(mission.start.element_spread))
 
     @property
     def lands(self) -> bool:
@@ -101,7 +101,9 @@ class Problem:
         """1σ of the normal spread of each state at the start, in SI units."""
         start = self.mission.start
         stated = (start.position_sigma, start.velocity_sigma, start.mass_sigma)
-        if all(sigma is None for sigma in (*stated, start.position_range, start.velocity_range)):
+        if all(sigma is None for sigma in (*stated, start.position_range, start.velocity_range)) and not any(
+            start.element_spread
+        ):
             return DEFAULT_SPREAD * self.state_unit
         return self._per_state(*stated)
 

@@ -43,6 +43,7 @@ from gcnet.core.modelling.maths import (
     where,
 )
 from gcnet.core.modelling.model import BodyFrame, Model, Roles
+from gcnet.core.modelling.orbit import Orbit, Shadow, on_orbit
 from gcnet.core.modelling.quantities import si
 from gcnet.core.modelling.sensors import Sensor
 from gcnet.core.modelling.values import Between, Drift, Fault, Mistaken, Normal
@@ -69,13 +70,13 @@ __all__ = [
     "Model",
     "Noise",
     "Normal",
-    "Outages",
+    "Orbit", "Outages",
     "Outliers",
     "Pointing",
     "RangeBias",
     "Roles",
     "Sensor",
-    "Target",
+    "Shadow", "Target",
     "Thrust",
     "Total",
     "Touchdown",
@@ -96,7 +97,7 @@ __all__ = [
     "maximum",
     "minimum",
     "norm",
-    "quaternion_rate",
+    "on_orbit", "quaternion_rate",
     "rotate",
     "si",
     "sin",

@@ -18,6 +18,7 @@ from gcnet.core.modelling.errors import Bias, Error, Gain, Noise
 from gcnet.core.modelling.formula import expression_of
 from gcnet.core.modelling.limits import Cost, Limit, Target, limits_of
 from gcnet.core.modelling.model import FLAT_FRAME, FORMS, BodyFrame, Model, Roles
+from gcnet.core.modelling.orbit import Orbit, fitted_to_its_start
 from gcnet.core.modelling.quantities import amount, value_in
 from gcnet.core.modelling.reader import MOST, Blaming, Reader, by_argument, checked_name, checked_unit, for_each_state
 from gcnet.core.modelling.sensors import declare_sensor_errors, declare_sensors
@@ -80,6 +81,7 @@ class DeclaredModel(SymbolicModel):
             len(draws),
         )
         self.start = self.starts(np.zeros((1, len(draws))))[0]
+        self.orbit = self.orbit and read("target", lambda _: fitted_to_its_start(self))
         self._state_limits()
         self.baseline = read("baseline", lambda law: None if law is None else baseline_of(self, law))
         self._state_aim(sound_starts(self, self.sample()) if tried else self.sample())
@@ -211,10 +213,12 @@ class DeclaredModel(SymbolicModel):
         return motion
 
     def _state_target(self, target: object) -> None:
-        if target is not None:
+        if isinstance(target, Orbit):
+            target.declare(self)
+        elif target is not None:
             if not isinstance(target, Target) or len(self.motion.position) != 3:
                 raise InputError(
-                    "must be a Target(...), in a model with three states of position. Name them in `roles`."
+                    "must be a Target(...) or an Orbit(...), with three states of position. Name them in `roles`."
                 )
             self.target = target.site()
         if self.engine and (self.engine.tilt or self.engine.arrival_tilt):
@@ -280,9 +284,10 @@ class DeclaredModel(SymbolicModel):
         """Those of the target and of the controls."""
         if self.target:
             yield from limits_of(self.target, self)
-            if self.target.up is None:
-                radius = length(self.motion.of("position", self.x))
-                self.gauges += (Measure("lowest_radius", "m", radius, 0.0, 1.0, along=True, at_least=True),)
+        yield from self.orbit.measures(self.x) if self.orbit else ()
+        if self.orbit or (self.target and self.target.up is None):
+            radius = length(self.motion.of("position", self.x))
+            self.gauges += (Measure("lowest_radius", "m", radius, 0.0, 1.0, along=True, at_least=True),)
         for each in self.control_sets:
             yield from each.measures(self)
         if self.reader.declared.extra_propellant is not None:
@@ -316,9 +321,10 @@ class DeclaredModel(SymbolicModel):
         self.aim = np.full(len(self.x), np.nan)
         if self.target:
             self.aim[[*self.motion.position, *self.motion.velocity]] = [*self.target.position, *self.target.velocity]
-        if not self.target or any(each.margin is None or each.when is not None for each in self.measures):
+        aimed = self.target or self.orbit
+        if not aimed or any(each.margin is None or each.when is not None for each in self.measures):
             self.aim, self.measures = settle(self, starts)
-            self.start = self.start if self.target else typical_start(starts, self.aim)
+            self.start = self.start if aimed else typical_start(starts, self.aim)
         for each in self.measures:
             self.reader.require(
                 each.margin != 0.0, "at_end", "allows no miss at all. Give a tolerance above zero.", each.name

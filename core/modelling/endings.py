@@ -66,11 +66,11 @@ class Touchdown(Ending):
 
 @dataclass(frozen=True)
 class CutOff(Ending):
-    """Guidance stops the engine at the least miss of the target."""
+    """Guidance stops the engine at the least miss of a Target, or once every element of an Orbit is near enough."""
 
     def declare(self, model: "DeclaredModel") -> None:
         super().declare(model)
-        if not model.is_point_mass:
+        if not (model.is_point_mass or model.orbit):
             raise InputError(
                 "needs a `target`, a Thrust as the only control, and as states just a position, its velocity and, if "
                 "the engine throttles, a mass. Any `sensors` must begin with those. End any other vehicle's flight by "

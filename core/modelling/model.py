@@ -10,6 +10,7 @@ from gcnet.core.modelling.controls import Thrust
 from gcnet.core.modelling.endings import Duration, Ending
 from gcnet.core.modelling.errors import Error
 from gcnet.core.modelling.limits import Cost, Limit, Target
+from gcnet.core.modelling.orbit import Orbit
 from gcnet.core.modelling.quantities import Quantity
 from gcnet.core.modelling.sensors import Sensor
 from gcnet.core.modelling.values import Between, Drift, Fault, Mistaken, Normal
@@ -65,7 +66,7 @@ class Model:
     parameters: Mapping[str, Quantity | Between | Normal | Mistaken | Drift | Fault] = field(default_factory=dict)
     sensors: Mapping[str, Sensor | EllipsisType] | None = None
     roles: Roles | None = None
-    target: Target | None = None
+    target: Target | Orbit | None = None
     launch_speed: Quantity = 0.0
     ending: Ending | Duration | None = None
     at_end: Mapping[str, Limit] = field(default_factory=dict)

@@ -59,7 +59,7 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
 
     lengths = np.array([state.unit == "m" for state in model.states])
     aim = model.aim
-    if not model.is_point_mass:
+    if not (model.is_point_mass or model.orbit):
         found = _common_ending(
             shortfall, lambda states: evaluate(states)[:, -1] / margins[-1], starts[0], size, lengths
         )

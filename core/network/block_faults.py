@@ -1,15 +1,18 @@
 """Whether a network's blocks fit each other, its inputs and its layers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gcnet.core.network import blocks
 from gcnet.core.network.definition import MAX_COMMANDS, Network
+from gcnet.core.network.orbit_blocks import Elements, Goal, Primer
 
 MAX_BLOCKS = 24
 
 
 def _is_sound(block: blocks.FeatureBlock | blocks.HeadBlock, network: Network) -> bool:
-    inputs, points = len(network.origin), isinstance(network.head[0], blocks.Direction | blocks.Cone)
+    inputs, points = len(network.origin), isinstance(network.head[0], blocks.Direction | blocks.Cone | Primer)
     if not (np.abs(np.hstack([0.0, *vars(block).values()])) <= 1e30).all():
         return False
     match block:
@@ -20,6 +23,15 @@ def _is_sound(block: blocks.FeatureBlock | blocks.HeadBlock, network: Network) -
             return paired and 1e-8 <= soon <= 1e3 and 0 < gain <= 1e3
         case blocks.Previous(width):
             return 0 < width <= network.commands
+        case Elements(goal, floor, gain, near, reach, clock):
+            primer, sizes = network.head[0], all(1e-9 <= size <= 1e9 for size in (floor, gain, near, reach or 1.0))
+            same = isinstance(primer, Primer) and primer == replace(
+                primer, goal=goal, floor=floor, reach=reach, clock=clock
+            )
+            known = len(goal) == len(Goal._fields) and goal[0] in range(1, 32) and max(map(abs, goal[1:])) <= 1
+            return block is network.orbit and same and sizes and known and inputs >= 6 and _are_inputs((clock,), inputs)
+        case Primer(soft=soft, low=low):
+            return block is network.head[0] and bool(network.orbit) and 1e-9 <= soft <= 1e3 and 0 <= low <= 1
         case blocks.Direction():
             return block is network.head[0]
         case blocks.Cone(reach, axis):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gcnet.core.network.activations import ACTIVATIONS, sigmoid
+from gcnet.core.network.orbit_blocks import Elements, Primer
 
 Scalars = list[Any]
 TINY = 1e-60  # keeps the root of a zero length differentiable
@@ -244,8 +245,8 @@ class Fade:
         return [*so_far[:-1], so_far[-1] * given.maths.tanh(length)]
 
 
-FeatureBlock = Zoom | Lead | Previous
-HeadBlock = Direction | Cone | Slew | Interval | Ball | Rate | Trim | Fade
+FeatureBlock = Zoom | Lead | Previous | Elements
+HeadBlock = Direction | Cone | Slew | Interval | Ball | Rate | Trim | Fade | Primer
 
 
 def thrust_blocks(outputs: int, zoom: float = 0.0, trim: float = 0.0) -> dict[str, Any]:

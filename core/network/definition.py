@@ -41,6 +41,7 @@ from gcnet.core.network.blocks import (
 )
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.network.memory import Memory
+from gcnet.core.network.orbit_blocks import Elements, Primer
 from gcnet.core.network.track import Track
 
 MAX_INPUTS, MAX_COMMANDS = 33, 8  # 32 states and a time to go
@@ -110,6 +111,11 @@ class Network:
         return (zoom, trim) if fits and not (self.track or self.memory) else None
 
     @property
+    def orbit(self) -> Elements | None:
+        """Of a network that steers to one. Its envelope is then of the `slow` offsets."""
+        return next((block for block in self.features if isinstance(block, Elements)), None)
+
+    @property
     def feature_count(self) -> int:
         recalled = len(self.memory.scales) if self.memory else 0
         return len(self.origin) + sum(block.width for block in self.features) + recalled
@@ -130,6 +136,8 @@ class Network:
         for block in self.head:
             if isinstance(block, Interval):
                 bounds.append((block.low, block.high))
+            elif isinstance(block, Primer):
+                bounds += [*[(-1.0, 1.0)] * 3, (block.low, 1.0)]
             elif block.gives:
                 bounds += [(-block.radius, block.radius) if isinstance(block, Ball) else (-1.0, 1.0)] * block.gives
             elif isinstance(block, Rate):
@@ -142,7 +150,7 @@ class Network:
     def idle(self) -> Array:
         """The command where there is no other: along +x or a cone's axis, with each value as near zero as it may be."""
         idle, first = np.clip(0.0, *self.bounds.T), self.head[0]
-        if isinstance(first, Cone | Direction):
+        if isinstance(first, Cone | Direction | Primer):
             idle[:3] = np.array(first.axis) / np.linalg.norm(first.axis) if isinstance(first, Cone) else (1, 0, 0)
         return np.asarray(idle)
 

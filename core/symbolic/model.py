@@ -26,7 +26,8 @@ from gcnet.core.mission.schema import Frame
 from gcnet.core.network.blocks import HeadBlock
 from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
-from gcnet.core.symbolic.symbols import Expression, symbols, uses
+from gcnet.core.symbolic.orbit import Shade, TargetOrbit
+from gcnet.core.symbolic.symbols import Expression, substituted, symbols, uses
 from gcnet.core.symbolic.target import Motion, Site
 from gcnet.core.symbolic.varying import Onset
 
@@ -96,6 +97,8 @@ class SymbolicModel:
     aim: Array  # the state that a flight must end at; NaN where that is free or not stated
     motion: Motion = Motion()
     target: Site | None = None
+    orbit: TargetOrbit | None = None  # instead of a target
+    shade: Shade | None = None  # where the actuators give nothing
     centred: bool = False  # whether its axes are at a body's centre
     spin: Expression = None  # of p: the rate at which those turn about z
     labels: Frame = Frame()
@@ -188,6 +191,21 @@ class SymbolicModel:
         alone = self.engine and len(self.control_sets) == 1 and self.engine.throttles == bool(self.motion.mass)
         seen = self.readings[: len(self.x)] == self.x
         return bool(alone and seen and self.target and roles == tuple(range(len(self.states))))
+
+    def sunlit(self, formulas: Sequence[Expression]) -> list[Expression]:
+        """Rates as they are outside any shadow."""
+        return substituted(formulas, [self.shade.lit], [1.0]) if self.shade else list(formulas)
+
+    @property
+    def countdown(self) -> tuple[int, float] | None:
+        """The first sensor that tells the time, and whether it runs forwards or backwards."""
+        clocks = (
+            (sensor, rate)
+            for state, sensor in self.sensor_of.items()
+            for rate in (1.0, -1.0)
+            if self.rates[state] == hy.expression(rate)
+        )
+        return next(clocks, None)
 
     @property
     def timed(self) -> bool:

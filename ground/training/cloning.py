@@ -40,7 +40,7 @@ def demonstrations(dataset: Dataset, split: str, most: int) -> tuple[Array, Arra
     return as_commands(dataset.reference, dataset.read(split, 0, trajectories))
 
 
-def _with_layers(blank: Network, settings: TrainingSettings, random: np.random.Generator) -> Network:
+def with_layers(blank: Network, settings: TrainingSettings, random: np.random.Generator) -> Network:
     sizes = [blank.feature_count, *[settings.width] * settings.depth, sum(block.takes for block in blank.head)]
     layers: list[Layer] = []
     for before, after in pairwise(sizes):
@@ -113,7 +113,7 @@ def clone_commands(dataset: Dataset, settings: TrainingSettings, seed: int, prog
         for split, most in (("training", MOST_EXAMPLES), ("validation", JUDGED_EXAMPLES))
     }
     blank = shaped_network(dataset.reference, examples["training"][0][:50_000])
-    network = _with_layers(blank, settings, generator(seed, Purpose.WEIGHTS))
+    network = with_layers(blank, settings, generator(seed, Purpose.WEIGHTS))
     weights, history = fit_commands(network, model, examples, settings, random, progress)
     if remembered := sum(block.width for block in blank.features if isinstance(block, Previous)):
         # These are the last features. Examples have no last command, so their weights have learned nothing.

@@ -13,7 +13,7 @@ STAGES = {"generate": "generation", "train": "training", "refine": "refinement"}
 
 @once_a_run
 def _solved(mission, seed):
-    from gcnet.ground.teachers.choice import solve
+    from gcnet.ground.solving import solve
 
     return solve(mission, seed=seed)
 
