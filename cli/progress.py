@@ -1,6 +1,7 @@
 """Progress on standard error: bars on a terminal, and an occasional line in a log."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,37 +9,64 @@ from datetime import timedelta
 
 from gcnet.core.progress import Progress
 
-SECONDS_BETWEEN_LINES = 10.0
+SECONDS_BETWEEN_LINES = 9.0
+RECENT_SECONDS = 30.0  # over which the pace is taken
 
 
 class ProgressLines:
     """A `Progress` for a log file. Its estimate counts only the work of this process, since a task may be resumed."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self.clock = clock
-        self.first: dict[str, tuple[float, int]] = {}
-        self.printed = clock()
+        self.clock, self.began = clock, clock()
+        self.marks: dict[str, list[tuple[float, int]]] = {}  # when each task got how far
+        self.latest: tuple[str, int, list[tuple[float, int]]] | None = None
 
     def __call__(self, task: str, done: int, total: int) -> None:
-        now = self.clock()
-        if not done:
-            return  # what follows may be a slow start, or a jump to a checkpoint
-        if task not in self.first or done < self.first[task][1]:
-            self.first[task] = (now, done)
-        began, done_then = self.first[task]
-        if done >= total:
-            del self.first[task]
-        elif now - self.printed >= SECONDS_BETWEEN_LINES and done > done_then:
-            left = timedelta(seconds=round((total - done) * (now - began) / (done - done_then)))
-            print(f"  {task}: {done:,} of {total:,} ({done / total:.0%}), {left} left", file=sys.stderr, flush=True)
-            self.printed = now
+        now, marks = self.clock(), self.marks.get(task, [])
+        if not marks or not 0 < marks[-1][1] <= done:  # after 0 may come a slow start, or a jump to a checkpoint
+            marks = [(now, done)]
+        elif done > marks[-1][1]:
+            marks = marks[len(marks) > 1 and now - marks[1][0] > RECENT_SECONDS :]
+            marks.append((now, done))
+        self.marks[task] = marks * (done < total)
+        self.latest = (task, total, marks) if done < total else None
+
+    def line(self) -> str:
+        """No time left is given where none is known, or where the next advance is long overdue."""
+        now, latest = self.clock(), self.latest
+        so_far = f"{timedelta(seconds=round(now - self.began))} so far"
+        if not latest:
+            return f"  Working, {so_far}"
+        task, total, marks = latest
+        (first, done_then), (last, done) = marks[0], marks[-1]
+        left = (total - done) * (last - first) / max(done - done_then, 1) - (now - last)
+        known = left > 0.0 and now - last < 3.0 * (last - first) / (len(marks) - 1) + 1.0
+        when = f"{timedelta(seconds=round(left))} left" if known else so_far
+        return f"  {task}: {done:,} of {total:,} ({done / total:.0%}), {when}"
+
+
+@contextmanager
+def _in_a_log() -> Iterator[Progress]:
+    """The lines come from a thread, so that they also come while nothing advances."""
+    progress, ended = ProgressLines(), threading.Event()
+
+    def tell() -> None:
+        while not ended.wait(SECONDS_BETWEEN_LINES):
+            print(progress.line(), file=sys.stderr, flush=True)
+
+    threading.Thread(target=tell, daemon=True).start()
+    try:
+        yield progress
+    finally:
+        ended.set()
 
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """A `Progress` that shows each task with its time left, and clears its bars when the block ends."""
     if not sys.stderr.isatty():
-        yield ProgressLines()
+        with _in_a_log() as progress:
+            yield progress
         return
 
     from rich import progress as bars
@@ -48,6 +76,8 @@ def progress_bars() -> Iterator[Progress]:
         bars.TextColumn("  {task.description}", markup=False),
         bars.BarColumn(),
         bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("so far,"),
         bars.TimeRemainingColumn(),
         bars.TextColumn("left"),
         console=Console(stderr=True),
@@ -56,6 +86,7 @@ def progress_bars() -> Iterator[Progress]:
         refresh_per_second=4,
     )
     shown: dict[str, bars.TaskID] = {}
+    between_tasks = display.add_task("Working", total=None)
 
     def advance(task: str, done: int, total: int) -> None:
         if task not in shown:
@@ -63,6 +94,7 @@ def progress_bars() -> Iterator[Progress]:
         display.update(shown[task], completed=done, total=total)
         if done >= total:
             display.remove_task(shown.pop(task))
+        display.update(between_tasks, visible=not shown)
 
     with display:
         yield advance

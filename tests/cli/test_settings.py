@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 
 import pytest
 from hypothesis import given
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from support.runs import gcnet
 
 from gcnet import ground
-from gcnet.cli.progress import ProgressLines
+from gcnet.cli.progress import ProgressLines, progress_bars
 from gcnet.cli.run_options import PresetName
 from gcnet.cli.settings import Options, Request, setting_names
 from gcnet.core import InputError, load_mission
@@ -77,14 +78,24 @@ def test_options_add_up_until_a_preset_is_named_again():
     assert second.updated(Request("best")) == Options(preset="best", seed=3)
 
 
-def test_a_log_gets_few_lines_whose_time_left_ignores_work_done_before_resuming(capsys):
-    progress = ProgressLines(clock=iter([0.0, *range(26)]).__next__)
-    for second in range(26):
-        progress("Cloning", 500 + 10 * second, 1000)
-    assert capsys.readouterr() == (
-        "",
-        "  Cloning: 600 of 1,000 (60%), 0:00:40 left\n  Cloning: 700 of 1,000 (70%), 0:00:30 left\n",
-    )
+def test_the_time_left_follows_the_recent_pace_and_ignores_work_done_before_resuming():
+    now = 0
+    progress = ProgressLines(clock=lambda: now)
+    progress("Cloning", 0, 1000)
+    for now in range(11):
+        progress("Cloning", 500 + 10 * now, 1000)
+    assert progress.line() == "  Cloning: 600 of 1,000 (60%), 0:00:40 left"
+    for now in range(11, 111):
+        progress("Cloning", 590 + now, 1000)
+    assert progress.line() == "  Cloning: 700 of 1,000 (70%), 0:05:00 left"
+    now = 130
+    assert progress.line() == "  Cloning: 700 of 1,000 (70%), 0:02:10 so far"
+
+
+def test_a_log_gets_lines_from_a_stage_that_reports_nothing(capsys, monkeypatch):
+    monkeypatch.setattr("gcnet.cli.progress.SECONDS_BETWEEN_LINES", 0.001)
+    with progress_bars():
+        assert any(time.sleep(0.01) or "Working, 0:00:" in capsys.readouterr().err for _ in range(3_000))
 
 
 @pytest.mark.parametrize(
