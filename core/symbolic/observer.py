@@ -15,6 +15,7 @@ from gcnet.core.symbolic.sensing import design_state
 from gcnet.core.symbolic.symbols import Expression, substituted, symbols, uses
 
 SETTLING_LAGS = 2.0  # after a start, for which commands may be acting that guidance has no record of
+OWN_REGISTERS = 32  # that the rates must leave for the filters and the lags
 
 
 class Filter(NamedTuple):
@@ -32,15 +33,24 @@ class Observer:
     """
 
     def __init__(self, model: SymbolicModel, typical: Array) -> None:
-        self.model, self.typical, self.inputs = model, typical, symbols("sample", len(model.inputs))
+        self.model, self.inputs = model, symbols("sample", len(model.inputs))
+        # A value that is zero by symmetry in these cases is as large as others of its unit in flight.
+        units, sizes = np.array([each.unit for each in (*model.inputs, *model.controls)]), np.abs(typical).max(axis=1)
+        sizes = np.array([sizes[units == unit].max() or 1.0 for unit in units])
+        self.typical = typical + 0.01 * sizes[:, None] * np.random.default_rng(0).standard_normal(typical.shape)
         self.delay, nominal = round(model.latency / model.period), model.nominal_parameters.tolist()
+        self.slowest_lag = model.lag
         self._effort = substituted(model.effort, model.p, nominal)
         rates = substituted(model.rates, [*model.x, *model.p], [*design_state(model, self.inputs), *nominal])
         by_sensor = {sensor: rates[state] for state, sensor in model.sensor_of.items()}
         expected = [by_sensor.get(place, hy.expression(0.0)) for place in range(len(model.sensors))]
         trial = Formulas(substituted(expected, model.w, self._effort), [*self.inputs, *model.u])
-        trial.recorded(Recorder(typical).inputs)
-        self.expected = [hy.expression(0.0) if i in trial.left_out else rate for i, rate in enumerate(expected)]
+        recorder = Recorder(self.typical)
+        terms = trial.recorded(recorder.inputs)
+        fits = recorder.finished(terms, [1.0] * len(terms), registers_for(len(self.inputs)) - OWN_REGISTERS)
+        self.expected = [
+            rate if fits and i not in trial.left_out else hy.expression(0.0) for i, rate in enumerate(expected)
+        ]
 
     def _lags(self, span: Expression) -> tuple[dict[str, tuple[Expression, Expression]], list[Expression]]:
         """Each lag's row with its next value, and the mean efforts."""
@@ -64,7 +74,7 @@ class Observer:
         halfway = [self.inputs[i] + (-0.5 * sampled) * moved[i] for i in needed]
         lags, efforts = self._lags(span)
         expected = substituted(self.expected, [*(self.inputs[i] for i in needed), *model.w], [*halfway, *efforts])
-        settling = self.delay + round(SETTLING_LAGS * model.lag / model.period)
+        settling = self.delay + round(SETTLING_LAGS * self.slowest_lag / model.period)
         weight = sampled * hy.gt(age, settling + 0.5) if settling else sampled
 
         rows = {"the last period had a sample": (sampled, hy.expression(1.0))}

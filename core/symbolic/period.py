@@ -129,19 +129,23 @@ class Period:
         known = self._known(now) | {self.model.held: stride * period}
         return now | {"tallies": substituted(list(self.tallies.values()), list(known), list(known.values()))}
 
+    def applied(self, queue: list[list[Expression]], stride: Expression) -> list[Expression]:
+        """What acts over a stride, from a `queue` of commands or of what they ask for."""
+        if stride == hy.expression(1.0):
+            return queue[self.delay]
+        # The periods that a stride skips would have seen newer states, so it reads ahead by half its length.
+        age, acts = (self.delay + 0.5 - 0.5 * stride) / stride, queue[0]
+        for place, (newer, older) in enumerate(pairwise(queue[: max(self.delay, 1) + 1])):
+            part = smaller(hy.relu(age - place) if place else age, hy.expression(1.0))
+            acts = [value + part * (old - new) for value, new, old in zip(acts, newer, older, strict=True)]
+        return acts
+
     def _asked(self, now: Rows, span: Expression, stride: Expression) -> list[Expression]:
         """The mean effort that is asked of the actuators, less what outages take."""
         model, (time,) = self.model, now["time"]
         varied = self._varying(now["mean_varied"])
         efforts = [substituted(model.effort, [*model.u, *varied], [*u, *varied.values()]) for u in self.commands(now)]
-        if stride == hy.expression(1.0):
-            asked = efforts[self.delay]
-        else:
-            # The periods that a stride skips would have seen newer states, so it reads ahead by half its length.
-            age, asked = (self.delay + 0.5 - 0.5 * stride) / stride, efforts[0]
-            for place, (newer, older) in enumerate(pairwise(efforts[: max(self.delay, 1) + 1])):
-                part = smaller(hy.relu(age - place) if place else age, hy.expression(1.0))
-                asked = [value + part * (old - new) for value, new, old in zip(asked, newer, older, strict=True)]
+        asked = self.applied(efforts, stride)
         edges = self.constants["outages"]
         missed = [
             hy.relu(smaller(time + span, b) - larger(time, a)) for a, b in zip(edges[::2], edges[1::2], strict=True)

@@ -21,6 +21,7 @@ from gcnet.ground.settings import TrainingSettings
 from gcnet.ground.teachers.dataset import Dataset
 from gcnet.ground.teachers.indirect.examples import as_commands
 from gcnet.ground.training.mlp import Kernel
+from gcnet.ground.training.remembering import with_memory
 from gcnet.ground.training.shaping import shaped_network
 from gcnet.ground.training.soap import Soap
 from gcnet.ground.training.weights import as_matrices, flat_weights, layer_shapes, with_weights
@@ -112,11 +113,12 @@ def clone_commands(dataset: Dataset, settings: TrainingSettings, seed: int, prog
         split: demonstrations(dataset, split, most)
         for split, most in (("training", MOST_EXAMPLES), ("validation", JUDGED_EXAMPLES))
     }
-    blank = shaped_network(dataset.reference, examples["training"][0][:50_000])
+    blank = with_memory(shaped_network(dataset.reference, examples["training"][0][:50_000]), dataset.reference)
     network = with_layers(blank, settings, generator(seed, Purpose.WEIGHTS))
     weights, history = fit_commands(network, model, examples, settings, random, progress)
-    if remembered := sum(block.width for block in blank.features if isinstance(block, Previous)):
-        # These are the last features. Examples have no last command, so their weights have learned nothing.
+    remembered = sum(block.width for block in blank.features if isinstance(block, Previous))
+    if remembered := remembered + (len(blank.memory.scales) if blank.memory else 0):
+        # These are the last features. Examples have no past, so their weights have learned nothing.
         as_matrices(weights, layer_shapes(network))[0][:, -1 - remembered : -1] = 0.0
     record = {"settings": settings.model_dump(), "seed": seed, "history": history}
     return replace(with_weights(network, weights.astype(float)), provenance={"training": record})

@@ -62,7 +62,12 @@ class Step:
         upright = any(isinstance(block, Cone) and block.curvature for block in network.head)
         cuts_off = int(model.finish is Finish.CUT_OFF)
         self.carried = period.carried | named(
-            position=3 * upright, seen=len(model.x) * cuts_off, lateness=1, roughness=1, saturation=1
+            memory=len(network.memory.names) if network.memory else 0,
+            position=3 * upright,
+            seen=len(model.x) * cuts_off,
+            lateness=1,
+            roughness=1,
+            saturation=1,
         )
         self.flags = period.flags | named(flying=1, stride=1, least_miss=cuts_off, rising=cuts_off)
         tracked = network.track.values.shape[1] if network.track else 0
@@ -73,8 +78,11 @@ class Step:
         self.outputs = symbols("step_output", len(network.layers[-1].bias))
         self.constants = period.constants | named(longest_stride=1, adjoint_cap=1)
 
-    def _sample(self, now: Rows) -> Rows:
-        """What happens as a step begins: any divert, its stride, navigation and the `features`."""
+    def _sample(self, now: Rows, acted: list[Expression], passed: Expression) -> Rows:
+        """What happens as a step begins: any divert, its stride, navigation, the memory and the `features`.
+
+        The command `acted` for the periods that have `passed` since the last sample.
+        """
         model, network, before = self.model, self.network, hy.sum(now["diverted"])
         now = self.period.diverted(now)
         if self.timed:
@@ -87,12 +95,16 @@ class Step:
             z / hy.sqrt(stride) if sigma else 0.0 for z, sigma in zip(self.given["noise"], model.noise, strict=True)
         ]
         inputs = self.period.observe(now, noise)
+        recalled = []
+        if memory := network.memory:
+            now |= {"memory": memory.advanced(HEYOKA, inputs, acted, now["memory"], passed)}
+            recalled = memory.features(now["memory"])
         for moved in (self.given["track"], self.period.site(now) * model.diverts):
             inputs[: len(moved)] = [value - origin for value, origin in zip(inputs, moved, strict=False)]
         scaling = zip(inputs, network.origin.tolist(), network.scale.tolist(), strict=True)
         offsets = [(value - origin) * scale for value, origin, scale in scaling]
         return now | {
-            "features": features_of(network.features, Context(HEYOKA, offsets, now["queue"])),
+            "features": features_of(network.features, Context(HEYOKA, offsets, now["queue"], recalled=recalled)),
             "position": offsets[: len(now["position"])],
             "seen": inputs[: len(now["seen"])],
             "flying": [now["flying"][0] * hy.lt(dot(offsets, offsets), self._astray**2)],
@@ -145,6 +157,7 @@ class Step:
         changes = zip(*efforts, model.controls, strict=False)
         change = [(new - old) * (1.0 / (control.high - control.low or 1.0)) for new, old, control in changes]
         jolt, loudness = hy.gt(first["time"][0], 0.0) * dot(change, change) / stride, dot(self.outputs, self.outputs)
+        acted = self.period.applied(self.period.commands(now), stride)
         now |= {
             "queue": now["queue"][: len(first["queue"])],
             "lateness": [choose(was_flying, self._lateness(now, arrived), first["lateness"][0])],
@@ -154,7 +167,7 @@ class Step:
             ],
             "flying": [flying],
         }
-        return self._results(self._closed(self._sample(now), was_flying))
+        return self._results(self._closed(self._sample(now, acted, stride), was_flying))
 
     def _closed(self, now: Rows, was_flying: Expression) -> Rows:
         """With the final cost, if the flight has just ended. Until then it sees a state where it is defined."""
@@ -192,7 +205,8 @@ class Step:
     @cached_property
     def begin(self) -> Any:
         """To the first step's slot."""
-        return self._compiled([0.0] * self.searches + self._results(self._sample(self.carried | self.flags)))
+        first = self._sample(self.carried | self.flags, [hy.expression(0.0)] * len(self.model.u), hy.expression(1.0))
+        return self._compiled([0.0] * self.searches + self._results(first))
 
     @cached_property
     def forward(self) -> Any:

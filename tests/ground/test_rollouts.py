@@ -9,7 +9,7 @@ from scipy.stats import kstest
 from support.hop import hop
 from support.landers import lander
 from support.models import FOLDER, edited
-from support.random_networks import guidance_network
+from support.random_networks import guidance_network, with_memory
 
 from gcnet import export
 from gcnet.core import Layer, Reference, open_run
@@ -42,6 +42,7 @@ MISSIONS = {
         dispersions={"latency": 0.5, "velocity_bias": 0.05, "mass_bias": 3.0} | OUTAGES,
         requirements={"ignitions": 1, "slew_rate": 0.1},
     ),
+    "memory": lambda: lander(spacecraft={"thrust_lag": 0.6}, dispersions={"latency": 0.5, "acceleration_bias": 0.1}),
     "model": lambda: edited(FOLDER / "probe.py"),
     "gates": lambda: edited(FOLDER / "probe.py", GATES),
     "fixed time": lambda: hop(
@@ -59,15 +60,15 @@ class Exact:
         self.network = network
 
     def start(self, flights):
-        self.previous, self.moved = np.zeros((flights, 4)), np.zeros((flights, len(self.network.origin)))
+        self.previous, self.moved = None, np.zeros((flights, len(self.network.origin)))
 
     def divert(self, flights, sites):
         self.moved[flights, :3] = sites
         return np.zeros(len(flights))
 
     def command(self, inputs):
-        self.previous = self.network(inputs.T - self.moved, self.previous)
-        return Command(self.previous.T)
+        self.previous = self.network.advance(inputs.T - self.moved, self.previous)
+        return Command(self.previous.T[: self.network.commands])
 
 
 @cache
@@ -76,6 +77,7 @@ def tape_of(kind):
     model, network = model_of(mission), guidance_network(mission)
     if model.timed:
         network = replace(network, features=(Lead(0.05, 1.0), Lead(0.1, 1.0, (), ())), track=DRIFT)
+    network = with_memory(network, mission, (3, 4, 5), 1.0) if kind == "memory" else network
     last = network.layers[-1]
     network = replace(
         network,
@@ -136,7 +138,9 @@ def test_the_cut_off_comes_when_the_flight_code_gives_it(name, periods, tmp_path
     assert np.mean(np.abs(outcome.time - block.times) < 0.02 * period) > 0.9
 
 
-@pytest.mark.parametrize(("kind", "stride"), [("touchdown", 1.0), ("fixed time", 3.0), ("model", 1.0), ("gates", 1.0)])
+@pytest.mark.parametrize(
+    ("kind", "stride"), [("touchdown", 1.0), ("fixed time", 3.0), ("model", 1.0), ("gates", 1.0), ("memory", 1.0)]
+)
 def test_the_gradient_matches_finite_differences(kind, stride):
     tape, prices = tape_of(kind), Prices(0.01, 0.3, 0.2)
     weights, drawn = flat_weights(tape.step.network), conditions(tape.step.model)
@@ -159,6 +163,18 @@ def test_strides_fly_nearly_the_same_flight_in_fewer_steps():
     strided = tape.fly(weights, drawn, Stepping(3.0), 0, remember=True)
     assert tape.steps < 0.8 * real_steps
     assert strided.shares == pytest.approx(real.shares, rel=0.01)
+
+
+@pytest.mark.parametrize("stride", [1.0, 2.5])
+def test_the_memory_finds_a_push_in_strides_too(stride):
+    tape = tape_of("memory")
+    model, network = tape.step.model, tape.step.network
+    drawn = conditions_of(model, draws(model), model.start, scale=0.0)
+    drawn.parameters[:, [each.name for each in model.parameters].index("acceleration_bias_z")] = push = -0.2
+    tape.fly(flat_weights(network), drawn, Stepping(stride), 0, remember=True)
+    late = (tape.values[:, tape.rows["time"]] > 8.0) & (tape.values[:, tape.rows["flying"]] > 0.0)
+    found = tape.values[: tape.steps, tape.rows["memory"]][:, 1:4].transpose(0, 2, 1)[late[: tape.steps, 0]]
+    assert len(found) > TILE and np.abs(found - [0.0, 0.0, push]).max() < 0.01
 
 
 def test_a_flight_that_diverges_fails_and_leaves_the_gradient_of_the_others():
