@@ -57,9 +57,10 @@ def test_a_finished_run_is_only_printed_and_agrees_with_the_other_commands():
 
 
 def test_the_miss_is_printed_before_and_after_refinement():
+    printed = gcnet(*AGAIN, "--set", "refinement.steps=10").stdout  # two steps may gain nothing on so poor a clone
     flown = open_run(RUN).result("simulate")
     before, after = (flown[name]["position_error_m"]["mean"] / 1e3 for name in ("cloned", "refined"))
-    (line,) = (line for line in gcnet(*AGAIN).stdout.splitlines() if "Position miss, mean" in line)
+    (line,) = (line for line in printed.splitlines() if "Position miss, mean" in line)
     assert line.split()[3:7] == [f"{before:,.0f}", "km", f"{after:,.0f}", "km"]
     assert after != before
 
