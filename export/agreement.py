@@ -1,12 +1,14 @@
 """Checking exported code against the network in double precision, to the accuracy that float32 allows there."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import FlightError
 from gcnet.core.network.activations import ACTIVATIONS
-from gcnet.core.network.blocks import Cone, Slew
+from gcnet.core.network.blocks import LARGEST_DERIVED, Cone, Derived, Slew
 from gcnet.core.network.definition import Network
 from gcnet.export.perceptron import Perceptron
 
@@ -14,6 +16,15 @@ PROBES = 256
 ROUNDING = 2.0**-24
 MARGIN = 8.0
 TRIALS = 8
+
+
+def _derived(model: Network | Perceptron) -> Iterator[tuple[slice, Derived]]:
+    """Any such block, with its place among the first layer's inputs."""
+    first = len(model.origin)
+    for block in model.features if isinstance(model, Network) else ():
+        place = slice(first, first := first + block.width)
+        if isinstance(block, Derived):
+            yield place, block
 
 
 def probe_states(model: Network | Perceptron, count: int = PROBES) -> Array:
@@ -26,6 +37,9 @@ def probe_states(model: Network | Perceptron, count: int = PROBES) -> Array:
         offsets = envelope.centres[which] + np.einsum("nij,nj->ni", envelope.axes[which], offsets)
     else:
         offsets *= np.resize([1.0, 2.0, 0.25, 0.01], count)[:, None]
+    for _, block in _derived(model):  # the flight code refuses a state for which these cannot be worked out
+        sound = (np.abs(block.program(offsets.T)) < 0.5 * LARGEST_DERIVED).all(axis=0)
+        offsets = np.resize(offsets[sound], offsets.shape)
     states = model.origin + offsets.astype(np.float32) / model.scale
     if isinstance(model, Network) and model.track:
         states[:, : model.track.values.shape[1]] += model.track(states[:, -1])
@@ -67,6 +81,10 @@ def tolerance(
             recalled = _recalled(model, states, previous, random, size) if model.memory else previous
             given = model.context(values * _rounded(random, size, values.shape), recalled)
             values = model.first_inputs(given)
+            for place, block in _derived(model):
+                values[:, place] = block.program(
+                    np.array(given.offsets), lambda x: x * _rounded(random, size, x.shape)
+                ).T
             values *= _rounded(random, size, values.shape)
         for layer in model.layers:
             weight, bias = layer.weight.T.astype(float), layer.bias.astype(float)

@@ -14,6 +14,7 @@ from gcnet.core.mission.building import AnyMission
 from gcnet.core.mission.fields import check_name
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.network.definition import Layer, Network
+from gcnet.core.network.program import registers_for
 from gcnet.export.c.writer import USUAL, header_text, library_header, render, room_for, symbol_of
 from gcnet.export.checked_files import FIRST_COMMANDS, Forms
 from gcnet.export.fmu.archive import check_version, fmu_file
@@ -27,7 +28,7 @@ CODE_BYTES = 16600  # guidance, upload, softplus and libgcc's double arithmetic
 PERCEPTRON_BYTES = 2200  # instead, for a plain network: the kernel, softplus and the sigmoid
 ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40, "leaky_relu": 120, "ramp": 120, "elu": 540}
 ACTIVATION_BYTES |= {"softsign": 120, "swish": 360, "hardswish": 140, "mish": 420, "gelu": 480, "gelu_tanh": 420}
-PART_BYTES = {"MEMORY": 1100}
+PART_BYTES = {"MEMORY": 1100, "DERIVED": 500}
 FRAME_BYTES = 820  # of stack, besides the layers' values
 
 
@@ -61,6 +62,7 @@ def budget_of(layers: tuple[Layer, ...], image: bytes, code: int = CODE_BYTES) -
     kinds |= {kind for k, kind in enumerate(ACTIVATIONS) if words[constant("AT_NEEDS")] >> k & 1}  # as a head needs
     more = {size: room[size] - USUAL[size] for size in room}
     values = max(2 * work_width(layers), 256) + 128 * (more["STATES"] > 0)
+    values += registers_for(room["STATES"]) * ("DERIVED" in parts_in(image))
     code += sum(PART_BYTES[part] for part in parts_in(image))
     return Budget(
         flash=len(image) + code + sum(ACTIVATION_BYTES.get(kind, 0) for kind in kinds) + 600 * any(more.values()),

@@ -36,6 +36,7 @@ def problem(flights: Flights) -> Iterator[Row]:
     yield "Objective", f"least {model.cost.name}" + ", at a fixed time" * model.timed
     yield "Frame", ", ".join(filter(None, (model.frame, model.labels.label)))
     yield "States", ", ".join(map(str, model.states))
+    yield from [("Sensors", ", ".join(map(str, model.sensors)))] * (model.sensors != model.stated)
     if engine := model.engine:
         design = f", planned with {_amount(engine.design * engine.thrust, engine.unit)}" * (engine.design < 1.0)
         duty = f", at a duty cycle of {PERCENT(engine.duty_cycle, 6)}" * (engine.duty_cycle < 1.0)
@@ -72,6 +73,10 @@ def _errors(model: SymbolicModel) -> Iterator[tuple[str, str, str]]:
     """The kind of each error, the name that it applies to, and its size."""
     for each in model.parameters:
         name, _, kind = each.name.partition(" ")
+        if kind.endswith(" factor"):
+            lasting = f", with a correlation time of {_amount(each.time, 's')}" * kind.startswith("drift")
+            yield f"{kind.split()[0].capitalize()} of", name, f"1σ by its formula{lasting}"
+            continue
         if each.time or each.onset:
             yield from [_varying(each)] * bool(each.spread or each.shift)
             continue

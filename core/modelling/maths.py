@@ -69,7 +69,7 @@ def _ramps(value: Any, points: Any, name: str) -> Any:
     points = vector(points).astype(float)
     if len(points) < 2 or not (np.diff(points) > 0.0).all():
         raise InputError(f"the points of {name}() must rise, and be two or more. Sort the table.")
-    return clip(value, points[:-1], points[1:]) - points[:-1], np.diff(points)
+    return -np.diff(maximum(value - points, 0.0)), np.diff(points)
 
 
 def interp(value: Any, points: Any, values: Any) -> Any:

@@ -1,17 +1,19 @@
 """What guidance is given, where that is not just the states."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Function, names_in, unknown
-from gcnet.core.modelling.errors import Bias, Noise
+from gcnet.core.modelling.errors import Bias, Noise, each_of, error_of
 from gcnet.core.modelling.formula import expression_of
 from gcnet.core.modelling.maths import vector
-from gcnet.core.modelling.quantities import Quantity
+from gcnet.core.modelling.quantities import Quantity, amount
 from gcnet.core.modelling.reader import RESERVED, checked_unit
-from gcnet.core.symbolic.model import Parameter, Variable
+from gcnet.core.modelling.values import Drift
+from gcnet.core.symbolic.model import Variable
 from gcnet.core.symbolic.symbols import Expression, uses
+from gcnet.core.symbolic.varying import WHITE
 
 if TYPE_CHECKING:
     from gcnet.core.modelling.declared import DeclaredModel
@@ -31,12 +33,16 @@ class Sensor:
     _: KW_ONLY
     noise: Quantity | Function | None = None
     bias: Quantity | Function | None = None
+    drift: Drift | None = None
+
+
+def _key_of(model: "DeclaredModel", name: str) -> list[str]:
+    return next(names for key in model.reader.declared.sensors if name in (names := names_in(key)))
 
 
 def _own_part(model: "DeclaredModel", function: Function, name: str, *, shared: bool = False) -> Expression:
     """What falls to one of the names of a key. One value may be `shared` by them all."""
-    names = next(names for key in model.reader.declared.sensors if name in (names := names_in(key)))
-    values = vector(model.of_efforts(function))
+    names, values = _key_of(model, name), vector(model.of_efforts(function))
     if len(values) != len(names) and not (shared and len(values) == 1):
         raise InputError(f"the function gives {len(values)} values. Give one for each of {', '.join(names)}.")
     return expression_of(values[names.index(name) % len(values)])
@@ -81,14 +87,21 @@ def declare_sensor_errors(model: "DeclaredModel") -> None:
     def declare(name: str, stated: Any) -> None:
         if stated is ...:
             return
-        (place,) = model.sensor_places(name)
-        if callable(stated.bias):
-            draw = model.parameter(Parameter(f"{name} scaled bias", f"{name}_bias", spread=1.0))
-            model.sensed[place] += draw * _own_part(model, stated.bias, name, shared=True)
-        elif stated.bias is not None:
-            Bias(name, stated.bias).declare(model)
-        if stated.noise is not None:
-            Noise(name, stated.noise).declare(model)
+        if not isinstance(stated.drift, Drift | None):
+            raise InputError('needs its `drift` with a correlation time, as in Drift("0.1 m", "60 s").')
+        if stated.drift and amount(stated.drift.time, "s") < model.period:
+            raise InputError(f"has a drift whose time is shorter than the period. Give {model.period:g} s or more.")
+        (place,), drift = model.sensor_places(name), stated.drift
+        for kind, size in (("bias", stated.bias), ("drift", drift and drift.size), ("noise", stated.noise)):
+            if callable(size):
+                unit = replace(drift, size=1.0) if drift and kind == "drift" else 1.0
+                draw = error_of(f"{name} {kind} factor", f"{name} {kind}", unit, "")
+                factor = model.parameter(draw._replace(time=WHITE) if kind == "noise" else draw)
+                model.sensed[place] += factor * _own_part(model, size, name, shared=True)
+            elif size is not None:
+                names = _key_of(model, name)
+                own = each_of(drift if kind == "drift" else size, len(names))[names.index(name)]
+                (Noise if kind == "noise" else Bias)(name, own).declare(model)
 
     if model.reader.declared.sensors is not None:
         model.reader.table("sensors", declare)

@@ -60,6 +60,7 @@ def sound_starts(model: "DeclaredModel", starts: Array) -> Array:
     formulas = [
         *(("rates", name, rate) for name, rate in zip(model.state_units, model.rates, strict=False)),
         *(("along" if each.along else "at_end", each.name, each.where_it_holds(each.beyond, 0.0)) for each in limits),
+        *(("sensors", sensor.name, value) for sensor, value in zip(model.sensors, model.sensed, strict=True)),
         ("cost", "", model.cost_rate),
         *(("baseline", "", command) for command in model.baseline or ()),
         ("ending" if model.reader.declared.ending else "ends_when", "", model.clearance),

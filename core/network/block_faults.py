@@ -7,6 +7,7 @@ import numpy as np
 from gcnet.core.network import blocks
 from gcnet.core.network.definition import MAX_COMMANDS, Network
 from gcnet.core.network.orbit_blocks import Elements, Goal, Primer
+from gcnet.core.network.program import registers_for
 
 MAX_BLOCKS = 24
 
@@ -32,6 +33,10 @@ def _is_sound(block: blocks.FeatureBlock | blocks.HeadBlock, network: Network) -
             return block is network.orbit and same and sizes and known and inputs >= 6 and _are_inputs((clock,), inputs)
         case Primer(soft=soft, low=low):
             return block is network.head[0] and bool(network.orbit) and 1e-9 <= soft <= 1e3 and 0 <= low <= 1
+        case blocks.Derived(words):
+            alone = sum(isinstance(each, blocks.Derived) for each in network.features) == 1
+            whole = len(words) > 3 and len(words) == 3 + sum(words[:3]) and all(0 <= word < 2**32 for word in words)
+            return alone and whole and 0 < block.width < 256 and block.program.is_sound(inputs, registers_for(inputs))
         case blocks.Direction():
             return block is network.head[0]
         case blocks.Cone(reach, axis):

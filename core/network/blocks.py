@@ -12,9 +12,11 @@ import numpy as np
 
 from gcnet.core.network.activations import ACTIVATIONS, sigmoid
 from gcnet.core.network.orbit_blocks import Elements, Primer
+from gcnet.core.network.program import Program
 
 Scalars = list[Any]
 TINY = 1e-60  # keeps the root of a zero length differentiable
+LARGEST_DERIVED = 2.0**16
 UNHURRIED = 1e9  # as `periods`: time enough for the command that the outputs ask for, whatever came before
 
 
@@ -121,6 +123,24 @@ class Previous:
 
     def features(self, given: Context) -> Scalars:
         return list(given.previous[: self.width])
+
+
+@dataclass(frozen=True)
+class Derived:
+    """Formulas of the offsets, as the `words` of a program. The flight code refuses values over `LARGEST_DERIVED`."""
+
+    words: tuple[int, ...]
+
+    @property
+    def program(self) -> Program:
+        return Program.of_words(self.words)
+
+    @property
+    def width(self) -> int:
+        return self.words[2]
+
+    def features(self, given: Context) -> Scalars:
+        return self.program.evaluated(given.maths, given.offsets)
 
 
 @dataclass(frozen=True)
@@ -245,7 +265,7 @@ class Fade:
         return [*so_far[:-1], so_far[-1] * given.maths.tanh(length)]
 
 
-FeatureBlock = Zoom | Lead | Previous | Elements
+FeatureBlock = Zoom | Lead | Previous | Derived | Elements
 HeadBlock = Direction | Cone | Slew | Interval | Ball | Rate | Trim | Fade | Primer
 
 

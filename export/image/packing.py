@@ -56,6 +56,8 @@ def _feature_bound(network: Network, limit: float) -> Array:
             case blocks.Lead(soon, gain):
                 need = gain / soon * (limit / soon + limit)
                 bounds += [need**0.5 + 1 if need < 2.0**62 else np.inf] * block.width
+            case blocks.Derived():
+                bounds += [blocks.LARGEST_DERIVED] * block.width
             case _:
                 bounds += [max(1.0, *np.abs(network.bounds).ravel())] * block.width
     return np.array(bounds + [limit] * (network.feature_count - len(bounds)))  # the memory is held to the limit
@@ -100,7 +102,7 @@ def _block(block: blocks.FeatureBlock | blocks.HeadBlock) -> Words:
                 constants = _floats([block.floor**4, block.floor * block.nearness])
             else:
                 constants = _factors([block.soon, block.gain])
-        case blocks.Previous(width):
+        case blocks.Previous(width=width) | blocks.Derived(width=width):
             counts = (width, 0)
         case blocks.Interval(low, high):
             first, last = inside(low, high)
@@ -252,6 +254,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     needs = [layer.activation for layer in network.layers]
     needs += ["tanh" for block in network.head if isinstance(block, blocks.Fade | blocks.Ball)]
     needs += network.memory.program.activations if network.memory else []
+    derived = [block.program for block in network.features if isinstance(block, blocks.Derived)]
+    needs += [kind for program in derived for kind in program.activations]
     fields: dict[str, ArrayLike] = {
         "NEEDS": _needs([*needs, *(predictor.program.activations if predictor else ())]),
         "INTERFACE": interface_hash(network),
@@ -273,6 +277,7 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
         "KNOWN": answers,
     }
     parts = {"MEMORY": _observer(network.memory)} if network.memory else {}
+    parts |= {"DERIVED": derived[0].words} if derived else {}
     return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)
 
 

@@ -18,6 +18,8 @@ from gcnet.core.network.definition import Network
 from gcnet.core.network.program import Program, registers_for
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.program import Formulas, Recorder, Term
+from gcnet.core.symbolic.sensing import design_state, per_state
+from gcnet.export.image.sensor_changes import SensorChanges
 
 CASES = 192
 PARAMETER_SIGMAS = 6.0  # drawn once a flight
@@ -69,10 +71,10 @@ class _Study:
     """Cases of one period, one a column: states in the envelope, each under some command or none."""
 
     def __init__(self, network: Network, model: SymbolicModel) -> None:
-        self.model, self.count = model, len(model.states)
+        self.model, self.count = model, len(model.sensors)
         self.rates = Formulas(model.rates, [*model.x, *model.w, *model.p])
         self.effort = Formulas(model.effort, [*model.u, *model.p])
-        self.sensed = Formulas(model.sensed, [*model.x, *model.p, *model.site])
+        self.sensed = Formulas(model.sensed, [*model.x, *model.w, *model.p, *model.site])
         lags = model.period / model.lag if model.lag else math.inf
         self.left, self.mean = math.exp(-lags), -math.expm1(-lags) / lags  # of the gap to the effort asked for
 
@@ -84,14 +86,17 @@ class _Study:
         self.on = np.repeat([0.0, 1.0], CASES)
         self.sites = model.divert(random.standard_normal((2 * CASES, 3)) + np.array([4.0, 0.0, 0.0]))[0].T
         self.nominal = model.nominal_parameters
-        self.inputs = self._inputs(self.states)
+        self.samples, after = self.sampled(self.nominal)
+        self.inputs, self.changes = self._inputs(self.samples), SensorChanges(model, self.samples, after)
 
     def _region(self, network: Network, random: np.random.Generator) -> Array:
         model, size = self.model, len(network.origin)
         points = model.starts(1.5 * random.standard_normal((CASES, model.start_draws)))
-        if not (envelope := network.envelope):
+        if (envelope := network.envelope) and np.shape(envelope.states)[1:] == (len(model.x),):
+            return np.resize(np.asarray(envelope.states), points.shape).T
+        if not (envelope and model.sees_states):
             points[::2] = np.where(np.isnan(model.aim), points[::2], model.aim)
-            return (points + random.uniform(-0.3, 0.3, points.shape) / network.scale[: self.count]).T
+            return (points + random.uniform(-0.3, 0.3, points.shape) * per_state(model, 1.0 / network.scale)).T
         ball, which = random.standard_normal((CASES, size)), np.arange(CASES) % len(envelope.centres)
         ball /= np.linalg.norm(ball, axis=1, keepdims=True)
         states = network.origin + (envelope.centres[which] + np.matvec(envelope.axes[which], ball)) / network.scale
@@ -112,30 +117,32 @@ class _Study:
     def program(self, rule: Callable[[Rates, Sequence[Any], float], list[Any]], *, exact: bool) -> Program | None:
         """Unless it is to be `exact`, it keeps only the rates that are other states."""
         model, recorder, nominal = self.model, Recorder(self.inputs), self.nominal.tolist()
-        state, commands = recorder.inputs[: self.count], recorder.inputs[len(model.inputs) :]
+        given, commands = recorder.inputs[: len(model.inputs)], recorder.inputs[len(model.inputs) :]
+        state = design_state(model, given)
         asked = self.effort.recorded([*commands[: len(model.controls)], *nominal])
         asked = [w * commands[3] for w in asked] if model.engine and not model.engine.throttles else asked
         gaps = [old - new for old, new in zip(recorder.inputs[-len(asked) :], asked, strict=True)] if model.lag else []
         mean = [new + self.mean * gap for new, gap in zip(asked, gaps, strict=True)] if gaps else asked
 
-        def change(effort: Sequence[Any]) -> list[Any]:
+        def change(effort: Sequence[Any], last: Sequence[Any]) -> Any:
             def rates(at: Sequence[Any]) -> list[Any]:
-                return self.rates.recorded([*at, *effort, *nominal]) if exact else [0.0] * self.count
+                return self.rates.recorded([*at, *effort, *nominal]) if exact else [0.0] * len(state)
 
-            return rule(rates, state, model.period)
+            return self.changes(given, state, rule(rates, state, model.period), last, exact=exact)
 
-        whole, clock = change(mean), [-model.period] * (model.finish is Finish.TIME)
-        drive = [0.0] * len(model.inputs)
-        if model.outages:
-            drive[: self.count] = [a - b for a, b in zip(whole, change([0.0] * len(mean)), strict=True)]
         efforts = [new + self.left * gap for new, gap in zip(asked, gaps, strict=False)]
+        whole, clock = change(mean, efforts or asked), [-model.period] * (model.finish is Finish.TIME)
+        drive, none = [0.0] * len(model.inputs), [0.0] * len(mean)
+        if model.outages:
+            drive[: self.count] = [a - b for a, b in zip(whole, change(none, none), strict=True)]
         gains = [x.gain if isinstance(x, Term) and 1e-6 < abs(x.gain) < 1e12 else 1.0 for x in (*whole, *clock)]
         outputs = [*whole, *clock, *drive, *efforts, self._activity(mean)]
         return recorder.finished(outputs, 2 * gains + [1.0] * (len(efforts) + 1), registers_for(len(model.inputs)))
 
     def left_out(self) -> tuple[str, ...]:
+        self.rates.left_out &= self.model.sensor_of.keys()
         rates = ", ".join(self.model.states[place].name for place in sorted(self.rates.left_out))
-        return tuple(
+        return self.changes.left_out + tuple(
             f"{what}, since the flight code cannot work out {', '.join(f'`{name}`' for name in sorted(each.lacking))}"
             for what, each in ((f"the rate of {rates}", self.rates), ("a part of the commands' effect", self.effort))
             if each.left_out
@@ -150,29 +157,30 @@ class _Study:
         shares = [w / most for w, most in zip(efforts, np.abs(values).max(axis=1).tolist(), strict=True) if most]
         return sum(share * share for share in shares) ** 0.5
 
-    def true_change(self, parameters: Array, gain: float = 1.0) -> Array:
-        asked, columns = self._efforts(self.commands, parameters), np.tile(parameters[:, None], 2 * CASES)
-        effort = gain * (asked + self.mean * (self._efforts(self.earlier, parameters) - asked))
+    def sampled(self, parameters: Array, gain: float = 1.0, *, diverted: bool = False) -> tuple[Array, Array]:
+        """What the sensors truly give before and after the period."""
+        columns, still = np.tile(parameters[:, None], 2 * CASES), np.zeros_like(self.sites)
+        asked, earlier = (self._efforts(commands, parameters) for commands in (self.commands, self.earlier))
+        effort, last = (gain * (asked + share * (earlier - asked)) for share in (self.mean, self.left))
         state = self.states
         for _ in range(2):
             step = _runge_kutta(
                 lambda at: list(self.rates(*at, effort, columns)), list(state), self.model.period / 2, RK4
             )
             state = state + np.array(step)
-        return state - self.states
+        after = self.sensed(state, last, columns, self.sites if diverted else still)
+        return self.sensed(self.states, earlier, columns, still), after
 
     def misfit(self, program: Program, parameters: Array, *, diverted: bool = False) -> Array:
         """How far the next sample is from the prediction."""
-        columns, still = np.tile(parameters[:, None], 2 * CASES), np.zeros_like(self.sites)
-        before = self.sensed(self.states, columns, still)
-        after = self.sensed(self.states + self.true_change(parameters), columns, self.sites if diverted else still)
-        return after - before - program(self._inputs(before))[: self.count]
+        before, after = self.sampled(parameters, diverted=diverted)
+        return np.asarray(after - before - program(self._inputs(before))[: self.count])
 
     def response(self, program: Program, errors: Array) -> Array:
-        """For each state's error, as (errors, states, cases): how it alters the predicted change."""
+        """For each sensor's error, as (errors, sensors, cases): how it alters the predicted change."""
         plain = program(self.inputs)[: self.count]
         return np.array(
-            [program(self._inputs(self.states + e[:, None]))[: self.count] - plain for e in np.diag(errors)]
+            [program(self._inputs(self.samples + e[:, None]))[: self.count] - plain for e in np.diag(errors)]
         )
 
     def declared(self, program: Program) -> Array:
@@ -189,10 +197,7 @@ class _Study:
             if parameter.time:
                 reach = NOISE_SIGMAS * parameter.spread * math.sqrt(-math.expm1(-2.0 * period / parameter.time))
             if parameter.time or parameter.onset:  # it moves the sample by itself
-                before, after = (np.tile(p[:, None], 2 * CASES) for p in (true, true + reach * axis))
-                squares += (
-                    self.sensed(self.states, after, self.sites) - self.sensed(self.states, before, self.sites)
-                ) ** 2
+                squares += (self.sampled(true + reach * axis)[0] - self.sampled(true)[0]) ** 2
         return np.abs(shifted - plain) + np.sqrt(squares)
 
 
@@ -210,7 +215,7 @@ def _widths(study: _Study, program: Program, least: Array) -> tuple[Array, bool]
     echoes = study.response(program, model.noise) + np.diag(model.noise)[:, :, None]
     noise = np.maximum(NOISE_SIGMAS * np.hypot(model.noise, _greatest(np.linalg.norm(echoes, axis=0))), least)
     own, declared = MODEL_MARGIN * np.abs(study.misfit(program, study.nominal)), MARGIN * study.declared(program)
-    effect = _greatest(study.true_change(study.nominal) - study.true_change(study.nominal, 0.0))
+    effect = _greatest(study.sampled(study.nominal)[1] - study.sampled(study.nominal, 0.0)[1])
 
     activity, total = program(study.inputs)[-1, CASES:], own + declared
     drift = _greatest(total[:, :CASES]) + effect * bool(model.lag and model.outages)  # the lag hides an outage's end
@@ -222,7 +227,7 @@ def _widths(study: _Study, program: Program, least: Array) -> tuple[Array, bool]
 
 
 def predictor_of(network: Network, model: SymbolicModel, least: Array) -> Predictor:
-    """`least` is the error in each state that is tolerated although it is not declared.
+    """`least` is the error in each sensor that is tolerated although it is not declared.
 
     A point mass gets the cheapest rule, to keep its step short. Any other model gets the first that is accurate enough.
     """

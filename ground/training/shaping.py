@@ -14,6 +14,7 @@ from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.sensing import aimed_inputs
 from gcnet.core.symbolic.symbols import Expression, substituted
+from gcnet.ground.training.features import suggested_features
 
 Indices = tuple[int, ...]
 KNOT_COUNTS = (5, 9, 17, 33, 65, 129, 255)
@@ -69,7 +70,8 @@ def shaped_network(reference: Reference, inputs: Array) -> Network:
     """A network with everything but its layers, for flights that pass through rows of `inputs`."""
     model = model_of(reference.mission)
     (positions, velocities, _), timed = model.motion, model.timed
-    if not {*positions, *velocities} <= model.sensor_of.keys():
+    aims = np.isfinite(model.aim[list(positions)])
+    if not (aims.any() and {*positions, *velocities} <= model.sensor_of.keys()):
         positions = velocities = ()
     motion, end = [*positions, *velocities], np.where(np.isfinite(model.aim), model.aim, reference.states[-1])
     r, v = (tuple(model.sensor_of[place] for place in group) for group in (positions, velocities))  # among the inputs
@@ -102,6 +104,10 @@ def shaped_network(reference: Reference, inputs: Array) -> Network:
             close = (max(model.tolerance("m"), ends) or 0.005 * reach) / reach
             brakes = np.linalg.norm((reference.states[-1] - end)[list(velocities)]) < 2.0 * close**0.5 * speed
             features.append(Zoom(close**0.5, r, v if brakes else (), nearness=True))
+    elif model.target and model.sees_position:
+        sizes[:3] = sizes[:3].max()  # a head finds the vertical from these
     head = model.head(1.0 / sizes)
+    if (len(model.sensor_of) < len(model.sensors) or not (motion and aims.all())) and not network.track:
+        features += suggested_features(model, replace(network, scale=1.0 / sizes, features=tuple(features)), inputs)
     features += [Previous(3)] * any(isinstance(block, Slew) for block in head)
     return replace(network, scale=1.0 / sizes, features=tuple(features), head=head, controls=model.control_names)

@@ -18,7 +18,9 @@
 #define GCNET_FADE 9u
 #define GCNET_BALL 10u     /* radius; the first count is how many values it gives */
 #define GCNET_RATE 11u     /* step, low, high */
+#define GCNET_DERIVED 12u  /* the first count is its width, and the part of that name has its formulas */
 
+#define GCNET_LARGEST_DERIVED GCNET_POWER_OF_TWO(16)
 #define GCNET_NEGLIGIBLE GCNET_POWER_OF_TWO(-40)
 #define GCNET_LARGEST_OUTPUT GCNET_POWER_OF_TWO(62) /* the limit on the inputs keeps intact weights below it */
 
@@ -96,7 +98,22 @@ GCNET_FUNCTION uint32_t gcnet_lead(const uint32_t *block, const float *offsets, 
     return (2u * pairs) + 1u;
 }
 
-/* Writes the first layer's inputs, and returns how many. */
+/* Writes the values of the image's formulas. Returns 0 if one is out of range. */
+GCNET_APART int gcnet_derive(const uint32_t *image, const float *offsets, uint32_t width, float *features)
+{
+    float registers[GCNET_REGISTERS];
+    for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
+        registers[i] = offsets[i];
+    }
+    int sound = gcnet_compute(gcnet_part(image, GCNET_PART_DERIVED), registers, image[GCNET_AT_INPUTS], features);
+    for (uint32_t i = 0u; sound && (i < width); i++) {
+        sound = (gcnet_bits(features[i]) & GCNET_MAGNITUDE) < GCNET_LARGEST_DERIVED;
+        features[i] = gcnet_factor(features[i]);
+    }
+    return sound;
+}
+
+/* Writes the first layer's inputs, and returns how many, or zero if they cannot be worked out for this state. */
 GCNET_APART uint32_t gcnet_features(const uint32_t *image, const gcnet_context *given, float *features)
 {
     const uint32_t inputs = image[GCNET_AT_INPUTS];
@@ -105,12 +122,15 @@ GCNET_APART uint32_t gcnet_features(const uint32_t *image, const gcnet_context *
     for (uint32_t i = 0u; i < inputs; i++) {
         features[i] = given->offsets[i];
     }
-    while (at < image[GCNET_AT_HEAD]) {
+    while ((count > 0u) && (at < image[GCNET_AT_HEAD])) {
         const uint32_t kind = gcnet_byte(image[at], 0u);
         if (kind == GCNET_ZOOM) {
             count += gcnet_zoom(&image[at], given->offsets, &features[count]);
         } else if (kind == GCNET_LEAD) {
             count += gcnet_lead(&image[at], given->offsets, given->offsets[inputs - 1u], &features[count]);
+        } else if ((kind == GCNET_DERIVED) && (gcnet_part(image, GCNET_PART_DERIVED) != NULL)) {
+            const uint32_t width = gcnet_byte(image[at], 1u);
+            count = gcnet_derive(image, given->offsets, width, &features[count]) ? (count + width) : 0u;
         } else {
             for (uint32_t i = 0u; i < gcnet_byte(image[at], 1u); i++) {
                 features[count] = gcnet_factor(given->previous[i]);
@@ -119,7 +139,7 @@ GCNET_APART uint32_t gcnet_features(const uint32_t *image, const gcnet_context *
         }
         at += gcnet_block_words(image[at]);
     }
-    return count + gcnet_show(image, given->rows, &features[count]);
+    return (count > 0u) ? (count + gcnet_show(image, given->rows, &features[count])) : 0u;
 }
 
 /* to = a + factor * b, which may overwrite either. */

@@ -112,13 +112,17 @@ GCNET_FUNCTION uint32_t gcnet_count_features(const uint32_t *image)
         const uint32_t kind = gcnet_byte(image[at], 0u);
         const uint32_t first = gcnet_byte(image[at], 1u);
         const uint32_t words = gcnet_block_words(image[at]);
-        sound = (kind >= GCNET_ZOOM) && (kind <= GCNET_PREVIOUS) && (words <= (end - at)) && (count < 0x10000u) &&
+        const int derives = (kind == GCNET_DERIVED) &&
+                            gcnet_is_program(gcnet_part(image, GCNET_PART_DERIVED),
+                                             gcnet_part_words(image, GCNET_PART_DERIVED), image[GCNET_AT_INPUTS], first);
+        sound = (derives || ((kind >= GCNET_ZOOM) && (kind <= GCNET_PREVIOUS))) &&
+                (words <= (end - at)) && (count < 0x10000u) &&
                 ((kind != GCNET_LEAD) || (first == gcnet_byte(image[at], 2u))) &&
                 ((kind != GCNET_PREVIOUS) || (first <= image[GCNET_AT_OUTPUTS]));
         for (uint32_t i = 3u; sound && (i < words); i++) {
             sound = image[at + i] < image[GCNET_AT_INPUTS];
         }
-        count += (kind == GCNET_PREVIOUS) ? first : (words - 2u);
+        count += (kind >= GCNET_PREVIOUS) ? first : (words - 2u);
         count += (sound && (kind == GCNET_ZOOM) && (image[at + 2u] != 0u)) ? 1u : 0u;
         at += words;
     }

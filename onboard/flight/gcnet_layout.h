@@ -102,6 +102,7 @@
 /* The parts that an image may have. */
 #define GCNET_PART_MEMORY 0u /* gcnet_observer.h */
 #define GCNET_PART_MONITORS 1u
+#define GCNET_PART_DERIVED 4u /* a program for the block of that name */
 #define GCNET_PARTS 7u
 
 /* Bit k is set if the code for part k is compiled in. An image that needs more is refused. */

@@ -221,12 +221,17 @@ GCNET_FUNCTION int gcnet_kernel(const uint32_t *image, const gcnet_context *give
                                 uint32_t width)
 {
     const uint32_t count = image[GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS] - 1u] & 0xFFFFu;
-    const float *outputs = gcnet_layers(image, gcnet_features(image, given, work), work, width, GCNET_LEAST_FACTOR);
-    uint32_t within = GCNET_SIGN;
-    for (uint32_t i = 0u; i < count; i++) {
-        within &= (gcnet_bits(outputs[i]) & GCNET_MAGNITUDE) - GCNET_LARGEST_OUTPUT;
+    const uint32_t features = gcnet_features(image, given, work);
+    int status = GCNET_NOT_FINITE;
+    if (features > 0u) {
+        const float *outputs = gcnet_layers(image, features, work, width, GCNET_LEAST_FACTOR);
+        uint32_t within = GCNET_SIGN;
+        for (uint32_t i = 0u; i < count; i++) {
+            within &= (gcnet_bits(outputs[i]) & GCNET_MAGNITUDE) - GCNET_LARGEST_OUTPUT;
+        }
+        status = (within != 0u) ? gcnet_head(image, given, outputs, command) : GCNET_CORRUPT;
     }
-    return (within != 0u) ? gcnet_head(image, given, outputs, command) : GCNET_CORRUPT;
+    return status;
 }
 
 /* A guidance network whose image is known to be sound. `previous` is the last command, or NULL for a flight's first,
