@@ -14,11 +14,13 @@ from gcnet.core.mission.building import model_of
 from gcnet.core.network.blocks import UNHURRIED, Context, Previous, command_of, dot
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.progress import Progress
+from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.sensing import varied_readings
 from gcnet.core.symbolic.symbols import HEYOKA, symbols
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import TrainingSettings
-from gcnet.ground.teachers.dataset import Dataset
+from gcnet.ground.teachers.dataset import SPLITS, Dataset
 from gcnet.ground.teachers.indirect.examples import as_commands
 from gcnet.ground.training.mlp import Kernel
 from gcnet.ground.training.remembering import with_memory
@@ -33,8 +35,20 @@ CALM = 1e-4  # the price of large outputs
 WARM_UP, REPORTS = 100, 20
 
 
+def _untaught(reference: Reference, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+    """The reference's own commands, at its states moved as widely as the starts are. They teach no feedback."""
+    model, rows = model_of(reference.mission), random.integers(len(reference.times), size=count)
+    starts = model.starts(random.standard_normal((count, model.start_draws)))
+    to_go = (reference.time_of_flight - reference.times[rows])[:, None]
+    moved = (starts - starts.mean(axis=0)) * to_go / reference.time_of_flight
+    states = np.hstack([reference.states[rows] + moved, *[to_go] * model.timed])
+    return varied_readings(model, states, reference.commands[rows]), reference.commands[rows]
+
+
 def demonstrations(dataset: Dataset, split: str, most: int) -> tuple[Array, Array]:
     """Rows of inputs and commands."""
+    if not dataset.trajectories(split):
+        return _untaught(dataset.reference, min(most, JUDGED_EXAMPLES), np.random.default_rng(SPLITS.index(split)))
     trajectories = max(most // dataset.points, 1)
     if dataset.has_commands:
         return dataset.demonstrations(split, 0, trajectories)
