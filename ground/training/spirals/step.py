@@ -3,6 +3,9 @@
 A flight has too many guidance periods to train on. So a step is a kick by all but the central gravity, and then a
 stretch of the Kepler ellipse that `sweep`s an angle of eccentric anomaly. Far from the target, one revolution also
 stands for `stride` of them: its kicks and its times are so many times as large.
+
+The time for a radian, or `pace`, is not differentiated. Otherwise the gradient would be a small difference between what
+a lower orbit saves on each revolution and what it costs in their number, of which the second is noisy.
 """
 
 import math
@@ -21,10 +24,10 @@ from gcnet.core.symbolic.period import Rows, flat, named
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, larger, length, smaller, substituted, uses
 from gcnet.ground.training.spirals.scales import scales_of
 
-CAUTION = 0.9  # of the misses at which guidance cuts off, since it must see them twice
+CAUTION = 0.7  # of the misses at which guidance cuts off, since it must see them twice
 LAST_REVOLUTIONS, FINE_PUSHES = 12.0, 8.0  # are flown one by one, and in fine steps
 MOST_CHANGE, MOST_WOBBLE = 0.03, 0.05  # under a stride: of the speed in a revolution, and of the error that is left
-EDGE = 0.2  # of a step: the width of the shadow's edge, which gives it a slope
+EDGE = 0.15  # of a step: the width of the shadow's edge, which gives it a slope
 LOOSEST = 0.02  # a flight whose orbit is larger than the target's over this is given up
 ADJOINT_CAP = 0.02  # of the loss's gradient by one step's outputs
 
@@ -42,7 +45,7 @@ class SpiralStep:
         own = [each for each in model.constraints if each.name not in self.orbit.tolerances]
         self.limits = [each for each in own if not uses([each.share], foreign)]
         self.carried = named(state=len(model.x), time=1, faded=1, cost=1, to_go=1, last_cost=1, shares=len(self.limits))
-        self.flags = named(flying=1, arrived=1, sweep=1, stride=1)
+        self.flags = named(flying=1, arrived=1, sweep=1, pace=1)
         self.outputs, self.given = named(outputs=network.head[0].takes), named(jitter=1, most_stride=1)
         self.constants = {"parameters": model.p} | named(
             outages=2 * model.outages, deadline=1, strength=1, fine=1, coarse=1
@@ -71,6 +74,7 @@ class SpiralStep:
             at.size / max(LAST_REVOLUTIONS * turn, max(scales.wobble) / MOST_WOBBLE),
             MOST_CHANGE / turn * at.binding**2,
         )
+        stride = larger(reduce(smaller, strides, self.given["most_stride"][0]), hy.expression(1.0))
         now = now | {
             "to_go": [at.size * (self.orbit.time / scales.push)],
             "last_cost": self._of([self.model.final_cost], state),
@@ -79,7 +83,7 @@ class SpiralStep:
             "sweep": [
                 self.given["jitter"][0] * (fine + (coarse - fine) * hy.tanh(at.size / (FINE_PUSHES * scales.push)))
             ],
-            "stride": [larger(reduce(smaller, strides, self.given["most_stride"][0]), hy.expression(1.0))],
+            "pace": [stride * self.orbit.time / (at.speed * at.binding)],
         }
         features = [0.0] * 6 + features_of(self.network.features, given)[6:]
         return flat({"features": features} | {name: now[name] for name in (*self.carried, *self.flags)})
@@ -99,18 +103,18 @@ class SpiralStep:
 
     def _advanced(self) -> list[Expression]:
         model, orbit, now = self.model, self.orbit, self.carried | self.flags
-        state, (flying,), (sweep,), (stride,) = (now[name] for name in ("state", "flying", "sweep", "stride"))
+        state, (flying,), (sweep,), (pace,) = (now[name] for name in ("state", "flying", "sweep", "pace"))
         given, _, worst = self._seen(state)
         r, v = Vector(*state[:3]) * (1.0 / orbit.length), Vector(*state[3:6]) * (1.0 / orbit.speed)
         radius = hy.sqrt(r @ r)
-        weight = radius * sweep / hy.sqrt(2.0 / radius - v @ v)  # the time for which this kick stands
-        span, turned = flying * stride * weight * orbit.time, weight * length([*r.cross(v)]) / (r @ r)
+        binding = 2.0 / radius - v @ v
+        span, turned = flying * pace * sweep * radius * binding, sweep * length([*r.cross(v)]) / (radius * hy.sqrt(binding))
         *rates, cost_rate = self._rates(
             now, command_of(self.network.head[:1], given, self.outputs["outputs"]), span, turned
         )
         v = v + Vector(*rates[3:6]) * (span / orbit.speed) + r * (span / orbit.time / (radius * (r @ r)))
         there, ahead, passed = _along_the_ellipse(r, v, radius, flying * sweep)
-        passed *= stride * orbit.time
+        passed *= pace
         clocks = [not uses([rate], model.symbols) for rate in model.rates]
         others = [x + rate * (passed if clock else span) for x, rate, clock in zip(state, rates, clocks, strict=True)][
             6:
@@ -126,7 +130,7 @@ class SpiralStep:
         for limit, old in zip(self.limits, now["shares"], strict=True):
             (new,) = self._of([limit.share], watched if limit.along else moved)
             shares.append(choose(flying, larger(new, old) if limit.along else new, old))
-        fade = (worst * worst - 0.5) / (worst * worst + 1.0)
+        fade = (worst * worst - 1.0) / (worst * worst + 0.5)
         sums = {"time": passed, "faded": fade * span, "cost": fade * span * cost_rate}
         return self._sampled(
             now | {name: [now[name][0] + sums[name]] for name in sums} | {"state": moved, "shares": shares}
@@ -161,11 +165,11 @@ class SpiralStep:
 def _along_the_ellipse(
     r: Vector, v: Vector, radius: Expression, sweep: Expression
 ) -> tuple[Vector, Vector, Expression]:
-    """The position and the velocity after so much eccentric anomaly, by Lagrange's f and g, and the time it takes."""
+    """The position and the velocity after so much eccentric anomaly, by Lagrange's f and g, and the mean anomaly."""
     size = 1.0 / (2.0 / radius - v @ v)
     root, climb, sine, versine = hy.sqrt(size), r @ v, hy.sin(sweep), 1.0 - hy.cos(sweep)
     reached = radius + (size - radius) * versine + climb * root * sine
     g = size * climb * versine + radius * root * sine
     position = r * (1.0 - size * versine / radius) + v * g
     velocity = v * (1.0 - size * versine / reached) - r * (root * sine / (reached * radius))
-    return position, velocity, g + size * root * (sweep - sine)
+    return position, velocity, g / (size * root) + (sweep - sine)

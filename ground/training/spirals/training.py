@@ -61,7 +61,7 @@ def _fly(task: tuple[bytes, Reals, Plan, float | None]) -> tuple[Outcome, Array,
     slopes, price = 2.0 * LIMIT_PRICE * np.minimum(shares, STEEPEST), np.full(GROUP, 1.0 / usual_cost)
     late = slopes[:, -1] / margin
     pulls = {"cost": price, "last_cost": price, "faded": late, "shares": slopes[:, :-1]}
-    return outcome, shares, tape.gradient(pulls | {"to_go": late + price * abs(tape.step.scales.burning[-1])})
+    return outcome, shares, tape.gradient(pulls | {"to_go": ~outcome.arrived * (late + price * abs(tape.step.scales.burning[-1]))})
 
 
 class Spirals:
