@@ -12,7 +12,7 @@ from gcnet.cli.common import note
 from gcnet.cli.progress import progress_bars
 from gcnet.cli.settings import Options, Request
 from gcnet.core import InputError, Mission, Network, load_network
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.run.folder import EXPORT, MAIN_FILES, open_run
 from gcnet.core.run.manifest import MANIFEST, StageRecord, digest_of
 from gcnet.core.run.writer import INPUTS, RunWriter, writing
@@ -133,6 +133,12 @@ def _steps(job: stages.Job, last: str) -> list[Step]:
         tables["refinement"]["optimiser"] = NEURAL_ODE
     if job.imported:
         cloning = [Step("train", stages.bring_in, {"network": job.imported.digest}, None, ("solve",))]
+    elif model_of(job.mission).orbit:
+        if last == "generate":
+            raise InputError(
+                "A flight to an orbit needs no examples: its network arrives untrained. Go on with `refine`."
+            )
+        cloning = [Step("train", stages.begin, tables["training"], job.seed, ("solve",))]
     else:
         cloning = [
             step("generate", stages.generate, tables["generation"]),

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from gcnet.core import Reference
 from gcnet.core.mission.building import model_of
 from gcnet.core.run.folder import EXPORT, Run
+from gcnet.core.symbolic.orbit import elements_of
 from gcnet.sim.flight.results import check_version
 
 # Stored, but too long to print.
@@ -26,8 +29,18 @@ def solution_summary(reference: Reference) -> dict[str, Any]:
         "cost": {"name": model.cost.name, "unit": model.cost.unit, "value": reference.cost},
         "final_state": dict(zip(map(str, model.states), reference.states[-1].tolist(), strict=True)),
         "roots": roots,
+        **_injection(reference),
         **_departure(reference),
     }
+
+
+def _injection(reference: Reference) -> dict[str, Any]:
+    if not (orbit := model_of(reference.mission).orbit):
+        return {}
+    elements = elements_of(orbit.mu, reference.states)
+    turns = np.trapezoid((orbit.mu / elements["semi_major_axis"] ** 3) ** 0.5, reference.times) / (2.0 * np.pi)
+    final = {name: float(values[-1]) for name, values in elements.items()}
+    return {"optimum": "local, among feedback laws", "revolutions": float(turns), "final_elements": final}
 
 
 def _departure(reference: Reference) -> dict[str, Any]:

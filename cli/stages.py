@@ -60,6 +60,10 @@ def train(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     draft.summary["device"] = settings.device
 
 
+def begin(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
+    _store(ground.first_network(run.reference(), settings=job.settings.training, seed=job.seed), draft, "training")
+
+
 def bring_in(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     assert job.imported
     _store(job.imported, draft, None)

@@ -1,6 +1,6 @@
 """Solve the optimal-control problem, generate examples, clone them and refine the network."""
 
-from gcnet.ground.cloning import train
+from gcnet.ground.cloning import first_network, train
 from gcnet.ground.neural_ode.dagger.loop import dagger
 from gcnet.ground.presets import PRESETS, estimate_seconds, preset
 from gcnet.ground.refining import refine
@@ -21,6 +21,7 @@ __all__ = [
     "complete_starts",
     "dagger",
     "estimate_seconds",
+    "first_network",
     "generate",
     "load_dataset",
     "optimum_of",

@@ -1,18 +1,21 @@
 """Behavioural cloning: fitting a network to optimal examples."""
 
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from gcnet.core.arguments import checked
-from gcnet.core.errors import MissingToolError
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.errors import InputError, MissingToolError
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress, silent
+from gcnet.core.reference.definition import Reference
 from gcnet.ground.presets import is_ideal, preset
 from gcnet.ground.settings import TrainingSettings
 from gcnet.ground.teachers.choice import shooting_form
 from gcnet.ground.teachers.dataset import Dataset
 from gcnet.ground.training.cloning import clone_commands
+from gcnet.ground.training.spirals.scales import lyapunov_network
 
 
 def _clones_costates(mission: AnyMission, settings: TrainingSettings) -> bool:
@@ -44,3 +47,15 @@ def train(
     from gcnet.ground.neural_ode.cloning.loop import clone
 
     return clone(dataset, settings, seed, progress, checkpoint)
+
+
+@checked
+def first_network(reference: Reference, *, settings: TrainingSettings | None = None, seed: int = 0) -> Network:
+    """For a flight to an orbit, in place of a clone: a network that flies a Lyapunov law, and so already arrives."""
+    if not (model := model_of(reference.mission)).orbit:
+        raise InputError("Only a flight to an orbit can do without examples. Use `generate` and `train`.")
+    settings = settings or preset("quick", reference.mission).training
+    return replace(
+        lyapunov_network(model, settings, seed),
+        provenance={"training": {"settings": settings.model_dump(), "seed": seed}},
+    )

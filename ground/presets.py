@@ -35,6 +35,18 @@ def _on_whole_flights(name: str, mission: AnyMission) -> dict[str, dict[str, Any
     }
 
 
+def _to_an_orbit(name: str) -> dict[str, dict[str, Any]]:
+    """A flight has thousands of steps, so a few make an update."""
+    steps, flights, judged = {"quick": (10, 16, 512), "standard": (25, 32, 1_024), "best": (80, 64, 4_096)}[name]
+    refinement = {
+        "steps": steps,
+        "flights": flights,
+        "judged_flights": judged,
+        "failure_margin": 10 if name == "quick" else 300,
+    }
+    return {"generation": {}, "training": {"width": 32, "activation": "tanh"}, "refinement": refinement}
+
+
 def whole_flights_preset(mission: AnyMission) -> Preset:
     """`quick` as it would be if the mission were not ideal."""
     return Preset.model_validate(_on_whole_flights("quick", mission))
@@ -52,7 +64,7 @@ def preset(name: str, mission: AnyMission, *, scale: float = 1.0) -> Preset:
     elif name == "paper":
         raise InputError(f"preset: the paper's method cannot take the limits of {mission.name!r}. Choose quick.")
     else:
-        tables = _on_whole_flights(name, mission)
+        tables = _to_an_orbit(name) if model_of(mission).orbit else _on_whole_flights(name, mission)
     for table, key in [*(("generation", key) for key in TRAJECTORIES), ("training", "steps")]:
         if tables[table].get(key):  # with epochs, fewer trajectories already make fewer steps
             tables[table][key] = max(round(tables[table][key] * scale), 16)

@@ -13,6 +13,7 @@ from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
+from gcnet.core.symbolic.orbit_cutoff import orbit_mismatch
 from gcnet.ground.neural_ode.refinement.loop import refine_arrival
 from gcnet.ground.presets import is_ideal, preset, whole_flights_preset
 from gcnet.ground.settings import RefinementSettings
@@ -20,6 +21,7 @@ from gcnet.ground.teachers.choice import generate, shooting_form
 from gcnet.ground.training.cloning import clone_commands
 from gcnet.ground.training.closed_loop import refine_on_flights
 from gcnet.ground.training.rollouts import Rollouts
+from gcnet.ground.training.spirals.training import refine_on_spirals
 from gcnet.ground.training.validation import Validation
 from gcnet.ground.training.weights import flat_weights
 
@@ -31,6 +33,8 @@ def check_fits(network: Network, mission: AnyMission) -> None:
             f"The network maps {len(network.origin)} inputs to {network.commands} commands, and mission "
             f"{mission.name!r} needs {len(model.inputs)} to {len(model.controls)}. Use a network made for it."
         )
+    if fault := orbit_mismatch(network, model):
+        raise InputError(f"The network does not suit mission {mission.name!r}: {fault}.")
 
 
 def _first_optimiser(network: Network, reference: Reference, asked: str) -> str:
@@ -93,6 +97,7 @@ def refine(
     refined, optimisers, facts = network, [first], dict[str, Any](missed=1)
     with threadpool_limits(1):  # the result must not depend on the number of cores
         optimise = refine_on_flights if first == "whole-flights" else refine_arrival
+        optimise = refine_on_spirals if network.orbit else optimise
         with suppress(*[FlightError] * may_chain):
             refined, facts = optimise(network, reference, settings.model_copy(update={"optimiser": first}), *arguments)
         # The Neural ODE looks only at the arrival, and may have gone through the ground to make it.

@@ -46,7 +46,20 @@ def _departure(summary: Summary) -> list[str]:
     return lines
 
 
+def _injection_text(summary: Summary) -> str:
+    kind = (
+        f"That is {summary['revolutions']:,.0f} revolutions. It is a local optimum among feedback laws along a "
+        "primer vector, flown to within the tolerances. So it bounds the true optimum from above, and proves none."
+    )
+    size, shape, *angles = summary["final_elements"].values()
+    values = [f"{size / 1e3:,.1f} km", f"{shape:.5f}", *(f"{math.degrees(each) % 360.0:.3f} deg" for each in angles)]
+    rows = [[f"  {name}", value] for name, value in zip(summary["final_elements"], values, strict=True)]
+    return "\n".join([_optimum(summary), wrapped(kind), *_departure(summary), "", *table([["At cut-off", ""], *rows])])
+
+
 def solution_text(summary: Summary) -> str:
+    if "final_elements" in summary:
+        return _injection_text(summary)
     weighed, roots = "final_mass_kg" in summary, summary["roots"]
     if not roots:
         largest = max(map(abs, summary["final_state"].values()))

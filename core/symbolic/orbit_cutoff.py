@@ -5,6 +5,7 @@ from functools import lru_cache
 import heyoka as hy
 import numpy as np
 
+from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.model import SymbolicModel
 
 DOUBT_SIGMAS = 4.5
@@ -24,3 +25,16 @@ def cut_off_within(model: SymbolicModel) -> dict[str, float]:
     pushes = np.linalg.norm([coasting + orbit.mu * state[:3] / radius**3, burning - coasting], axis=1).sum()
     position, velocity = DOUBT_SIGMAS * np.hypot(model.noise[:6], model.bias[:6]).reshape(2, 3).max(axis=1)
     return orbit.cut_off_within(float(position), float(velocity + pushes * model.latency))
+
+
+def orbit_mismatch(network: Network, model: SymbolicModel) -> str | None:
+    """The cut-off is judged by the elements that the network's features work out, so those must be the target's."""
+    if not (model.orbit and network.orbit):
+        lacking = "it has no features for an orbit, which only a network that gcnet made for one has"
+        return lacking if model.orbit else "it steers to an orbit, and the mission has none" if network.orbit else None
+    same = np.allclose(network.orbit.goal, model.orbit.goal, rtol=0.0, atol=1e-8) and not network.origin[:6].any()
+    return (
+        None
+        if same and np.allclose(network.scale[:6], model.orbit.scale, rtol=1e-8, atol=0.0)
+        else "it steers to another orbit"
+    )

@@ -14,6 +14,7 @@ from scipy.special import gammainccinv
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array
 from gcnet.core.errors import FlightError
+from gcnet.core.mission.building import model_of
 from gcnet.core.network.definition import Network
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.reference.definition import Reference
@@ -22,6 +23,7 @@ from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.refining import check_fits
 from gcnet.ground.training.mlp import TILE
+from gcnet.ground.training.spirals.tube import slow_tube
 from gcnet.ground.training.step import Step
 from gcnet.ground.training.tape import CHUNK, Stepping, Tape
 from gcnet.ground.training.weights import flat_weights
@@ -133,13 +135,16 @@ def _stretches(tube: Array, thickness: Array) -> list[int]:
 def with_envelope(network: Network, reference: Reference, *, seed: int = 0) -> Network:
     """`network` with an envelope around its own flights from the mission's spread, under the mission's dispersions."""
     check_fits(network, reference.mission)
-    step = Step(reference, network)
-    tube, states = np.split(_tube(step, reference, seed), [len(network.scale)], axis=2)
-    thickness, nodes = _least_thickness(step.model, network.scale), np.arange(NODES)
+    model, nodes = model_of(reference.mission), np.arange(NODES)
+    if network.orbit:
+        tube, states, thickness = slow_tube(network, reference, seed, ERROR_SCALE, NODES)
+    else:
+        tube, states = np.split(_tube(Step(reference, network), reference, seed), [len(network.scale)], axis=2)
+        thickness = _least_thickness(model, network.scale)
     ellipsoids = [
         _wrap(tube[first : last + 1].reshape(-1, tube.shape[2]), thickness)
         for first, last in pairwise(_stretches(tube, thickness))
     ]
     centres, factors = (np.array(part, np.float32) for part in zip(*ellipsoids, strict=True))
-    flown = None if step.model.sees_states else states[nodes, nodes % states.shape[1]]
+    flown = None if model.sees_states and not network.orbit else states[nodes, nodes % states.shape[1]]
     return replace(network, envelope=Envelope(centres, factors, flown))

@@ -33,7 +33,7 @@ def solve_spiral(mission: AnyMission, seed: int, progress: Progress) -> Referenc
             "Check the thrust, the mass and any time of flight, or split the flight at an orbit on the way."
         )
     progress("Solving", 0, 1)
-    network = lyapunov_network(model, TrainingSettings(width=32), seed)
+    network = lyapunov_network(model, TrainingSettings(width=32, activation="tanh"), seed)
     spirals, strength = Spirals(mission, network), model.engine.design
     deadline = (
         OVERTIME * model.duration if model.duration else PATIENCE * (scales.time / strength + 20.0 * scales.orbit.time)

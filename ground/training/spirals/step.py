@@ -108,7 +108,10 @@ class SpiralStep:
         r, v = Vector(*state[:3]) * (1.0 / orbit.length), Vector(*state[3:6]) * (1.0 / orbit.speed)
         radius = hy.sqrt(r @ r)
         binding = 2.0 / radius - v @ v
-        span, turned = flying * pace * sweep * radius * binding, sweep * length([*r.cross(v)]) / (radius * hy.sqrt(binding))
+        span, turned = (
+            flying * pace * sweep * radius * binding,
+            sweep * length([*r.cross(v)]) / (radius * hy.sqrt(binding)),
+        )
         *rates, cost_rate = self._rates(
             now, command_of(self.network.head[:1], given, self.outputs["outputs"]), span, turned
         )

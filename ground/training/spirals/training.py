@@ -15,7 +15,6 @@ from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.conditions import draw_count
-from gcnet.core.symbolic.sensing import readings_of
 from gcnet.core.system.parallel import map_tasks
 from gcnet.ground.checkpoint import Checkpoint
 from gcnet.ground.randomness import Purpose, generator
@@ -61,7 +60,11 @@ def _fly(task: tuple[bytes, Reals, Plan, float | None]) -> tuple[Outcome, Array,
     slopes, price = 2.0 * LIMIT_PRICE * np.minimum(shares, STEEPEST), np.full(GROUP, 1.0 / usual_cost)
     late = slopes[:, -1] / margin
     pulls = {"cost": price, "last_cost": price, "faded": late, "shares": slopes[:, :-1]}
-    return outcome, shares, tape.gradient(pulls | {"to_go": ~outcome.arrived * (late + price * abs(tape.step.scales.burning[-1]))})
+    return (
+        outcome,
+        shares,
+        tape.gradient(pulls | {"to_go": ~outcome.arrived * (late + price * abs(tape.step.scales.burning[-1]))}),
+    )
 
 
 class Spirals:
@@ -159,25 +162,6 @@ def refine_on_spirals(
         progress("Refining on whole flights", step, settings.steps)
     row = min(history, key=rank)
     return spirals.network(network, best), {"history": history, "best_step": row["step"], "validation": row}
-
-
-def slow_tube(network: Network, reference: Reference, seed: int, scale: float, nodes: int) -> Array:
-    """The `Elements.slow` offsets of flights under enlarged errors, as (nodes, flights, inputs)."""
-    assert network.orbit
-    spirals, tubes = Spirals(reference.mission, network), []
-    for plan in spirals.drawn(plan_for(reference, scale), 12 * GROUP, generator(seed, Purpose.ENVELOPE)):
-        plan.normal[:, : spirals.model.start_draws] *= scale
-        outcome, paths = paths_of(spirals, plan)
-        for path in (path for path, arrived in zip(paths, outcome.arrived, strict=True) if arrived):
-            tubes.append(
-                path[np.searchsorted(path[:, -1], np.linspace(0.0, path[-1, -1], nodes)), : len(spirals.model.x)]
-            )
-    states = np.reshape(tubes, (-1, len(spirals.model.x)))
-    return (
-        network.orbit.slow(network.offsets(readings_of(spirals.model, states)))
-        .reshape(-1, nodes, len(network.origin))
-        .swapaxes(0, 1)
-    )
 
 
 def paths_of(spirals: Spirals, plan: Plan, flights: int = GROUP) -> tuple[Outcome, list[Array]]:
