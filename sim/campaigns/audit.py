@@ -26,6 +26,7 @@ PART = 0.01  # of a limit's margin, or of the distance from the limit if that is
 SAME_INPUTS = 1e-5  # of the range that an input covers in a flight
 MOST_FLIGHTS = 512
 USUAL_STEPS, STEPS_A_PERIOD = 4_000, 1e-3  # that the integrator may take: at least, and for each period of the flights
+APPROACH, LONGEST_APPROACH, MOST_IN_A_SPIRAL = 16, 256, 16  # periods before a cut-off on an orbit; substeps
 OPPOSED = 1.0  # stands for the gap between two flights of which only one succeeds
 
 
@@ -122,7 +123,7 @@ def _gaps(flown: Arrivals, true: TrueFlights) -> _Gaps:
     return _Gaps(np.nan_to_num(parts, nan=OPPOSED, posinf=OPPOSED), flown.states - true.states)
 
 
-def _compared(block: Batch, flown: Arrivals, true: TrueFlights) -> _Gaps:
+def _directly(block: Batch, flown: Arrivals, true: TrueFlights) -> _Gaps:
     """A loop that amplifies rounding parts the two flights at any step. The plant's flight is then sound if its own
     commands fly the true motion along the same path."""
     gaps = _gaps(flown, true)
@@ -133,6 +134,31 @@ def _compared(block: Batch, flown: Arrivals, true: TrueFlights) -> _Gaps:
         for own, other in zip(gaps, again, strict=True):
             own[apart & replay.alike] = other[apart & replay.alike]
     return gaps
+
+
+def _in_a_spiral(block: Batch, flown: Arrivals, true: TrueFlights) -> _Gaps:
+    """After hundreds of revolutions two sound integrations meet the orbit at different places, and one may need a turn
+    more. So the injection errors are compared over the last periods, which both fly from the plant's state."""
+    model, gaps = model_of(block.mission), _gaps(flown, true)
+    assert model.orbit
+    turn = 2.0 * np.pi * model.orbit.time
+    gaps.parts[:, 0] *= (np.abs(flown.times - true.times) > turn) | failed(true.endings) | flown.failed
+    gaps.parts[:, 1] = np.maximum(gaps.parts[:, 1] - turn / np.maximum(flown.times, turn), 0.0)
+
+    paths = block.paths(flown.times, [1] * len(block))
+    times, starts = (np.array([getattr(path, name)[-APPROACH:][0] for path in paths]) for name in ("times", "states"))
+    spare = np.minimum(block.durations + block.overrun - flown.times, LONGEST_APPROACH * model.period)
+    errors = replace(block.errors, outage_duration=0.0)
+    last = replace(block, starts=starts, durations=flown.times - times, overrun=np.maximum(spare, 0.0), errors=errors)
+    near = _directly(last, last.fly(), fly_truly(last))
+    for column, measure in enumerate((each for each in model.measures if each.judged), 2):
+        if not measure.along:  # any other limit at the end follows the cost
+            gaps.parts[:, column] = near.parts[:, column] * (measure.name in model.orbit.elements)
+    return gaps
+
+
+def _compared(block: Batch, flown: Arrivals, true: TrueFlights) -> _Gaps:
+    return (_in_a_spiral if model_of(block.mission).orbit else _directly)(block, flown, true)
 
 
 def audit_order(flown: Arrivals) -> Integers:
@@ -159,10 +185,10 @@ def audit(batch: Batch, flown: Arrivals, rows: Integers, progress: Progress) -> 
         if (steps := steps + blocks[-1][1].steps) >= allowed:
             break
 
-    substeps = batch.substeps
+    substeps, most = batch.substeps, MOST_IN_A_SPIRAL if model.orbit else MOST_SUBSTEPS
     for index, (block, true) in enumerate(blocks):
-        while substeps < MOST_SUBSTEPS and gaps[index].parts.max() > PART:
-            substeps = substeps if block.substeps < substeps else min(2 * substeps, MOST_SUBSTEPS)
+        while substeps < most and gaps[index].parts.max() > PART:
+            substeps = substeps if block.substeps < substeps else min(2 * substeps, most)
             block = replace(block, substeps=substeps)
             with np.errstate(all="ignore"):
                 gaps[index] = _compared(block, block.fly(), true)

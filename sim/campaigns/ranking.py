@@ -98,7 +98,7 @@ class _Misses:
         """A column for each miss. One that is not a number lies a whole limit from any that is."""
         misses = first[1].misses, second[1].misses
         squares = (misses[0] - misses[1]) ** 2
-        if not model_of(first[1].mission).target:
+        if not ((model := model_of(first[1].mission)).target or model.orbit):
             # A size such as |x| hides a change of sign or direction, which the parallelogram law recovers.
             one, other = (np.vstack([flown.states.T, batch.errors.parameters]) for batch, flown in (first, second))
             a, b, middle = (self.shares(np.ascontiguousarray(end))[1:].T for end in (one, other, 0.5 * (one + other)))
@@ -111,7 +111,8 @@ def rank(campaign: Campaign, flights: int) -> tuple[Effect, ...]:
 
     That of guidance itself is the miss of a flight with no dispersion at all.
     """
-    sample = _stratified(campaign, int(np.clip(CAMPAIGN_SHARE * flights, FEWEST_FLIGHTS, BLOCK_SIZE)))
+    most = FEWEST_FLIGHTS if campaign.model.orbit else BLOCK_SIZE  # of flights that each take very long
+    sample = _stratified(campaign, int(np.clip(CAMPAIGN_SHARE * flights, FEWEST_FLIGHTS, most)))
     lacking, misses = each_without(sample, campaign.centre), _Misses(campaign.model)
     batches = [undispersed(campaign), sample, *lacking.values()]
     calm, flown, *without = campaign.fly(batches, named(campaign.progress, "Ranking the errors"))

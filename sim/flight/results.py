@@ -192,6 +192,10 @@ class Arrivals:
         model = model_of(self.mission)
         if site := model.target:
             return np.hstack([self.position_miss / site.tolerance[0], self.velocity_miss / site.tolerance[1]])
+        if orbit := model.orbit:  # which element is last to come within its tolerance is chance, but the time is not
+            worst = self.shares[:, [measure.name in orbit.elements for measure in model.measures]].max(axis=1)
+            spare = np.maximum(model.longest(self.durations) - self.durations, 0.01 * self.durations)
+            return np.column_stack([worst, (self.times - self.durations) / spare])
         return self.shares[:, [measure.judged and not measure.kept for measure in model.measures]]
 
     def measured(self) -> dict[str, Array]:

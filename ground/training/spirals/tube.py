@@ -18,7 +18,7 @@ LEAST_ELEMENT, LEAST_OTHER = 0.02, 0.1  # thicknesses: of the speed to be gained
 def slow_tube(
     network: Network, reference: Reference, seed: int, scale: float, nodes: int
 ) -> tuple[Array, Array, Array]:
-    """Under errors times `scale`: the `slow` offsets and the states, as (nodes, flights, values), and a least thickness.
+    """Under errors times `scale`: the `slow` offsets and the states, as (nodes, flights, values), and a thickness.
 
     Nodes are even in time. Every other one is moved to the lowest place since the last, where the motion is quickest.
     """
