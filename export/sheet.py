@@ -6,6 +6,7 @@ import numpy as np
 
 from gcnet.core.network.blocks import Fade, Trim
 from gcnet.core.network.definition import Network
+from gcnet.core.symbolic.actuator_facts import actuator_facts, nominal_lags
 from gcnet.core.symbolic.controls import Engine
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.sensing import aimed_inputs, first_inputs
@@ -105,7 +106,8 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
             for control, (least, greatest) in zip(model.controls, network.bounds.tolist(), strict=True)
         ],
         "output": {"command": f"float[{max(network.commands, 4)}]", "burn": "float", "cut_off": "int"},
-        "engine": model.engine and _engine(model.engine, model.lag),
+        "engine": model.engine and _engine(model.engine, 0.0 if model.actuators.turns else nominal_lags(model)[0]),
+        "actuators": actuator_facts(model),
         "limits": [
             {
                 "name": m.name,

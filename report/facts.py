@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.symbolic.actuator_facts import actuator_facts
 from gcnet.core.symbolic.model import Parameter, SymbolicModel
 from gcnet.report.flights import Flights
 from gcnet.report.scales import PERCENT, Scale, number, scale_for
@@ -103,7 +104,7 @@ def conditions(flights: Flights) -> Iterator[Row]:
     yield from ((f"{kind} {', '.join(names)}".strip(), size) for (kind, size), names in shared.items())
     for label, stated, text in (
         ("Command latency", model.latency, _amount(model.latency, "s")),
-        ("Lag", model.lag, _amount(model.lag, "s")),
+        *((label, True, text) for label, text in actuator_facts(model).items()),
         ("Missed thrust", model.outages, f"{model.outages} × {_amount(model.outage_duration, 's')}"),
         ("Navigation dropouts", model.dropouts, f"{model.dropouts} × {_amount(model.dropout_duration, 's')}"),
         (

@@ -21,11 +21,14 @@ def statement_of(mission: AnyMission) -> Statement:
         return Statement("The model file", mission.source)
     tables = mission.model_dump(mode="json", exclude_defaults=True, exclude={"name", "files"})
     text = "\n".join(
-        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
-        for name, table in tables.items()
+        (f"[[{name}]]\n" if isinstance(stated, list) else f"[{name}]\n")
+        + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        for name, stated in tables.items()
+        for table in (stated if isinstance(stated, list) else [stated])
         if isinstance(table, dict)
     )
     ends = tuple((getattr(mission, end).body or "").capitalize() or f"the {end}" for end in ("start", "target"))
-    unstated = None in (mission.requirements.position, mission.requirements.velocity)
+    required = mission.requirements
+    unstated = not (required.position and (required.velocity or (required.sink_rate and required.horizontal_speed)))
     cautions = ("The mission does not state both tolerances of the miss, so a default stands in.",) * unstated
     return Statement("The mission file, in SI units", text, ends, cautions)

@@ -53,9 +53,9 @@ def model_file(mission: Mission, name: str) -> str:
     with built(mission) as model:
         printer, stated = Printer(model), model.reader.declared
         world = {
-            key: value if value.design != value.truth else value.design
+            key: value if key == "isp" or value.design != value.truth else value.design
             for key, value in stated.parameters.items()
-            if value.design or value.truth or mission.constraints.extra_limits
+            if key == "isp" or value.design or value.truth or mission.constraints.extra_limits
         }
         printer.definitions += [*_engine(mission, printer), *_forces(mission, model), _rates(mission, world)]
         printer.definitions.append(_starts(problem, printer))
@@ -99,8 +99,10 @@ def _engine(mission: Mission, printer: Printer) -> list[str]:
         functions += [RAMP, *[TABULATED] * bool(table), _function("available(s)", summary, distance, falling)]
     if craft.mass:
         constants.append(f"G0 = {craft.g0!r}  # m/s^2")
+        if mission.dispersions.isp:
+            isp = f"{isp} * p.isp / {craft.isp!r}" if table else "p.isp"
         flow = f"return u.thrust_size{' * available(s)' * bool(within)} / ({isp} * G0)"
-        functions.append(_function("mass_flow(s, u)", "In kg/s.", flow))
+        functions.append(_function("mass_flow(s, u, p)", "In kg/s.", flow))
     return ["\n".join(constants), *functions] if constants else functions
 
 
@@ -124,7 +126,7 @@ def _rates(mission: Mission, world: dict[str, Any]) -> str:
         "push": "u.thrust" + " * available(s)" * dims + " / s.m" * bool(craft.mass),
     }
     terms = {key: term for key, term in terms.items() if term}
-    mass = ', "m": -mass_flow(s, u)' * bool(craft.mass)
+    mass = ', "m": -mass_flow(s, u, p)' * bool(craft.mass)
     return _function(
         "rates(s, u, p)",
         "A point mass. Every value in a formula is in SI units, and u.thrust is what the engine really gives.",

@@ -41,6 +41,8 @@ def check(mission: Mission, *, stored: bool) -> None:
         _can_touch_down,
         _keeps_its_constraints,
         _has_the_engine_for_it,
+        _has_such_actuators,
+        _can_pass_its_gates,
     ):
         rule(mission)
     if not stored:
@@ -271,6 +273,53 @@ def _has_the_engine_for_it(mission: Mission) -> None:
         key = "acceleration" if craft.acceleration else "design_thrust" if craft.design_thrust else "thrust"
         weak = f"gives at most {most:.4g} m/s^2, which is less than gravity, so the descent cannot be slowed. Raise it."
         require(most > gravity or climb <= 0.0, f"spacecraft.{key}", weak)
+
+
+def _has_such_actuators(mission: Mission) -> None:
+    craft, errors, period = mission.spacecraft, mission.dispersions, mission.guidance.period
+    twice = "does not go with `attitude_lag` or `throttle_lag`, which say the same in more detail. Remove it."
+    require(not (craft.thrust_lag and (craft.attitude_lag or craft.throttle_lag)), "spacecraft.thrust_lag", twice)
+    require(
+        craft.attitude_lag or not errors.attitude_lag,
+        "dispersions.attitude_lag",
+        "needs `attitude_lag` under [spacecraft]. Add it there.",
+    )
+    require(craft.isp or not errors.isp, "dispersions.isp", "needs an `isp` under [spacecraft]. Remove it.")
+    full, key, band = craft.duty_cycle * (craft.thrust or 0.0), "spacecraft.forbidden_thrust", craft.forbidden_thrust
+    if (pulse := craft.shortest_pulse) is not None:
+        require(not band, key, "does not go with `shortest_pulse`. Keep one of them.")
+        key, band = "spacecraft.shortest_pulse", (0.0, full * pulse / period)
+        require(full and pulse <= period, key, "needs a `thrust`, and a period at least as long. Check both.")
+    elif band:
+        require(band[0] < band[1] <= full, key, "must rise, and end at no more than the full thrust. Check both ends.")
+    require(not (band and band[0] < craft.minimum_thrust < band[1]), key, "forbids `minimum_thrust`. Raise that.")
+    if mission.start.attitude:
+        back = -np.array(mission.start.velocity)
+        require(back.any(), "start.attitude", "needs a velocity at the start to point against. Remove it.")
+        up = np.array(mission.start.position if mission.dynamics.mu else (0.0, 0.0, 1.0))
+        tilt = math.pi / 2 - _elevation(back, up / np.linalg.norm(up))[0]
+        wide = f"is {math.degrees(tilt):.3g} degrees from the vertical, which breaks `tilt`. Remove one of them."
+        require(tilt <= (mission.constraints.tilt or math.pi), "start.attitude", wide)
+
+
+def _can_pass_its_gates(mission: Mission) -> None:
+    needs_ground = "needs a ground. Add `touchdown = true` to [target]."
+    require(
+        mission.target.touchdown or not mission.dispersions.ground_height, "dispersions.ground_height", needs_ground
+    )
+    up, velocity = _vertical(mission), np.array(mission.target.velocity)
+    speeds = {"sink_rate": -float(up @ velocity), "horizontal_speed": _elevation(velocity, up)[1]}
+    for name, table in (
+        ("requirements", mission.requirements),
+        *((f"gates.{i}", g) for i, g in enumerate(mission.gates)),
+    ):
+        for key, speed in speeds.items():
+            slower = f"is not above the target's own {speed:.6g} m/s, so it leaves no room. Raise it."
+            require((getattr(table, key) or math.inf) > speed, f"{name}.{key}", slower)
+    for number, gate in enumerate(mission.gates):
+        idle = "limits nothing. Add any of `sink_rate`, `horizontal_speed`, `tilt` and `distance`."
+        require(gate.sink_rate or gate.horizontal_speed or gate.tilt or gate.distance, f"gates.{number}", idle)
+        require((gate.tilt or 0.0) <= math.pi, f"gates.{number}.tilt", "is over 180 degrees. Check its unit.")
 
 
 def _elevation(offset: Array, up: Array) -> tuple[float, float]:

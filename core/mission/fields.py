@@ -88,6 +88,12 @@ def _three(value: Any) -> Any:
     return value
 
 
+def _two(value: Any) -> Any:
+    if not (isinstance(value, list | tuple) and len(value) == 2):
+        raise InputError('must be a list of its lower and its upper end, as in ["0 N", "30 N"].')
+    return value
+
+
 def _one_or_three(quantity: Any) -> WrapValidator:
     """Chooses by the value's form, so that a fault is reported once and not for each member of a union."""
     one = Annotated[quantity, NotNegative]
@@ -186,6 +192,7 @@ Speeds = Annotated[float | tuple[float, float, float], _one_or_three(Speed)]
 Accelerations = Annotated[float | tuple[float, float, float], _one_or_three(Acceleration)]
 Angles = Annotated[float | tuple[float, float, float], _one_or_three(Angle)]
 Shares = Annotated[float | tuple[float, float, float], _one_or_three(Share)]
+ForceBand = Annotated[tuple[Annotated[Force, NotNegative], Annotated[Force, Positive]], BeforeValidator(_two)]
 Name = Annotated[str, AfterValidator(_name)]
 Label = Annotated[str, AfterValidator(_label)]
 Epoch = Annotated[str, BeforeValidator(_epoch)]

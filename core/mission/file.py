@@ -15,7 +15,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission import model_mission
 from gcnet.core.mission.fields import FROM_FILE, ConflictError
 from gcnet.core.mission.model_mission import ModelMission
-from gcnet.core.mission.schema import Elements, Mission, Orbit, Table, UserAcceleration, UserLimits
+from gcnet.core.mission.schema import MAX_GATES, Elements, Gate, Mission, Orbit, Table, UserAcceleration, UserLimits
 from gcnet.core.parsing.text import nearest, quoted, read_text
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -156,7 +156,10 @@ class MissionFile:
                 for key, inner in INNER_TABLES.items():
                     if isinstance(typed := values[name].get(key), dict):
                         values[name][key] = self._by_proper_key(typed, [name, key], [*inner.model_fields])
-        return values
+        if not (isinstance(gates := values.get("gates", []), list) and all(isinstance(each, dict) for each in gates)):
+            raise InputError(self._fault(["gates"], "must be a list of tables. Begin each with a line `[[gates]]`."))
+        gates = [self._by_proper_key(gate, ["gates", i], [*Gate.model_fields]) for i, gate in enumerate(gates)]
+        return values | ({"gates": gates} if gates else {})
 
     def mission(self) -> Mission:
         values = self.values()
@@ -207,7 +210,7 @@ class MissionFile:
         details = [{**detail, "loc": (*within, *detail["loc"])} for detail in error.errors()[:MAX_FAULTS_SHOWN]]
         return InputError("\n".join(self._fault(*_explain(detail)) for detail in details))
 
-    def _by_proper_key(self, table: dict[str, Any], place: list[str], known: list[str]) -> dict[str, Any]:
+    def _by_proper_key(self, table: dict[str, Any], place: list[Any], known: list[str]) -> dict[str, Any]:
         values = {}
         for typed, value in table.items():
             key = _key_name(typed)
@@ -219,20 +222,27 @@ class MissionFile:
         return values
 
     def _fault(self, place: list[Any], message: str) -> str:
+        if place[0] == "gates" and place[1:]:
+            place = [f"gates {int(place[1]) + 1}", *place[2:]]
         line = self._line_of(place[:3]) or self._line_of(place[:2]) or self._line_of(place[:1])
-        words = [f"[{place[0]}]" if place[0] in TABLES else place[0], *place[1:2]]
+        words = [
+            f"[{place[0]}]" if place[0] in TABLES else re.sub("^gates ", "[[gates]] number ", place[0]),
+            *place[1:2],
+        ]
         words += [_part(place[1], part) for part in place[2:3]]
         key = " ".join(word if word.isprintable() and len(word) < 60 else quoted(word) for word in words)
         return f"{self.path}{f', line {line}' if line else ''}: {key}: {message}"
 
     def _line_of(self, place: list[str]) -> int | None:
         """Where a table or key is written. tomllib keeps no positions, so this reads the usual layouts."""
-        table: list[str] = []
+        table, gates = list[str](), 0
         for number, line in enumerate(self.text.split("\n"), 1):
             line = line.strip()
             heading = line.startswith("[")
             typed = line.lstrip("[").partition("]")[0] if heading else line.partition("=")[0]
             names = [_key_name(part.strip().strip("\"'")) for part in typed.split(".")]
+            if line.startswith("[[") and names == ["gates"]:
+                names = [f"gates {(gates := gates + 1)}"]
             table = names if heading else table
             if (names if heading else table + names) == place:
                 return number
@@ -243,6 +253,8 @@ def _part(key: str, part: str | int) -> str:
     """A place within a key's value, in words."""
     if isinstance(part, str):
         return part
+    if key == "forbidden_thrust":
+        return f"({('lower', 'upper')[part]} end)"
     if key == "thrust_table":
         return f"(row {part + 1})"
     return f"({(('east', 'north', 'up') if key.startswith('local') else 'xyz')[part]})"
@@ -251,6 +263,7 @@ def _part(key: str, part: str | int) -> str:
 def _suggestion(key: str, known: list[str]) -> str:
     homes = [f"[{name}]" for name, table in TABLES.items() if key in table.model_fields]
     homes += ["[start.elements]", "[target.elements]"] * (key in Elements.model_fields)
+    homes += ["[[gates]]"] * (key in Gate.model_fields)
     if key in ("name", "format_version"):
         return "Move it to the top of the file, above every table."
     if homes:
@@ -269,8 +282,12 @@ def _explain(detail: Mapping[str, Any]) -> tuple[list[Any], str]:
         return place, str(cause)
     if len(place) == 1 and place[0] in TABLES:
         return place, "is missing. Add this table; `gcnet new NAME` writes a whole file to start from."
+    if place == ["gates"]:
+        return place, f"has over {MAX_GATES} tables, which is the limit. Use fewer."
     *tables, key = (part for part in place if isinstance(part, str))
-    field = (INNER_TABLES[tables[1]] if tables[1:] else TABLES[tables[0]] if tables else Mission).model_fields[key]
+    field = (
+        INNER_TABLES[tables[1]] if tables[1:] else {**TABLES, "gates": Gate}[tables[0]] if tables else Mission
+    ).model_fields[key]
     example = f"`{key} = {(field.examples or [''])[0]}`"
     if detail["type"] == "missing":
         return place, f"is missing ({field.description}). Add a line such as {example}."

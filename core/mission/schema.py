@@ -22,6 +22,7 @@ from gcnet.core.mission.fields import (
     Duration,
     Epoch,
     Force,
+    ForceBand,
     Gravity,
     Label,
     Length,
@@ -46,6 +47,7 @@ from gcnet.core.mission.orbits import Axes, Planet
 from gcnet.core.usercode.kept import KeptFile
 
 MAX_REVOLUTIONS = 100
+MAX_GATES = 8
 MAX_MISSED_THRUST_WINDOWS = 100
 MAX_NAVIGATION_FAULTS = 100
 UNRESOLVED = (math.nan,) * 3
@@ -124,6 +126,12 @@ class Spacecraft(Table):
     thrust_lag: Annotated[Duration, NotNegative] = _optional(
         "time constant with which the thrust follows its command", '"0.2 s"', 0.0
     )
+    attitude_lag: Annotated[Duration, NotNegative] = _optional("instead: that of the thrust's axis", '"0.7 s"', 0.0)
+    throttle_lag: Annotated[Duration, NotNegative] = _optional("instead: that of the thrust's size", '"0.3 s"', 0.0)
+    shortest_pulse: Annotated[Duration, NotNegative] | None = _optional(
+        "the engine is on or off, and the throttle is the share of a period that it is on", '"20 ms"'
+    )
+    forbidden_thrust: ForceBand | None = _optional("no command lies between these two", '["0 N", "30 N"]')
     full_thrust_within: Annotated[Length, Positive] | None = _optional(
         "farther from the centre, the thrust falls with the square of the distance", '"1 AU"'
     )
@@ -153,7 +161,17 @@ class Spacecraft(Table):
             for key in ("mass", "thrust", "isp"):
                 require(getattr(self, key), key, f"is missing. {remedy}")
         else:
-            for key in ("mass", "thrust", "isp", "design_thrust", "minimum_thrust", "dry_mass", "thrust_table"):
+            for key in (
+                "mass",
+                "thrust",
+                "isp",
+                "design_thrust",
+                "minimum_thrust",
+                "dry_mass",
+                "thrust_table",
+                "shortest_pulse",
+                "forbidden_thrust",
+            ):
                 require(not getattr(self, key), key, f"does not go with a constant acceleration. {remedy}")
         too_high = self.design_thrust and self.thrust and self.design_thrust > self.thrust
         require(not too_high, "design_thrust", "is above `thrust`. Plan with no more than the engine gives.")
@@ -230,6 +248,9 @@ class Start(End):
     mass_sigma: Annotated[Mass, NotNegative] | None = _optional("1σ", '"2 kg"')
     position_range: Lengths | None = _optional("half-width of a uniform spread", '["1 km", "1 km", "50 m"]')
     velocity_range: Speeds | None = _optional("half-width of a uniform spread", '"1 m/s"')
+    attitude: Annotated[Literal["retrograde"], Lower] | None = _optional(
+        "the engine burns at its floor against the velocity until the first command", '"retrograde"'
+    )
     excess_speed: Annotated[Speed, NotNegative] = _optional(
         "the launcher adds up to this, in the best direction", '"1 km/s"', 0.0
     )
@@ -302,6 +323,16 @@ class Constraints(Table):
         return self
 
 
+class Gate(Table):
+    """Limits that hold under a height. Repeat the table for another height."""
+
+    below: Annotated[Length, Positive] = _key("over the true ground", '"8 m"')
+    sink_rate: Annotated[Speed, Positive] | None = _optional("at most", '"3 m/s"')
+    horizontal_speed: Annotated[Speed, Positive] | None = _optional("at most", '"1.2 m/s"')
+    tilt: Annotated[Angle, Positive] | None = _optional("of the engine's true axis, at most", '"12 deg"')
+    distance: Annotated[Length, Positive] | None = _optional("from the target along the ground, at most", '"10 m"')
+
+
 class Guidance(Table):
     """The loop on board."""
 
@@ -318,6 +349,8 @@ class Requirements(Table):
     inclination: Annotated[Angle, Positive] | None = _optional("error allowed on a target orbit", '"0.05 deg"')
     ascending_node: Annotated[Angle, Positive] | None = _optional("error allowed on a target orbit", '"0.5 deg"')
     periapsis_argument: Annotated[Angle, Positive] | None = _optional("error allowed on a target orbit", '"1 deg"')
+    sink_rate: Annotated[Speed, Positive] | None = _optional("most at arrival", '"2 m/s"')
+    horizontal_speed: Annotated[Speed, Positive] | None = _optional("most at arrival", '"0.5 m/s"')
     extra_propellant: Share | None = _optional("allowed beyond that of the optimal flight", '"5 %"')
     minimum_radius: Annotated[Length, NotNegative] | None = _optional("a flight below it fails", '"99 km"')
     ground: bool | None = _optional("false: there is none; absent: a site has one, or its minimum_radius", "false")
@@ -374,6 +407,10 @@ class Dispersions(Table):
     velocity_jump: Speeds = _optional("of navigation, for good, at a uniformly drawn time", '"0.1 m/s"', 0.0)
     thrust_loss: Share = _optional("uniform up to this, for good, from a uniformly drawn time", '"10 %"', 0.0)
     thrust_loss_probability: Number = _optional("that a flight has that loss", '"50 %"', 1.0, ge=0, le=1)
+    ground_height: Annotated[Length, NotNegative] = _optional("of the true ground, for a touchdown", '"0.5 m"', 0.0)
+    attitude_lag: Share = _optional("of that time constant", '"15 %"', 0.0, le=0.5)
+    isp: Share = _optional("of the specific impulse", '"1 %"', 0.0, le=WIDEST_SHARE)
+    gravity: Share = _optional("of gravity, or of mu", '"1 %"', 0.0, le=WIDEST_SHARE)
 
     @model_validator(mode="after")
     def _times_its_drifts(self) -> Self:
@@ -471,6 +508,7 @@ class Mission(Table):
     frame: Frame = Frame()
     constraints: Constraints = Constraints()
     divert: Divert = Divert()
+    gates: tuple[Gate, ...] = Field((), max_length=MAX_GATES, description=Gate.__doc__)
 
     def digest(self, *tables: str) -> str:
         """SHA-256 of the named tables; by default of all but the labels, `name` and `frame`."""

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import check_name
 from gcnet.core.mission.file import FORMAT_VERSION, TABLES, MissionFile, find_mission, shipped_missions
-from gcnet.core.mission.schema import Mission
+from gcnet.core.mission.schema import Gate, Mission
 from gcnet.core.parsing.text import quoted
 
 COMMENT_COLUMN = 50
@@ -52,6 +52,9 @@ def mission_template(name: str, like: str, *, python: bool = False) -> tuple[str
         given = values.get(title, {})
         lines += ["", f"# {table.__doc__}", f"[{title}]"]
         lines += [_line(key, given.get(key), field) for key, field in table.model_fields.items()]
+    for gate in values.get("gates") or [{}]:
+        lines += ["", f"# {Gate.__doc__}", "[[gates]]" if gate else "# [[gates]]"]
+        lines += [_line(key, gate.get(key), field) for key, field in Gate.model_fields.items()]
     return "\n".join(lines) + "\n", ".toml"
 
 

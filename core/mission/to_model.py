@@ -19,6 +19,8 @@ from gcnet.core.symbolic.symbols import substituted
 
 ORBIT_MARGIN = 0.5  # of the height of the lower periapsis over the least radius
 
+GATE_UNITS = {"below": "m", "sink_rate": "m/s", "horizontal_speed": "m/s", "tilt": "deg", "distance": "m"}
+
 
 def to_model(mission: Mission) -> parts.Model:
     problem, craft, required = problem_of(mission), mission.spacecraft, mission.requirements
@@ -29,7 +31,13 @@ def to_model(mission: Mission) -> parts.Model:
         scaled = [expression_of(x) * (1.0 / unit) for x, unit in zip(s, units, strict=False)]
         *push, size = (expression_of(value) * (1.0 / full) for value in (*u.thrust, u.thrust_size))
         found = problem.rates(scaled, push, 1.0)[:6] + problem.rates(scaled, [0.0] * 3, size)[6:]
-        values = [*map(expression_of, p[:] * problem.world_scale), *problem.parameters()[len(WORLD) :].tolist()]
+        values = [
+            *map(expression_of, p[: len(WORLD)] * problem.world_scale),
+            *problem.parameters()[len(WORLD) :].tolist(),
+        ]
+        found[6:] = (
+            [flow * expression_of(craft.isp / p.isp) for flow in found[6:]] if mission.dispersions.isp else found[6:]
+        )
         found = substituted(found, [hy.par[i] for i in range(len(PARAMETERS))], values)
         return [
             *s[3:6],
@@ -85,7 +93,14 @@ def world_of(problem: Problem) -> dict[str, Any]:
     names = ("gravity" if problem.mission.dynamics.gravity else "mu", *WORLD[1:])
     units = ("m/s^2" if problem.mission.dynamics.gravity else "m^3/s^2", "rad/s", "")
     values = zip(names, units, problem.world().tolist(), problem.world(truth=True).tolist(), strict=True)
-    return {name: parts.Mistaken(shown(design, unit), shown(truth, unit)) for name, unit, design, truth in values}
+    errors, world = problem.mission.dispersions, dict[str, Any]()
+    for name, unit, design, truth in values:
+        world[name] = parts.Mistaken(shown(design, unit), _spread(truth, unit, errors.gravity * (name == names[0])))
+    return world | ({"isp": _spread(problem.mission.spacecraft.isp, "s", errors.isp)} if errors.isp else {})
+
+
+def _spread(value: float | None, unit: str, share: float) -> Any:
+    return parts.Normal(shown(value, unit), f"{100.0 * share:.12g} %") if share else shown(value, unit)
 
 
 def thrust_of(mission: Mission) -> parts.Thrust:
@@ -101,6 +116,11 @@ def thrust_of(mission: Mission) -> parts.Thrust:
         slew_rate=shown(limits.slew_rate, "deg/s"),
         lit_slew_rate=shown(required.slew_rate, "deg/s"),
         ignitions=required.ignitions,
+        attitude_lag=_spread(craft.attitude_lag, "s", mission.dispersions.attitude_lag),
+        throttle_lag=shown(craft.throttle_lag, "s"),
+        attitude=mission.start.attitude,
+        shortest_pulse=shown(craft.shortest_pulse, "s"),
+        forbidden=craft.forbidden_thrust and _sizes(craft.forbidden_thrust, "N"),
         facts={
             "specific_impulse_s": craft.isp,
             "g0_m_s2": craft.isp and craft.g0,
@@ -129,6 +149,11 @@ def target_of(problem: Problem) -> parts.Target:
         glide_slope=shown(mission.constraints.glide_slope, "deg"),
         glide_slope_range=shown(mission.constraints.glide_slope_range, "m"),
         lands=problem.lands,
+        sink_rate=shown(mission.requirements.sink_rate, "m/s"),
+        horizontal_speed=shown(mission.requirements.horizontal_speed, "m/s"),
+        gates=tuple(
+            parts.Gate(**{key: shown(value, GATE_UNITS[key]) for key, value in gate}) for gate in mission.gates
+        ),
     )
 
 
@@ -191,6 +216,7 @@ def errors_of(mission: Mission) -> list[Any]:
         parts.Outages(errors.missed_thrust_windows, shown(errors.missed_thrust_duration, "s")),
         parts.Divert(shown(divert.distance, "m"), shown(divert.altitude, "m")),
         *_varying_errors(errors),
+        *[parts.GroundHeight(shown(errors.ground_height, "m"))] * bool(errors.ground_height),
     ]
 
 

@@ -77,7 +77,15 @@ class Problem:
         """Whether the optimal flight is free of limits on its path and its thrust, as indirect shooting needs."""
         mission, craft = self.mission, self.mission.spacecraft
         landing = mission.dynamics.gravity or mission.target.touchdown or mission.divert.distance
-        limited = craft.minimum_thrust or craft.thrust_lag or mission.constraints != Constraints()
+        limited = craft.minimum_thrust or craft.thrust_lag or mission.constraints != Constraints() or mission.gates
+        limited = (
+            limited
+            or craft.attitude_lag
+            or craft.throttle_lag
+            or craft.forbidden_thrust
+            or craft.shortest_pulse is not None
+            or mission.start.attitude
+        )
         return not (landing or limited or self.half_width.any() or any(mission.start.element_spread))
 
     @property
@@ -115,10 +123,14 @@ class Problem:
     @property
     def tolerance(self) -> tuple[float, float]:
         """The miss allowed at arrival, in m and m/s."""
-        required = self.mission.requirements
+        required, apart = self.mission.requirements, 0.0
+        if required.sink_rate and required.horizontal_speed:  # the widest miss that those two allow a descent
+            sink = -float(np.dot(self.vertical(self.mission.target.position), self.mission.target.velocity))
+            aside = max(math.hypot(*self.mission.target.velocity) ** 2 - sink**2, 0.0) ** 0.5
+            apart = math.hypot(max(required.sink_rate - sink, sink), required.horizontal_speed + aside)
         return (
             required.position or DEFAULT_TOLERANCE[0] * self.length,
-            required.velocity or DEFAULT_TOLERANCE[1] * self.speed,
+            required.velocity or apart or DEFAULT_TOLERANCE[1] * self.speed,
         )
 
     @property

@@ -8,12 +8,14 @@ from gcnet.core.modelling.errors import (
     Divert,
     Dropouts,
     Gain,
+    GroundHeight,
     Noise,
     Outages,
     Outliers,
     Pointing,
     RangeBias,
 )
+from gcnet.core.modelling.landing import Gate
 from gcnet.core.modelling.limits import AtLeast, AtMost, Cost, Count, Target, Total, Within
 from gcnet.core.modelling.maths import (
     acos,
@@ -66,6 +68,8 @@ __all__ = [
     "Event",
     "Fault",
     "Gain",
+    "Gate",
+    "GroundHeight",
     "Mistaken",
     "Model",
     "Noise",

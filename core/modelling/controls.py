@@ -1,14 +1,15 @@
 """The control sets that a model may declare."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import names_in
 from gcnet.core.modelling.quantities import Quantity, amount, positive, unit_of, whole
-from gcnet.core.modelling.values import Between
+from gcnet.core.modelling.values import Between, Lag
 from gcnet.core.parsing.text import quoted
 from gcnet.core.parsing.units import coherent_unit
 from gcnet.core.symbolic.controls import Control, ControlSet, Engine, RateLimited, Vector
@@ -35,6 +36,11 @@ class Thrust:
     slew_rate: Quantity | None = None
     lit_slew_rate: Quantity | None = None
     ignitions: int | None = None
+    attitude_lag: Lag = 0.0
+    throttle_lag: Lag = 0.0
+    attitude: Literal["retrograde"] | Sequence[float] | None = None  # at the start, where it burns at `least`
+    shortest_pulse: Quantity | None = None
+    forbidden: Sequence[Quantity] | None = None
     facts: Mapping[str, object] = field(default_factory=dict)  # of the engine in `rates`, for the sheet and for uploads
 
     def control_set(self, name: str) -> Engine:

@@ -10,6 +10,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.mission.fields import MAX_STEPS, check_name
 from gcnet.core.mission.schema import Frame
+from gcnet.core.modelling.actuators import declare_actuators
 from gcnet.core.modelling.arguments import Function, called, names_in, takes_time, unknown
 from gcnet.core.modelling.baseline import baseline_of
 from gcnet.core.modelling.controls import control_set_of, with_vectors
@@ -75,6 +76,7 @@ class DeclaredModel(SymbolicModel):
         self.cost = read("cost", self._cost)
         self._state_errors()
         declare_sensor_errors(self)
+        declare_actuators(self)
         start, draws = start_of(self.reader, self.state_units)
         self._starts, self.start_draws = (
             hy.cfunc(start + [hy.expression(0.0)] * len(clock), draws, opt_level=0, batch_size=1),
@@ -108,6 +110,7 @@ class DeclaredModel(SymbolicModel):
                 strict=True,
             )
         )
+        known |= dict(zip(self.actuators.axis, commands, strict=False))
         known |= dict(zip([*self.w, *self.p, self.optimum], [*efforts, *self.nominal_parameters, 1.0], strict=True))
         return np.array([known.get(symbol, 0.0) + np.zeros(len(states)) for symbol in self.symbols])
 
@@ -126,6 +129,7 @@ class DeclaredModel(SymbolicModel):
             self.clearance,
         ]
         stated += [self.effort, self.sensed, self.tallies, self.totals, [vars(measure) for measure in self.measures]]
+        stated += [vars(self.actuators)]
         stated += [self.final_cost, self.baseline] * bool(self.baseline or self.final_cost != hy.expression(0.0))
         return [self.name, *stated, *(array.tobytes() for array in arrays)]
 
@@ -256,9 +260,7 @@ class DeclaredModel(SymbolicModel):
 
     def _state_times(self) -> None:
         read, require = self.reader.read, self.reader.require
-        self.period, self.latency, self.lag = (
-            read(name, lambda time: amount(time, "s")) for name in ("period", "latency", "lag")
-        )
+        self.period, self.latency = (read(name, lambda time: amount(time, "s")) for name in ("period", "latency"))
         ending, arguments = ending_of(self.reader)
         read(arguments[0], lambda _: ending.declare(self))
         duration = self.duration if self.duration is not None else MAX_STEPS * self.period
@@ -283,7 +285,7 @@ class DeclaredModel(SymbolicModel):
     def _own_measures(self) -> Iterator[Measure]:
         """Those of the target and of the controls."""
         if self.target:
-            yield from limits_of(self.target, self)
+            yield from self.reader.read("target", lambda stated: list(limits_of(stated, self)))
         yield from self.orbit.measures(self.x) if self.orbit else ()
         if self.orbit or (self.target and self.target.up is None):
             radius = length(self.motion.of("position", self.x))

@@ -134,6 +134,20 @@ class Disturbance(Error):
 
 
 @dataclass(frozen=True)
+class GroundHeight(Error):
+    """Of the true ground over the expected one. The position is then judged along the ground."""
+
+    size: Quantity
+
+    def declare(self, model: "DeclaredModel") -> None:
+        if not model.touches_down:
+            raise InputError("GroundHeight needs a Touchdown. With another ending, use a parameter in its comparison.")
+        if spread := amount(self.size, "m"):
+            model.ground_level += model.parameter(Parameter("ground_height", "ground_height", spread=spread, unit="m"))
+            model.clearance = model.altitude
+
+
+@dataclass(frozen=True)
 class Bias(Error):
     """Of navigation. With a Fault as its size, it is a jump."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from gcnet.core.errors import InputError
 from gcnet.core.modelling.arguments import Function
 from gcnet.core.modelling.formula import Condition, expression_of
+from gcnet.core.modelling.landing import Gate, contact_limits, gate_limits, level
 from gcnet.core.modelling.quantities import Quantity, amount, positive, three, unit_of, value_in
 from gcnet.core.modelling.values import Between
 from gcnet.core.network.blocks import dot
@@ -167,6 +168,7 @@ class Target:
 
     `up` is a vector over flat ground, or "outward" from a centre at the origin. The ground lies `ground_depth` under
     the target, and with None there is none. A target that `lands`, as any over flat ground does, is on no orbit.
+    `sink_rate` and `horizontal_speed` are the most at the end.
     """
 
     position: Sequence[Quantity]
@@ -179,6 +181,9 @@ class Target:
     glide_slope: Quantity | None = None
     glide_slope_range: Quantity | None = None
     lands: bool | None = None
+    sink_rate: Quantity | None = None
+    horizontal_speed: Quantity | None = None
+    gates: Sequence[Gate] = ()
 
     def site(self) -> Site:
         position, up = three(self.position, "m"), None if str(self.up) == "outward" else three(self.up, "")
@@ -194,17 +199,20 @@ class Target:
         return Site(position, up, three(self.velocity, "m/s"), misses, ground, slope, reach, lands)
 
 
-def limits_of(site: Site, model: "DeclaredModel") -> Iterator[Measure]:
+def limits_of(stated: Target, model: "DeclaredModel") -> Iterator[Measure]:
+    site = stated.site()
     (tolerance, speed), offset = site.tolerance, model.offset
-    yield Measure("position", "m", length(offset), tolerance, tolerance)
+    miss = level(offset, site.vertical(model.goal)) if uses([model.ground_level], model.p) else length(offset)
+    yield Measure("position", "m", miss, tolerance, tolerance)
     relative = [
         v - wanted for v, wanted in zip(model.motion.of("velocity", model.x), site.velocity.tolist(), strict=True)
     ]
     yield Measure("velocity", "m/s", length(relative), speed, speed)
+    yield from contact_limits(model, site, sink_rate=stated.sink_rate, horizontal_speed=stated.horizontal_speed)
+    yield from gate_limits(model, site, stated.gates)
     if site.glide_slope is not None:
         up = site.vertical(model.goal)
-        height = dot(offset, up)
-        aside = length([r - height * axis for r, axis in zip(offset, up, strict=True)])
+        height, aside = dot(offset, up) - model.ground_level, level(offset, up)
         sine, cosine = math.sin(site.glide_slope), math.cos(site.glide_slope)
         margin, depth = tolerance * max(sine, 0.02) + 0.03 * aside, (aside - tolerance) * sine - height * cosine
         if site.glide_slope_range:

@@ -13,7 +13,7 @@ from gcnet.core.modelling.limits import Cost, Limit, Target
 from gcnet.core.modelling.orbit import Orbit
 from gcnet.core.modelling.quantities import Quantity
 from gcnet.core.modelling.sensors import Sensor
-from gcnet.core.modelling.values import Between, Drift, Fault, Mistaken, Normal
+from gcnet.core.modelling.values import Between, Drift, Fault, Lag, Mistaken, Normal
 
 FLAT_FRAME = "site frame, z up"
 FORMS = {
@@ -75,7 +75,7 @@ class Model:
     extra_propellant: Quantity | None = None
     errors: Sequence[Error] = ()
     latency: Quantity = 0.0
-    lag: Quantity = 0.0
+    lag: Lag | Mapping[str, Lag] = 0.0
     probability: Quantity = 0.99
     confidence: Quantity = 0.95
     name: str | None = None

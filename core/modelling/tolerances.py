@@ -38,9 +38,8 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
 
     # A miss is a size that should be near zero. The other limits only bound one side.
     limits = np.array([*(measure.limit for measure in model.measures), 0.0])
-    at_end = np.array(
-        [*(not each.along and each.when is None and each in model.constraints for each in model.measures), False]
-    )
+    held = [each.name for each in model.constraints]
+    at_end = np.array([*(not each.along and each.when is None and each.name in held for each in model.measures), False])
     upper = np.array([*(not measure.at_least for measure in model.measures), False])
     is_miss = at_end & upper & ~(anywhere + limits < 0.0).any(axis=0)
     gaps = np.median(np.abs(at_starts), axis=0)

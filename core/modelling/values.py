@@ -15,12 +15,18 @@ from gcnet.core.symbolic.varying import Onset
 
 @dataclass(frozen=True)
 class Between:
-    """The bounds of a control, which may also change by at most a `rate`, or a value drawn uniformly."""
+    """The bounds of a control, which may also change by at most a `rate`, or a value drawn uniformly.
+
+    With a `shortest_pulse` the control is a valve, and its command the mean over a period. It takes no size within a
+    `forbidden` band.
+    """
 
     low: Quantity
     high: Quantity
     _: KW_ONLY
     rate: Quantity | None = None
+    shortest_pulse: Quantity | None = None
+    forbidden: Sequence[Quantity] | None = None
 
     def bounds(self, unit: str) -> tuple[float, float]:
         low, high = value_in(self.low, unit), value_in(self.high, unit)
@@ -39,10 +45,13 @@ class Normal:
 
 @dataclass(frozen=True)
 class Mistaken:
-    """A parameter that guidance is designed for, and the value that it has in every flight."""
+    """A parameter that guidance is designed for, and what it really is."""
 
     design: Quantity
-    truth: Quantity
+    truth: Quantity | Normal | Between
+
+
+Lag = Quantity | Normal | Between | Mistaken
 
 
 @dataclass(frozen=True)
@@ -91,13 +100,16 @@ def parameter_of(name: str, value: object, unit: str | None = None) -> Parameter
         sigma = abs(mean) * amount(value.sigma, "") if relative else amount(value.sigma, unit)
         return Parameter(name, name, mean, sigma, unit=unit)
     if isinstance(value, Between):
-        if value.rate is not None:
-            raise InputError("has a `rate`, which only a control can have. Leave it out.")
+        for key in ("rate", "shortest_pulse", "forbidden"):
+            if getattr(value, key) is not None:
+                raise InputError(f"has a `{key}`, which only a control can have. Leave it out.")
         low, high = value.bounds(unit)
         return Parameter(name, name, 0.5 * (low + high), 0.5 * (high - low), uniform=True, unit=unit)
     if isinstance(value, Mistaken):
-        design = value_in(value.design, unit)
-        return Parameter(name, "truth", design, shift=value_in(value.truth, unit) - design, unit=unit)
+        design, truth = value_in(value.design, unit), parameter_of(name, value.truth, unit)
+        if truth.time or truth.onset or truth.shift:
+            raise InputError("needs the truth of a Mistaken as a quantity, a Normal or a Between.")
+        return truth._replace(source="truth", nominal=design, shift=truth.nominal - design)
     if isinstance(value, tuple | list | np.ndarray):
         raise InputError("has several values. Use Between or Normal for a spread, and one name for each component.")
     return Parameter(name, name, value_in(value, unit), unit=unit)

@@ -192,7 +192,7 @@ class Engine(ControlSet):
             return choose(hy.gt(dot(command[:3], command[:3]), 0.0), value, before)
 
         if site and (most := self.arrival_tilt):
-            yield Measure("arrival_tilt", "rad", angle(direction, site.vertical(model.goal)), most, most)
+            yield Measure("arrival_tilt", "rad", angle(model.axis, site.vertical(model.goal)), most, most)
         if self.floor:
             full = self.thrust * self.duty_cycle
             asked, least = once(model.u, model.u[3] * full, full), self.least

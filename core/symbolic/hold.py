@@ -18,14 +18,14 @@ Found = Callable[[Expression], Expression]
 
 @lru_cache(maxsize=256)
 def _with_gradient(formula: Expression, model: SymbolicModel) -> list[Expression]:
-    return [formula, *hy.diff_tensors([formula], model.x, diff_order=1).gradient]
+    return [formula, *hy.diff_tensors([formula], [*model.x, *model.actuators.axis], diff_order=1).gradient]
 
 
 class Hold:
-    """An RK4 step of `span` with the effort `asked` of the actuators, which gave `effort` until now.
+    """An RK4 step of `span` with this `asked` of the actuators, whose channels were `effort` until now.
 
-    It takes the `part` of the span that is left when the model's event cuts it short, and has then `touched`. `moved`
-    is the change of each state, of the cost and of each total. `known` are the values of the model's other symbols.
+    It takes the `part` of the span that is left when the model's event cuts it short, and has then `touched`. `summed`
+    is the change of the cost and of each total. `known` are the values of the model's other symbols.
     """
 
     def __init__(
@@ -38,13 +38,15 @@ class Hold:
         known: dict[Expression, Expression],
         found: Found,
     ) -> None:
-        self._model, self._first, self._known, self._found = model, list(state), known, found
-        self.effort, mean = list(effort), list(asked)
-        if model.lag:
-            lags = span * (1.0 / model.lag) + 1e-9
-            left, gaps = hy.exp(-lags), [old - new for old, new in zip(effort, asked, strict=True)]
-            mean = [new + gap * (1.0 - left) / lags for new, gap in zip(asked, gaps, strict=True)]
-            self.effort = [new + gap * left for new, gap in zip(asked, gaps, strict=True)]
+        self._model, self._known, self._found, axis = model, known, found, model.actuators.axis
+        following = model.actuators.followed(effort, asked, span)
+        self.effort = following.last if effort else []
+        mean = substituted(
+            substituted(model.actuators.given, list(known), list(known.values())),
+            model.actuators.channels,
+            following.mean,
+        )
+        self._moving, self._first = [*model.x, *axis], [*state, *following.first[: len(axis)]]
 
         rates, names = strict_of(model).rates, [*model.x, *model.w, *known]
         slopes = [substituted(rates, names, [*state, *mean, *known.values()])]
@@ -54,19 +56,27 @@ class Hold:
         stages = [(a, b + c, d) for a, b, c, d in zip(*slopes, strict=True)]
         # RK4's own cubic through the step, by rising powers.
         self._cubic = [(span * a, span * (m - 1.5 * a - 0.5 * d), span * (2 / 3) * (a - m + d)) for a, m, d in stages]
+        # The axis takes the parabola that has its ends and its mean.
+        turns = [(usual - a, b - a) for a, usual, b in zip(*following, strict=True)][: len(axis)]
+        self._cubic[len(state) : len(state)] = [(6.0 * m - 2.0 * d, 3.0 * d - 6.0 * m, 0.0) for m, d in turns]
 
         self.part, self.touched = hy.expression(1.0), hy.expression(0.0)
-        self.moved = [(span / 6.0) * (a + d + 2.0 * middle) for a, middle, d in stages]
+        self._moved = [(span / 6.0) * (a + d + 2.0 * middle) for a, middle, d in stages]
+        self._moved[len(state) : len(state)] = [whole for _, whole in turns]
         if model.finish is Finish.EVENT:
             self._end_at(self._curve(-strict_of(model).clearance, self.part))
-        self.state = [x + change for x, change in zip(state, self.moved, strict=False)]
+        self._last = [x + change for x, change in zip(self._first, self._moved, strict=False)]
+        self.state, self.summed = self._last[: len(state)], self._moved[len(self._last) :]
+        self.effort[: len(axis)] = [
+            choose(self.touched, *pair) for pair in zip(self._last[len(state) :], self.effort, strict=False)
+        ]
 
     def _change(self, at: Expression) -> list[Expression]:
         return [at * (a + at * (b + at * c)) for a, b, c in self._cubic]
 
     def _at(self, formulas: Sequence[Expression], at: Expression) -> list[Expression]:
         state = [x + change for x, change in zip(self._first, self._change(at), strict=False)]
-        return substituted(formulas, [*self._model.x, *self._known], [*state, *self._known.values()])
+        return substituted(formulas, [*self._moving, *self._known], [*state, *self._known.values()])
 
     def _curve(self, formula: Expression, part: Expression, first: Expression = 0.0) -> Curve:
         """A formula over a `part` of the span, from the fraction `first` of it."""
@@ -87,14 +97,14 @@ class Hold:
         otherwise = choose(is_number(deepest.value), 1.0, deepest.value)
         self.touched, near = self._found(touched), self._found(choose(touched, near, otherwise))
         self.part = near - self._found(choose(touched, newton, 0.0)) * depth(near).value
-        self.moved = self._change(self.part)
+        self._moved = self._change(self.part)
 
     def at_end(self, formulas: Sequence[Expression]) -> list[Expression]:
-        return substituted(formulas, [*self._model.x, *self._known], [*self.state, *self._known.values()])
+        return substituted(formulas, [*self._moving, *self._known], [*self._last, *self._known.values()])
 
     def at_peak(self, formula: Expression, formulas: Sequence[Expression]) -> list[Expression]:
         """`formulas` at the moment when `formula` is highest."""
-        if not uses([formula], self._model.x):
+        if not uses([formula], self._moving):
             return self.at_end(formulas)
         return self._at(formulas, self._found(peak(self._curve(formula, self.part)).at) * self.part)
 
@@ -103,7 +113,7 @@ class Hold:
         formulas = [measure.where_it_holds(measure.signed), measure.share]
         if not measure.along:
             value, share = self.at_end(formulas)
-        elif measure.when is None or not uses([measure.when], self._model.x):
+        elif measure.when is None or not uses([measure.when], self._moving):
             value, share = self.at_peak(measure.signed, formulas)
         else:
             depth, first, last = stretch(self._curve(-measure.when, self.part), self._found)

@@ -5,6 +5,7 @@ All values are in SI units, and all formulas are heyoka expressions of the model
 - `x`, the true state;
 - `u`, the command that is acting, and `previous`, the one before it. Both are zero until a command arrives;
 - `w`, the effort that the actuators really give;
+- `axis`, where an engine points, which differs from its command if its attitude lags;
 - `p`, the parameters that errors move, constant through a period;
 - `site`, how far a divert has moved the target;
 - the `tallies`, which remember something of the commands so far. Each command is `held` for that long;
@@ -13,6 +14,7 @@ All values are in SI units, and all formulas are heyoka expressions of the model
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -24,6 +26,7 @@ from scipy.special import ndtr
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.schema import Frame
 from gcnet.core.network.blocks import HeadBlock
+from gcnet.core.symbolic.actuators import Actuators
 from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.orbit import Shade, TargetOrbit
@@ -99,6 +102,7 @@ class SymbolicModel:
     target: Site | None = None
     orbit: TargetOrbit | None = None  # instead of a target
     shade: Shade | None = None  # where the actuators give nothing
+    ground_level: Expression = 0.0  # of p: how far the true ground lies over the expected one
     centred: bool = False  # whether its axes are at a body's centre
     spin: Expression = None  # of p: the rate at which those turn about z
     labels: Frame = Frame()
@@ -110,7 +114,8 @@ class SymbolicModel:
     lateness: float | None = None  # the longest allowed in optimal times of flight, by when guidance must have ended
 
     latency: float = 0.0  # a whole number of periods
-    lag: float = 0.0  # the time constant with which the effort follows
+    actuators: Actuators
+    lag: float = 0.0  # the longest of their time constants, as designed
     outages: int = 0  # windows without effort, at uniformly drawn times
     outage_duration: float = 0.0
     divert_distance: float = 0.0  # the site moves within this, between `divert_altitude` and twice that
@@ -169,7 +174,7 @@ class SymbolicModel:
         return [test for each, own in self.by_set(command) for test in each.valid(own)]
 
     def acting(self, command: Sequence[Expression]) -> list[Expression]:
-        return [value for each, own in self.by_set(command) for value in each.acting(own)]
+        return self.actuators.allowed([value for each, own in self.by_set(command) for value in each.acting(own)])
 
     def saturated(self, commands: Array) -> Flags:
         return np.any([each.saturated(own.T) for each, own in self.by_set(commands.T)], axis=0)
@@ -241,12 +246,18 @@ class SymbolicModel:
 
     @property
     def altitude(self) -> Expression:
-        return hy.expression(self.target.altitude(self.motion.of("position", self.x)) if self.target else 0.0)
+        """Over the true ground."""
+        expected = hy.expression(self.target.altitude(self.motion.of("position", self.x)) if self.target else 0.0)
+        return expected - self.ground_level if isinstance(self.ground_level, hy.expression) else expected
+
+    @property
+    def axis(self) -> list[Expression]:
+        return self.actuators.axis or self.u[:3]
 
     @property
     def symbols(self) -> list[Expression]:
         constant = [*self.u, *self.previous, *self.p, *self.site, *self.tallies, *self.first, self.optimum]
-        return [*self.x, *self.w, *constant, *self.totals]
+        return [*self.x, *self.w, *self.actuators.axis, *constant, *self.totals]
 
     def tallies_for(self, formulas: Sequence[Expression]) -> dict[Expression, Expression]:
         """Those that the formulas need."""
@@ -267,9 +278,12 @@ class SymbolicModel:
 
     @property
     def constraints(self) -> tuple[Measure, ...]:
-        """The measures that an optimal flight can be held to, moment by moment."""
+        """The measures that an optimal flight can be held to, moment by moment. Its actuators have no lag."""
+        axis = self.actuators.axis
         return tuple(
-            each for each in self.measures if not uses([each.value], [*self.tallies, *self.totals, self.optimum])
+            replace(each, value=substituted([each.value], axis, self.u[:3])[0]) if uses([each.value], axis) else each
+            for each in self.measures
+            if not uses([each.value], [*self.tallies, *self.totals, self.optimum])
         )
 
     def parameter(self, stated: Parameter) -> Expression:

@@ -54,14 +54,16 @@ class Observer:
 
     def _lags(self, span: Expression) -> tuple[dict[str, tuple[Expression, Expression]], list[Expression]]:
         """Each lag's row with its next value, and the mean efforts."""
-        model = self.model
-        if not model.lag:
+        model, own = self.model, self.model.actuators
+        if not own.lagging:
             return {}, self._effort
-        rows, lags = symbols("lag", len(model.w)), span * (1.0 / model.lag)
-        left, gaps = hy.exp(-lags), [old - new for old, new in zip(rows, self._effort, strict=True)]
-        after = [new + gap * left for new, gap in zip(self._effort, gaps, strict=True)]
-        mean = [new + gap * ((1.0 - left) / lags) for new, gap in zip(self._effort, gaps, strict=True)]
-        return {f"modelled effort {i}": pair for i, pair in enumerate(zip(rows, after, strict=True))}, mean
+        rows = symbols("lag", len(model.w))
+        _, mean, last = own.followed(rows, own.asked, span)
+        mean, last = (
+            substituted(each, model.p, model.nominal_parameters.tolist()) for each in (own.efforts(mean), last)
+        )
+        lagging = (i for i, lag in enumerate(own.lags) if lag is not None)
+        return {f"modelled {own.names[i]}": (rows[i], last[i]) for i in lagging}, mean
 
     def _rows(self, filters: Mapping[int, Filter], periods: Expression) -> dict[str, tuple[Expression, Expression]]:
         """Each row's symbol and its next value, by its name."""

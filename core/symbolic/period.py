@@ -4,7 +4,7 @@ A period lets the errors `vary`, `issue`s a command, takes one or more steps to 
 and ends when navigation `observe`s the new state. Each maps the `carried` rows and the `flags` to their next values.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from itertools import pairwise
 
@@ -14,6 +14,7 @@ import numpy as np
 from gcnet.core.symbolic.hold import Found, Hold
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.sensing import design_state
 from gcnet.core.symbolic.strict import strict_of
 from gcnet.core.symbolic.symbols import Expression, choose, is_number, larger, smaller, substituted, symbols
 from gcnet.core.symbolic.varying import WHITE, begun, drifted
@@ -61,18 +62,25 @@ class Period:
 
     Of each of the `measures`, the `records` keep the largest value so far or minus the least ("worst"), the largest
     share of its margin that was used ("shares"), or both. For a limit at the end, "so far" means now. Training may
-    cover `stride` periods with one.
+    cover `stride` periods with one, and takes the mean of what the plant flies as `pulses`.
     """
 
     def __init__(
-        self, model: SymbolicModel, measures: Sequence[Measure], records: Sequence[str], delay: int, queued: int
+        self,
+        model: SymbolicModel,
+        measures: Sequence[Measure],
+        records: Sequence[str],
+        delay: int,
+        queued: int,
+        *,
+        pulses: bool = False,
     ) -> None:
         self.model, self.delay, self.records = model, delay, records
         self.measures = [strict_of(model).measures.get(measure.name, measure) for measure in measures]
         self.tallies = model.tallies_for([part for each in measures for part in (each.value, each.share)])
         self.carried = named(
             state=len(model.x),
-            effort=len(model.w) * bool(model.lag),
+            effort=len(model.w) * model.actuators.lagging,
             queue=queued * len(model.u),
             tallies=len(self.tallies),
             **dict.fromkeys(records, len(measures)),
@@ -83,6 +91,9 @@ class Period:
         )
         varying = len(model.drifts) + len(model.faults)  # how far each has drifted, or whether it has begun
         self.flags = named(diverted=int(model.diverts), varied=varying, mean_varied=varying)
+        self.flags |= (
+            named(phase=2) if pulses and model.actuators.pulsed else {}
+        )  # the time into the period, and its length
         self.constants = {"parameters": model.p, "start": model.first, "optimum": [model.optimum]} | named(
             duration=1, deadline=1, outages=2 * model.outages, sites=3, divert_below=1, onsets=len(model.faults)
         )
@@ -125,6 +136,10 @@ class Period:
         (cut_off,), (time,) = now["cut_off"], now["time"]
         stops = hy.logical_and([hy.lt(burn, 1.0), hy.gte(cut_off, NEVER)])
         cut_off = choose(stops, time + (self.delay + burn * stride) * period, cut_off)
+        if self.model.actuators.opening:
+            settled = zip(self._wanted(now, self.commands(now)[0]), now["effort"], strict=False)
+            now = now | {"effort": [choose(hy.gt(time, 0.0), held, first) for first, held in settled]}
+        now = now | ({"phase": [hy.expression(0.0), period]} if "phase" in now else {})
         now = now | {"queue": [*command, *now["queue"]], "cut_off": [cut_off]}
         known = self._known(now) | {self.model.held: stride * period}
         return now | {"tallies": substituted(list(self.tallies.values()), list(known), list(known.values()))}
@@ -140,21 +155,39 @@ class Period:
             acts = [value + part * (old - new) for value, new, old in zip(acts, newer, older, strict=True)]
         return acts
 
+    def _wanted(self, now: Rows, command: list[Expression]) -> list[Expression]:
+        """What a command asks of each channel."""
+        model, varied = self.model, self._varying(now["mean_varied"])
+        return substituted(model.actuators.asked, [*model.u, *varied], [*command, *varied.values()])
+
+    def _pulses(self, now: Rows) -> Iterator[tuple[int, Expression, Expression]]:
+        """Each valve's place, what it gives while it is open, and the time until it shuts, or 0."""
+        for place, full in self.model.actuators.pulsed.items() if "phase" in now else ():
+            (phase, period), value = now["phase"], self.commands(now)[self.delay][place]
+            gives = choose(hy.lt(value, 0.0), -full, full)
+            left = period * value / gives - phase
+            yield place, gives, choose(hy.gt(left, 1e-9 * period), left, 0.0)
+
+    def until_a_valve_shuts(self, now: Rows, span: Expression) -> Expression:
+        """`span`, or less. A period then needs one more step for each valve."""
+        for _, _, left in self._pulses(now):
+            rest = hy.relu(now["phase"][1] - now["phase"][0])
+            span = smaller(smaller(span, rest), choose(left, left, rest))
+        return span
+
     def _asked(self, now: Rows, span: Expression, stride: Expression) -> list[Expression]:
-        """The mean effort that is asked of the actuators, less what outages take."""
-        model, (time,) = self.model, now["time"]
-        varied = self._varying(now["mean_varied"])
-        efforts = [substituted(model.effort, [*model.u, *varied], [*u, *varied.values()]) for u in self.commands(now)]
+        """The mean that is asked of the actuators, less what outages take."""
+        model, (time,), commands = self.model, now["time"], self.commands(now)
+        for place, gives, left in self._pulses(now):
+            commands[self.delay][place] = choose(left, gives, 0.0)
+        efforts = [self._wanted(now, command) for command in commands]
         asked = self.applied(efforts, stride)
         edges = self.constants["outages"]
         missed = [
             hy.relu(smaller(time + span, b) - larger(time, a)) for a, b in zip(edges[::2], edges[1::2], strict=True)
         ]
-        return (
-            [effort * (1.0 - hy.sum(missed) / choose(hy.gt(span, 0.0), span, 1.0)) for effort in asked]
-            if missed
-            else asked
-        )
+        working = 1.0 - hy.sum(missed) / choose(hy.gt(span, 0.0), span, 1.0)
+        return model.actuators.weakened(asked, working) if missed else asked
 
     def advance(
         self, now: Rows, span: Expression, flying: Expression, stride: Expression, found: Found = lambda value: value
@@ -168,10 +201,10 @@ class Period:
         hold = Hold(
             self.model, now["state"], now["effort"], self._asked(now, span, stride), span, self._known(now), found
         )
-        changes = hold.moved[len(hold.state) :]
-        cost, *totals = (old + change for old, change in zip([*now["cost"], *now["totals"]], changes, strict=True))
+        cost, *totals = (old + change for old, change in zip([*now["cost"], *now["totals"]], hold.summed, strict=True))
         moved = {"state": hold.state, "effort": hold.effort, "cost": [cost], "totals": totals}
         moved |= {"time": [time + hold.part * span]} | self._recorded(now | {"totals": totals}, hold, hy.gt(span, 0.0))
+        moved |= {"phase": [now["phase"][0] + span, now["phase"][1]]} if "phase" in now else {}
         timely = choose(hy.lte(to_cut_off, to_deadline + slack), float(Ending.CUT_OFF), float(Ending.TIME_UP))
         return now | moved, choose(hold.touched, float(Ending.EVENT), last * timely)
 
@@ -197,11 +230,20 @@ class Period:
     def values(self, now: Rows) -> list[Expression]:
         """Of the measures, at this moment. One that does not apply now is not a number."""
         known = self._known(now) | dict(zip(self.model.totals, now["totals"], strict=True))
+        known |= dict(zip(self.model.actuators.axis, now["effort"], strict=False))
         return substituted(
             [each.where_it_holds(each.value, np.nan) for each in self.measures],
             [*self.model.x, *known],
             [*now["state"], *known.values()],
         )
+
+    def opened(self, now: Rows, inputs: Sequence[Expression]) -> Rows:
+        """With the queue that a flight begins with, for guidance's first `inputs`."""
+        if not (opening := self.model.actuators.opening):
+            return now
+        return now | {
+            "queue": substituted(opening, self.model.x, design_state(self.model, inputs)) * len(self.commands(now))
+        }
 
     def diverted(self, now: Rows) -> Rows:
         """The site moves at the first sample under the height of the divert."""
@@ -214,9 +256,12 @@ class Period:
         """What the actuators give just before a sample."""
         model, (time,), edges = self.model, now["time"], self.constants["outages"]
         out = [hy.lt(a, time) * hy.lte(time, b) for a, b in zip(edges[::2], edges[1::2], strict=True)]
-        known = self._known(now)
-        asked = substituted(model.effort, list(known), list(known.values()))
-        return now["effort"] or [effort * hy.gt(time, 0.0) * (1.0 - hy.sum(out)) for effort in asked]
+        known, own = self._known(now), model.actuators
+        asked = own.weakened(
+            substituted(own.asked, list(known), list(known.values())), hy.gt(time, 0.0) * (1.0 - hy.sum(out))
+        )
+        channels = [asked[i] if lag is None else now["effort"][i] for i, lag in enumerate(own.lags)]
+        return substituted(own.given, [*own.channels, *known], [*channels, *known.values()])
 
     def observe(self, now: Rows, noise: Sequence[Expression]) -> list[Expression]:
         """What guidance is given."""

@@ -45,5 +45,8 @@ def longest_step(model: SymbolicModel, states: Array | None = None) -> float:
 @lru_cache(maxsize=8)
 def substeps_of(model: SymbolicModel) -> int:
     """The steps in a guidance period with which flights begin. The audit may ask for more."""
-    lagging = min(model.period / model.lag, STEPS_FOR_A_LAG) if model.lag else 0.0
+    lags = [lag for lag in model.actuators.lags if lag is not None] + [hy.expression(math.inf)]
+    true = [each.nominal + each.shift for each in model.parameters]
+    quickest = hy.cfunc(lags, [*model.p, model.held], opt_level=0)([*true, 0.0]).min() if lags[1:] else math.inf
+    lagging = min(model.period / (quickest or math.inf), STEPS_FOR_A_LAG)
     return min(math.ceil(max(model.period / longest_step(model), lagging)), MOST_SUBSTEPS)

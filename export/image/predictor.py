@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
@@ -73,16 +74,23 @@ class _Study:
     def __init__(self, network: Network, model: SymbolicModel) -> None:
         self.model, self.count = model, len(model.sensors)
         self.rates = Formulas(model.rates, [*model.x, *model.w, *model.p])
-        self.effort = Formulas(model.effort, [*model.u, *model.p])
+        own, on = model.actuators, hy.expression("on")
+        asked = own.weakened(own.asked, on)
+        _, mean, last = own.followed(own.channels, asked, hy.expression(model.period))
+        self.settled = Formulas([*own.efforts(asked), *asked], [*model.u, on, *model.p])
+        # The mean efforts, the last ones, and the last channels.
+        self.effort = Formulas([*own.efforts(mean), *own.efforts(last), *last], [*model.u, on, *own.channels, *model.p])
         self.sensed = Formulas(model.sensed, [*model.x, *model.w, *model.p, *model.site])
-        lags = model.period / model.lag if model.lag else math.inf
-        self.left, self.mean = math.exp(-lags), -math.expm1(-lags) / lags  # of the gap to the effort asked for
 
         random = np.random.default_rng(0)
         self.states = np.tile(self._region(network, random), 2)
         given = replace(network.context(np.zeros((2, CASES, len(network.origin)))), periods=UNHURRIED)
         outputs = 4.0 * random.standard_normal((2, CASES, len(network.layers[-1].bias)))
         self.commands, self.earlier = (np.pad(u.T, ((0, 0), (CASES, 0))) for u in network.commands_for(given, outputs))
+        if own.axis and model.engine and (rate := model.engine.slew_rate):  # the axis is never far behind
+            behind = math.sin(min(2.0 * rate * (model.lag + model.period), 1.5))
+            axes = self.commands[:3, CASES:] + behind * self.earlier[:3, CASES:]
+            self.earlier[:3, CASES:] = axes / np.linalg.norm(axes, axis=0)
         self.on = np.repeat([0.0, 1.0], CASES)
         self.sites = model.divert(random.standard_normal((2 * CASES, 3)) + np.array([4.0, 0.0, 0.0]))[0].T
         self.nominal = model.nominal_parameters
@@ -104,14 +112,15 @@ class _Study:
             states[:, : network.track.values.shape[1]] += network.track(states[:, -1])
         return np.vstack([points[: CASES // 8], states[CASES // 8 :, : self.count]]).T
 
-    def _efforts(self, commands: Array, parameters: Array) -> Array:
-        return self.effort(commands, np.tile(parameters[:, None], 2 * CASES)) * self.on
+    def _settled(self, commands: Array, parameters: Array) -> list[Array]:
+        """The efforts and the channels, once they have followed these commands."""
+        return np.split(self.settled(commands, self.on, np.tile(parameters[:, None], 2 * CASES)), 2)
 
     def _inputs(self, samples: Array) -> Array:
         """The first registers."""
         time = [self.on] * (self.model.finish is Finish.TIME)
         commands = np.vstack([self.commands, *[self.on] * (4 - len(self.commands))])
-        lagging = [self._efforts(self.earlier, self.nominal)] * bool(self.model.lag)
+        lagging = self._settled(self.earlier, self.nominal)[1:] * self.model.actuators.lagging
         return np.vstack([samples, *time, commands, *lagging])
 
     def program(self, rule: Callable[[Rates, Sequence[Any], float], list[Any]], *, exact: bool) -> Program | None:
@@ -119,10 +128,10 @@ class _Study:
         model, recorder, nominal = self.model, Recorder(self.inputs), self.nominal.tolist()
         given, commands = recorder.inputs[: len(model.inputs)], recorder.inputs[len(model.inputs) :]
         state = design_state(model, given)
-        asked = self.effort.recorded([*commands[: len(model.controls)], *nominal])
-        asked = [w * commands[3] for w in asked] if model.engine and not model.engine.throttles else asked
-        gaps = [old - new for old, new in zip(recorder.inputs[-len(asked) :], asked, strict=True)] if model.lag else []
-        mean = [new + self.mean * gap for new, gap in zip(asked, gaps, strict=True)] if gaps else asked
+        on, count = commands[3] if model.engine and not model.engine.throttles else 1.0, len(model.w)
+        held = recorder.inputs[-count:] if model.actuators.lagging else [0.0] * count
+        found = self.effort.recorded([*commands[: len(model.controls)], on, *held, *nominal])
+        mean, last, efforts = found[:count], found[count : 2 * count], found[2 * count :] * model.actuators.lagging
 
         def change(effort: Sequence[Any], last: Sequence[Any]) -> Any:
             def rates(at: Sequence[Any]) -> list[Any]:
@@ -130,8 +139,7 @@ class _Study:
 
             return self.changes(given, state, rule(rates, state, model.period), last, exact=exact)
 
-        efforts = [new + self.left * gap for new, gap in zip(asked, gaps, strict=False)]
-        whole, clock = change(mean, efforts or asked), [-model.period] * (model.finish is Finish.TIME)
+        whole, clock = change(mean, last), [-model.period] * (model.finish is Finish.TIME)
         drive, none = [0.0] * len(model.inputs), [0.0] * len(mean)
         if model.outages:
             drive[: self.count] = [a - b for a, b in zip(whole, change(none, none), strict=True)]
@@ -150,25 +158,26 @@ class _Study:
 
     def _activity(self, efforts: Sequence[Any]) -> Any:
         """The size of the effort, which is about 1 at its greatest."""
-        values = self._efforts(self.commands, self.nominal)
+        values = self._settled(self.commands, self.nominal)[0]
         for effort, own in zip(efforts, values, strict=True):
             if own.any() and (np.abs(values) <= 1.000001 * own).all():
                 return effort / float(own.max())
         shares = [w / most for w, most in zip(efforts, np.abs(values).max(axis=1).tolist(), strict=True) if most]
         return sum(share * share for share in shares) ** 0.5
 
-    def sampled(self, parameters: Array, gain: float = 1.0, *, diverted: bool = False) -> tuple[Array, Array]:
-        """What the sensors truly give before and after the period."""
+    def sampled(
+        self, parameters: Array, gains: tuple[float, float] = (1.0, 1.0), *, diverted: bool = False
+    ) -> tuple[Array, Array]:
+        """What the sensors truly give before and after the period, with `gains` on the efforts in its two halves."""
         columns, still = np.tile(parameters[:, None], 2 * CASES), np.zeros_like(self.sites)
-        asked, earlier = (self._efforts(commands, parameters) for commands in (self.commands, self.earlier))
-        effort, last = (gain * (asked + share * (earlier - asked)) for share in (self.mean, self.left))
-        state = self.states
-        for _ in range(2):
+        state, (earlier, held) = self.states, self._settled(self.earlier, parameters)
+        mean, last, _ = np.split(self.effort(self.commands, self.on, held, columns), 3)
+        for effort in (gain * mean for gain in gains):
             step = _runge_kutta(
-                lambda at: list(self.rates(*at, effort, columns)), list(state), self.model.period / 2, RK4
+                lambda at, w=effort: list(self.rates(*at, w, columns)), list(state), self.model.period / 2, RK4
             )
             state = state + np.array(step)
-        after = self.sensed(state, last, columns, self.sites if diverted else still)
+        after = self.sensed(state, np.mean(gains) * last, columns, self.sites if diverted else still)
         return self.sensed(self.states, earlier, columns, still), after
 
     def misfit(self, program: Program, parameters: Array, *, diverted: bool = False) -> Array:
@@ -198,6 +207,8 @@ class _Study:
                 reach = NOISE_SIGMAS * parameter.spread * math.sqrt(-math.expm1(-2.0 * period / parameter.time))
             if parameter.time or parameter.onset:  # it moves the sample by itself
                 squares += (self.sampled(true + reach * axis)[0] - self.sampled(true)[0]) ** 2
+        if self.model.actuators.pulsed:  # the prediction takes a pulse's mean, and the shortest comes earliest
+            squares += (2.0 * (self.sampled(true, (2.0, 0.0))[1] - self.sampled(true)[1])) ** 2
         return np.abs(shifted - plain) + np.sqrt(squares)
 
 
@@ -215,7 +226,7 @@ def _widths(study: _Study, program: Program, least: Array) -> tuple[Array, bool]
     echoes = study.response(program, model.noise) + np.diag(model.noise)[:, :, None]
     noise = np.maximum(NOISE_SIGMAS * np.hypot(model.noise, _greatest(np.linalg.norm(echoes, axis=0))), least)
     own, declared = MODEL_MARGIN * np.abs(study.misfit(program, study.nominal)), MARGIN * study.declared(program)
-    effect = _greatest(study.sampled(study.nominal)[1] - study.sampled(study.nominal, 0.0)[1])
+    effect = _greatest(study.sampled(study.nominal)[1] - study.sampled(study.nominal, (0.0, 0.0))[1])
 
     activity, total = program(study.inputs)[-1, CASES:], own + declared
     drift = _greatest(total[:, :CASES]) + effect * bool(model.lag and model.outages)  # the lag hides an outage's end
@@ -250,4 +261,6 @@ def predictor_of(network: Network, model: SymbolicModel, least: Array) -> Predic
     clock = [[CLOCK_ERROR * model.period, 0.0, 0.0, 0.0]] * (model.finish is Finish.TIME)
     delay = round(model.latency / model.period)
     settling = delay + math.ceil(SETTLING_LAGS * model.lag / model.period)
-    return Predictor(program, np.vstack([widths, *clock]), len(model.w) * bool(model.lag), delay, settling, left_out)
+    return Predictor(
+        program, np.vstack([widths, *clock]), len(model.w) * model.actuators.lagging, delay, settling, left_out
+    )

@@ -78,10 +78,10 @@ class Step:
         self.outputs = symbols("step_output", len(network.layers[-1].bias))
         self.constants = period.constants | named(longest_stride=1, adjoint_cap=1)
 
-    def _sample(self, now: Rows, acted: list[Expression], passed: Expression) -> Rows:
+    def _sample(self, now: Rows, acted: list[Expression] | None, passed: Expression) -> Rows:
         """What happens as a step begins: any divert, its stride, navigation, the memory and the `features`.
 
-        The command `acted` for the periods that have `passed` since the last sample.
+        The command `acted` for the periods that have `passed` since the last sample, if there was one.
         """
         model, network, before = self.model, self.network, hy.sum(now["diverted"])
         now = self.period.diverted(now)
@@ -95,6 +95,9 @@ class Step:
             z / hy.sqrt(stride) if sigma else 0.0 for z, sigma in zip(self.given["noise"], model.noise, strict=True)
         ]
         inputs = self.period.observe(now, noise)
+        if acted is None:
+            now = self.period.opened(now, inputs)
+            acted = self.period.commands(now)[0]
         recalled = []
         if memory := network.memory:
             now |= {"memory": memory.advanced(HEYOKA, inputs, acted, now["memory"], passed)}
@@ -112,11 +115,13 @@ class Step:
             "least_miss": [choose(hy.sum(now["diverted"]) - before, NEVER, least) for least in now["least_miss"]],
         }
 
-    def _issued(self, now: Rows) -> Rows:
+    def _issued(self, now: Rows, found: Found) -> Rows:
         (stride,), burn = now["stride"], hy.expression(1.0)
         site = [moved * scale for moved, scale in zip(self.period.site(now), self.network.scale.tolist(), strict=False)]
         context = Context(HEYOKA, now["position"] or [0.0] * 3, now["queue"], site, stride)
         command = command_of(self.network.head, context, self.outputs)
+        for band in self.model.actuators.bands:  # its slope is the smooth command's, and over a stride it averages out
+            command[band.place] += found((band.rounded(command[band.place]) - command[band.place]) / stride)
         if now["seen"]:
             memory = *now["least_miss"], *now["rising"]
             burn, least, rising = burn_by_state(
@@ -146,7 +151,7 @@ class Step:
     def _advanced(self, found: Found) -> list[Expression]:
         """The next step's features, carried values and flags."""
         model, first = self.model, self.carried | self.flags
-        now, (was_flying,), (stride,) = self._issued(first), first["flying"], first["stride"]
+        now, (was_flying,), (stride,) = self._issued(first, found), first["flying"], first["stride"]
         flying, arrived = was_flying, hy.expression(0.0)
         for _ in range(self.substeps):
             now, ending = self.period.advance(now, stride * (model.period / self.substeps), flying, stride, found)
@@ -205,7 +210,7 @@ class Step:
     @cached_property
     def begin(self) -> Any:
         """To the first step's slot."""
-        first = self._sample(self.carried | self.flags, [hy.expression(0.0)] * len(self.model.u), hy.expression(1.0))
+        first = self._sample(self.carried | self.flags, None, hy.expression(1.0))
         return self._compiled([0.0] * self.searches + self._results(first))
 
     @cached_property

@@ -46,10 +46,10 @@ def _unseen(model: SymbolicModel, measure: Measure, flown: Arrivals, parameters:
     """The measure of each flight, had guidance put navigation's estimate exactly on the aim."""
     true = [2.0 * x - model.sensed[model.sensor_of[i]] if i in model.sensor_of else x for i, x in enumerate(model.x)]
     true = substituted(true, model.w, [0.0] * len(model.w))
-    arguments = [*model.x, *model.p, *model.site, *model.u, *model.previous]
+    arguments = [*model.x, *model.p, *model.site, *model.u, *model.previous, *model.actuators.axis]
     function = hy.cfunc(substituted([measure.value], model.x, true), arguments, opt_level=0, batch_size=1)
     aimed = np.where(np.isnan(model.aim), flown.states, model.aim)
-    rest = np.zeros((len(model.site) + 2 * len(model.u), len(flown)))
+    rest = np.zeros((len(arguments) - len(model.x) - len(model.p), len(flown)))
     return np.asarray(function(np.ascontiguousarray(np.vstack([aimed.T, parameters, rest])))[0])
 
 

@@ -1,4 +1,4 @@
-"""Closed-loop flights on the true motion. Latency, errors in flight, diverts and the cut-off are written afresh."""
+"""Closed-loop flights on the true motion. Latency, varying errors, pulses, diverts and cut-off are written afresh."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ import numpy as np
 from gcnet.core.arrays import Array, Integers
 from gcnet.core.mission.building import model_of
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.opening import opening_for
 from gcnet.core.symbolic.period import LAST_STEP_SLACK, Ending, places
 from gcnet.core.symbolic.symbols import substituted
 from gcnet.sim.campaigns.true_motion import LANES, true_motion_of
@@ -42,10 +43,13 @@ class _Formulas:
             return hy.cfunc(list(map(hy.expression, outputs)), variables, opt_level=0, batch_size=1)
 
         self.accept = compiled([hy.logical_and(model.valid(model.u)), *model.acting(model.u)], model.u)
-        self.act = compiled(
-            [*model.effort, *substituted(list(model.tallies.values()), [model.held], [model.period])], arguments
+        self.tally = compiled(
+            [0.0, *substituted(list(model.tallies.values()), [model.held], [model.period])], arguments
         )
-        self.sense = compiled([*model.sensed, model.altitude], arguments)
+        self.sense = compiled(
+            [*substituted(model.sensed, model.w, true_motion_of(model).efforts), model.altitude], arguments
+        )
+        self.ask = compiled(model.actuators.asked, [*model.u, *model.p])
 
 
 _formulas_of = lru_cache(maxsize=4)(_Formulas)
@@ -88,12 +92,17 @@ def fly_truly(batch: Batch) -> TrueFlights:
     below, noises = errors.divert_below.copy(), batch.errors.navigation(batch.durations, model.period)
     controller.start(flights)
 
-    def edge(time: Array) -> Array:
-        return np.asarray(np.where(edges > time, edges, np.inf).min(axis=0))
+    def edge(time: Array, shuts: Array) -> Array:
+        times = np.vstack([edges, shuts])
+        return np.asarray(np.where(times > time, times, np.inf).min(axis=0))
 
-    def working(time: Array) -> Array:
-        return np.asarray(1.0 - ((outages <= time) & (time < outages + errors.outage_duration)).any(axis=0))
+    def ask(command: Array, time: Array) -> None:
+        working = 1.0 - ((outages <= time) & (time < outages + errors.outage_duration)).any(axis=0)
+        held["asked"][:] = formulas.ask(np.vstack([command, held["parameters"]]))
+        held["asked"][3 * model.actuators.turns :] *= working
 
+    valves, full = list(model.actuators.pulsed), np.c_[list(model.actuators.pulsed.values())]
+    channels = motion.state[count : count + len(motion.lagging)]
     for period, noise in enumerate(noises):
         if not (flying := motion.endings == Ending.FLYING).any():
             break
@@ -105,6 +114,10 @@ def fly_truly(batch: Batch) -> TrueFlights:
         seen[-1] = durations - motion.time
         inputs = np.ascontiguousarray(seen[: len(model.inputs), :flights])
         inputs[: len(model.sensors)] += 0.0 if noise is None else noise
+        if not period and model.actuators.opening:
+            held["u"][:] = opening_for(model, inputs)[:, lanes]
+            under_way = deque((held["u"].copy(), *rest) for _, *rest in under_way)
+            channels[:] = formulas.ask(np.vstack([held["u"], held["parameters"]]))[motion.lagging]
         values, burn, _ = controller.command(inputs)
         accepted = formulas.accept(np.ascontiguousarray(values[:, lanes], float))
         under_way.append((accepted[1:], (np.ones(flights) * (1.0 if burn is None else burn))[lanes], accepted[0]))
@@ -113,16 +126,22 @@ def fly_truly(batch: Batch) -> TrueFlights:
         motion.endings[flying & ~((valid > 0.0) & (burn >= 0.0) & (burn <= 1.0))] = Ending.INVALID_COMMAND
         held["previous"][:], held["u"][:] = held["u"], command
         held["parameters"][:] = next(parameters)
-        acted = formulas.act(motion.arguments)
-        effort, held["tallies"][:] = acted[: len(model.w)], acted[len(model.w) :]
+        held["tallies"][:] = formulas.tally(motion.arguments)[1:]
+        if model.actuators.axis:
+            np.copyto(channels[:3], command[:3], where=~channels[:3].any(axis=0))
         stop = now + burn * model.period
         time_up = deadlines <= stop + slack
         end = np.where(time_up, deadlines, stop)
-        while model.outages and ((motion.endings == Ending.FLYING) & (edge(motion.time) < end)).any():
-            held["asked"][:] = effort * working(motion.time)
-            motion.fly_until(np.where(edge(motion.time) < end, edge(motion.time), motion.time))
-        held["asked"][:] = effort * working(motion.time) if model.outages else effort
+        shuts, pulse = now + model.period * np.abs(command[valves]) / full, command.copy()
+        while True:
+            pulse[valves] = np.sign(command[valves]) * full * (motion.time < shuts)
+            ask(pulse, motion.time)
+            if not ((early := edge(motion.time, shuts) < end) & (motion.endings == Ending.FLYING)).any():
+                break
+            motion.fly_until(np.where(early, edge(motion.time, shuts), motion.time))
         motion.fly_until(end)
+        if valves:  # a sensor reads the mean of a pulse
+            ask(command, motion.time)
         flying = motion.endings == Ending.FLYING
         motion.endings[flying & time_up] = Ending.TIME_UP
         motion.endings[flying & (burn < 1.0) & (stop <= deadlines + slack)] = Ending.CUT_OFF

@@ -12,7 +12,7 @@ from gcnet.core.arrays import Array, Flags
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.period import Ending
 from gcnet.core.symbolic.strict import strict_of
-from gcnet.core.symbolic.symbols import symbols, uses
+from gcnet.core.symbolic.symbols import Expression, cross, substituted, symbols, uses
 from gcnet.core.symbolic.taylor import LANES as LANES
 from gcnet.core.symbolic.taylor import Taylor
 from gcnet.sim.flight.endings import failed
@@ -23,23 +23,33 @@ MOST_STEPS = 5_000  # under one command
 class TrueMotion(Taylor):
     """`LANES` flights, one a column.
 
-    `state` has the model's states, any lagging efforts, the totals and the cost. `held` has the effort that is asked,
+    `state` has the model's states, the channels that lag, the totals and the cost. `held` has what is asked of them,
     then the model's other symbols. Together they are the `arguments`, which are the values of the `symbols`.
     """
 
     def __init__(self, model: SymbolicModel) -> None:
         self.model, strict = model, strict_of(model)
-        asked, sums = symbols("asked", len(model.w)) if model.lag else model.w, [*model.totals, hy.expression("cost")]
-        moving = [*model.x, *model.w * bool(model.lag)]
-        constants = [*asked, *model.symbols[len(model.x) + len(model.w) : len(model.symbols) - len(model.totals)]]
-        lagging = [(new - old) / model.lag for new, old in zip(asked, model.w, strict=True)] if model.lag else []
+        actuators, sums = model.actuators, [*model.totals, hy.expression("cost")]
+        asked = symbols("asked", len(model.w))
+        self.lagging = [place for place, lag in enumerate(actuators.lags) if lag is not None]
+        channels = [actuators.channels[place] if place in self.lagging else new for place, new in enumerate(asked)]
+        pulls = [new - old for new, old in zip(asked, channels, strict=True)]
+        if axis := actuators.axis:
+            pulls[:3] = cross(cross(axis, asked[:3]), axis)
+        self.efforts = actuators.efforts(channels)
+        constants = [*asked, *model.symbols[model.symbols.index(model.u[0]) : len(model.symbols) - len(model.totals)]]
 
+        def with_efforts(formulas: list[Expression]) -> list[Expression]:
+            return substituted(formulas, model.w, self.efforts)
+
+        rates = dict(zip(model.x, with_efforts(model.rates), strict=True))
+        rates |= {channels[place]: pulls[place] / actuators.lags[place] for place in self.lagging}
         watched = [each.where_it_holds(each.value, 0.0) for each in model.measures if each.along]
-        watched = [each for each in watched if uses([each], model.x)]
+        watched = [each for each in watched if uses([each], list(rates))]
         self._ends = model.finish is Finish.EVENT
         super().__init__(
-            dict(zip(moving, [*model.rates, *lagging], strict=True)),
-            dict(zip(sums, [*model.totals.values(), model.cost_rate], strict=True)),
+            rates,
+            dict(zip(sums, with_efforts([*model.totals.values(), model.cost_rate]), strict=True)),
             constants,
             watched=watched,
             zeros=[model.clearance] * self._ends,
@@ -47,7 +57,7 @@ class TrueMotion(Taylor):
         )
         signed = [(own := strict.measures[each.name]).where_it_holds(own.signed) for each in model.measures]
         seen = [hy.sum(strict.rates), strict.clearance if self._ends else 1.0, *signed]
-        self._look = hy.cfunc(list(map(hy.expression, seen)), self.symbols, opt_level=0)
+        self._look = hy.cfunc(with_efforts(seen), self.symbols, opt_level=0)
         self._final_cost = hy.cfunc([strict.final_cost], self.symbols, opt_level=0)
         self._along = np.array([each.along for each in model.measures], bool)[:, None]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError, create_model
+from pydantic import TypeAdapter, ValidationError, create_model
 
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import FROM_FILE, ConflictError
 from gcnet.core.mission.file import TABLES, MissionFile, find_mission, load_mission
-from gcnet.core.mission.schema import Mission
+from gcnet.core.mission.schema import Gate, Mission
 from gcnet.core.mission.two_body import problem_of
 
 CHANGEABLE = ("requirements", "dispersions", "truth", "start", "constraints", "divert")
@@ -25,7 +25,7 @@ COUNT_OF = {
 Changes = dict[str, dict[str, Any]]  # by table and key, in SI units
 
 
-def _changed(mission: Mission, changes: Changes) -> Mission:
+def _changed(mission: Mission, changes: Changes, gates: tuple[Gate, ...] = ()) -> Mission:
     tables = {name: dict(getattr(mission, name)) for name, stated in changes.items() if stated}
     if "start" in tables and all(getattr(mission.start, key) is None for key in SPREAD):
         sigma = problem_of(mission).spread.tolist()  # the default, which any one stated key would switch off
@@ -33,7 +33,8 @@ def _changed(mission: Mission, changes: Changes) -> Mission:
     for size, count in COUNT_OF.items():
         if size in changes.get("dispersions", {}) and not getattr(mission.dispersions, count):
             tables["dispersions"].pop(count, None)  # a size alone would change no flight, so its count is asked for
-    return Mission.model_validate(dict(mission) | {name: kept | changes[name] for name, kept in tables.items()})
+    changed = {name: kept | changes[name] for name, kept in tables.items()}
+    return Mission.model_validate(dict(mission) | changed | {"gates": gates or mission.gates})
 
 
 def _stated_in(other: Mission, keys: dict[str, Iterable[str]]) -> Changes:
@@ -53,7 +54,7 @@ def under_conditions(mission: Mission, other: Mission, keys: dict[str, Iterable[
     if changes["truth"].get("j2") and not mission.dynamics.body_radius:
         changes["dynamics"] = {"body_radius": other.dynamics.body_radius}
     try:
-        return _changed(mission, changes)
+        return _changed(mission, changes, other.gates)
     except ValidationError as error:
         found = error.errors()[0]
         conflict = found.get("ctx", {}).get("error")
@@ -72,22 +73,26 @@ def _read_keys(file: MissionFile, name: str, typed: dict[str, Any]) -> dict[str,
 
 
 def _with_keys(mission: Mission, file: MissionFile, typed: dict[str, Any]) -> Mission:
-    usable = ", ".join(f"[{name}]" for name in CHANGEABLE)
+    usable = ", ".join(f"[{name}]" for name in (*CHANGEABLE, "[gates]"))
     for name in typed:
-        if name not in CHANGEABLE:
+        if name not in (*CHANGEABLE, "gates"):
             remedy = "Put a world that guidance does not know under [truth]." if name == "dynamics" else "Remove it."
             raise file.refusal([name], f"is built into the flight code. Only {usable} can be changed. {remedy}")
     if not any(typed.values()):
         raise InputError(f"{file.path}: holds no table with a key. Give the keys to change, under any of {usable}.")
     if (limits := typed.get("constraints", {}).get("extra_limits")) is not None:
         typed["constraints"]["extra_limits"] = file.python_of("constraints", "extra_limits", limits)
+    try:
+        gates = TypeAdapter(tuple[Gate, ...]).validate_python(typed.pop("gates", ()), context=FROM_FILE)
+    except ValidationError as error:
+        raise file.refusal_of(error, ["gates"]) from None
     changes = {name: _read_keys(file, name, values) for name, values in typed.items()}
     for key in changes.get("start", {}).keys() - set(SPREAD):
         if changes["start"].pop(key) != getattr(mission.start, key):
             only = f"moves the nominal start, and only its spread can be changed: {', '.join(SPREAD)}."
             raise file.refusal(["start", key], f"{only} To fly other starts, use `gcnet simulate --starts`.")
     try:
-        return file.with_kept_files(_changed(mission, changes), typed)
+        return file.with_kept_files(_changed(mission, changes, gates), typed)
     except ValidationError as error:
         raise file.refusal_of(error, []) from None
 

@@ -12,6 +12,7 @@ from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import MAX_STEPS
 from gcnet.core.symbolic.conditions import onset_times, outage_edges
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.opening import opening_for
 from gcnet.core.symbolic.period import FIRST, LAST_STEP_SLACK, Ending
 from gcnet.core.symbolic.step_size import MOST_SUBSTEPS
 from gcnet.sim.controllers.interface import Controller, Diverting, first_command
@@ -189,7 +190,7 @@ def fly_block(
     """Fly from `states` (one a row) until each flight ends, fails or has used its duration plus `overrun`.
 
     Each command is held for `period`, the mission's by default, over which the plant takes `substeps` RK4 steps.
-    Under latency the command is zero until the first one arrives. `record` lists, in rising order, the periods to
+    Until the first arrives, the command is zero or the model's opening. `record` lists, in rising order, the periods to
     keep. Nothing else grows with the length of the flights. `optima` are what the optimal flights spend.
     """
     model = model_of(mission)
@@ -216,6 +217,7 @@ def fly_block(
     diverts, shocks = _Diverts(model, controller, errors), errors.shocks() if model.drifts else None
 
     ask, advance, interval = controller.command, plant.advance, END_CHECK_INTERVAL if flights > 1 else 1
+    parts = substeps + len(model.actuators.pulsed)
     controller.start(flights)
     # One period more than counted, in case rounding in the time has outgrown the slack.
     for step, offset in zip(range(periods + 1), errors.navigation(durations, period), strict=False):
@@ -224,6 +226,8 @@ def fly_block(
         inputs[:] = now.inputs
         if offset is not None:
             estimate += offset
+        if not step:
+            now.rows["queue"][:] = np.tile(opening_for(model, inputs), (delay + 2, 1))
         values, burn, status = ask(inputs) if step else first_command(controller, inputs)
         if values.shape != (width, flights):
             raise InputError(
@@ -238,8 +242,8 @@ def fly_block(
 
         if shocks:
             now.rows["shocks"][:] = next(shocks)
-        for part in range(substeps):
-            if substeps > 1:
+        for part in range(parts):
+            if parts > 1:
                 now["step"][:] = part
             advance(now.arguments, then.carried)
             now, then = then, now

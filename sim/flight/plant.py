@@ -68,7 +68,7 @@ def _flown(model: SymbolicModel, period: Period, given: Rows) -> Rows:
     issuing, before = flying * hy.eq(step, 0.0), {name: given[name] for name in (*period.carried, *period.flags)}
     varied = period.vary(before, [[shock] for shock in given["shocks"]], length, one)
     issued = _either(issuing, period.issue(varied, model.acting(given["command"]), burn, length, one), before)
-    after, regular = period.advance(issued, length / steps, flying, one)
+    after, regular = period.advance(issued, period.until_a_valve_shuts(issued, length / steps), flying, one)
 
     # What guidance answers after it has cut off never acts.
     heard, failure = issuing * hy.gte(given["cut_off"][0], NEVER), hy.expression(0.0)
@@ -90,7 +90,9 @@ def _flown(model: SymbolicModel, period: Period, given: Rows) -> Rows:
         sound = between(-HUGE, whole, HUGE)
         now["cost"] = [choose(closes * sound, whole, now["cost"][0])]
         ending = choose(closes * (1.0 - sound), float(Ending.NOT_A_NUMBER), ending)
-    sampled = hy.logical_or([hy.eq(ending, 0.0) * hy.eq(step + 1.0, steps), hy.eq(now["time"][0], 0.0)])
+    sampled = hy.logical_or(
+        [hy.eq(ending, 0.0) * hy.eq(step + 1.0, steps + float(len(model.actuators.pulsed))), hy.eq(now["time"][0], 0.0)]
+    )
     now = _either(sampled, period.diverted(now), now)
     now |= _watched(given, heard) | {"measures": period.values(now)} if "alarms" in given else {}
     return now | {"inputs": period.observe(now, [0.0] * len(model.sensors)), "ending": [ending]}
@@ -104,7 +106,9 @@ class Plant:
     """
 
     def __init__(self, model: SymbolicModel, delay: int, monitor: bool) -> None:
-        period = Period(model, (*model.measures, *model.gauges) * monitor, RECORDS * monitor, delay, delay + 2)
+        period = Period(
+            model, (*model.measures, *model.gauges) * monitor, RECORDS * monitor, delay, delay + 2, pulses=True
+        )
         carried = named(inputs=len(model.inputs), ending=1) | period.carried | period.flags
         carried |= named(measures=len(period.measures), alarms=1, warnings=1, alarm=1) if monitor else {}
         given = carried | named(command=len(model.u), burn=1, status=1, period=1, step=1, steps=1) | period.constants

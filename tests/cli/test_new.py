@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from gcnet.cli.main import app
 from gcnet.core.mission.fields import FROM_FILE
 from gcnet.core.mission.file import TABLES, load_mission, shipped_missions
+from gcnet.core.mission.schema import Gate
 
 
 @pytest.fixture
@@ -29,8 +30,11 @@ def test_a_new_file_states_the_same_problem(new, like):
 
 def test_every_key_is_there_with_an_example_of_the_right_form(new):
     new("mine")
-    text = re.sub(r"(?m)^# (\w+ = )", r"\1", Path("mine.toml").read_text())
+    text = re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", Path("mine.toml").read_text())
     assert all(set(tomllib.loads(text)[name]) == set(table.model_fields) for name, table in TABLES.items())
+    assert Gate.model_validate(tomllib.loads(text)["gates"][0], context=FROM_FILE).model_fields_set == {
+        *Gate.model_fields
+    }
     for name, table in TABLES.items():
         for key, value in tomllib.loads(text)[name].items():
             field = table.model_fields[key]

@@ -22,7 +22,7 @@ def held(model, span, substeps=1, **values):
     for _ in range(substeps):
         step = hy.expression(span / substeps) * (1.0 - touched)
         hold = Hold(model, state, effort, model.effort, step, {}, lambda found: found)
-        state, effort, cost = hold.state, hold.effort, cost + hold.moved[-1]
+        state, effort, cost = hold.state, hold.effort, cost + hold.summed[-1]
         time, touched = time + hold.part * step, touched + hold.touched
     return evaluate(model, [*state, cost, time, touched], **values)
 

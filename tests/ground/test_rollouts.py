@@ -36,13 +36,17 @@ GATES = {
     "along={": 'along={"sink": m.AtMost(lambda s: -s.vz, 23, when=lambda s: (s.z < 40) & (s.z > 25)), ',
     "s.swing,\n        u.ax - 2 * s.sway": "s.swing,\n        u.ax - 0.02 * s.sway",
 }
+VARYING = {"gust": 0.1, "gust_time": 2, "velocity_drift": 0.1, "drift_time": 5, "position_jump": 2, "thrust_loss": 0.1}
 MISSIONS = {
     "touchdown": lambda: lander(
         spacecraft={"thrust_lag": 0.3},
-        dispersions={"latency": 0.5, "velocity_bias": 0.05, "mass_bias": 3.0} | OUTAGES,
+        dispersions={"latency": 0.5, "velocity_bias": 0.05, "mass_bias": 3.0} | OUTAGES | VARYING,
         requirements={"ignitions": 1, "slew_rate": 0.1},
     ),
-    "memory": lambda: lander(spacecraft={"thrust_lag": 0.6}, dispersions={"latency": 0.5, "acceleration_bias": 0.1}),
+    "memory": lambda: lander(
+        spacecraft={"attitude_lag": 0.6, "throttle_lag": 0.3},
+        dispersions={"latency": 0.5, "acceleration_bias": 0.1, "ground_height": 1},
+    ),
     "model": lambda: edited(FOLDER / "probe.py"),
     "gates": lambda: edited(FOLDER / "probe.py", GATES),
     "fixed time": lambda: hop(
@@ -103,6 +107,8 @@ def both_loops(tape, controller, monkeypatch, starts=None):
     drawn = drawn if starts is None else replace(drawn, starts=starts)
     outcome = tape.fly(flat_weights(step.network), drawn, Stepping(), 0, remember=True)
     monkeypatch.setattr(Errors, "navigation", lambda *_: iter(tape.values[:, tape.rows["noise"]]))
+    firsts = tape.rows["shocks"].start + np.unique(step.shocked, return_index=True)[1]
+    monkeypatch.setattr(Errors, "shocks", lambda _: iter(tape.values[1:, firsts]))
     errors, planned = decided_by(step.mission, draws(step.model), np.arange(TILE))[1], step.coarse.usual_time
     options = {"errors": errors, "overrun": step.coarse.longest_time - planned, "substeps": step.substeps}
     return outcome, fly_block(step.mission, controller, drawn.starts, np.full(TILE, planned), **options)

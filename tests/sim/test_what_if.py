@@ -23,7 +23,7 @@ def under(tmp_path):
 
 def differences(first, second):
     before, after = first.model_dump(), second.model_dump()
-    tables = [name for name in before if name != "name"]
+    tables = [name for name in before if name not in ("name", "gates")]
     return {key: value for name in tables for key, value in after[name].items() if value != before[name][key]}
 
 
@@ -106,3 +106,8 @@ def test_a_users_model_takes_an_edited_copy_with_the_same_interface(under):
         under(double_integrator(), text.replace('"0.2 s"', '"0.1 s"'), "other.py")
     with pytest.raises(InputError, match="edited copy"):
         under(double_integrator(), "[dispersions]")
+
+
+def test_gates_can_be_put_in_the_way(under):
+    changed = under(load_mission("mars-descent"), '[[gates]]\nbelow = "9 m"\nsink_rate = "2 m/s"')[0]
+    assert model_of(changed).limit("gate_sink_rate") == 2
