@@ -37,6 +37,8 @@ def probe_states(model: Network | Perceptron, count: int = PROBES) -> Array:
         offsets = envelope.centres[which] + np.einsum("nij,nj->ni", envelope.axes[which], offsets)
     else:
         offsets *= np.resize([1.0, 2.0, 0.25, 0.01], count)[:, None]
+    if isinstance(model, Network) and model.orbit:
+        offsets = model.orbit.anywhere_on(offsets)
     for _, block in _derived(model):  # the flight code refuses a state for which these cannot be worked out
         sound = (np.abs(block.program(offsets.T)) < 0.5 * LARGEST_DERIVED).all(axis=0)
         offsets = np.resize(offsets[sound], offsets.shape)

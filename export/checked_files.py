@@ -14,6 +14,7 @@ from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.network.definition import Network
 from gcnet.core.network.file import network_fault
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.orbit_cutoff import orbit_mismatch
 from gcnet.core.system.files import write_file
 from gcnet.export.agreement import check_agreement, probe_states, tolerance
 from gcnet.export.c.host import evaluate_image
@@ -40,7 +41,7 @@ def _mission_fault(network: Network, model: SymbolicModel) -> str | None:
     for what, found, needed in pairs:
         if found and found != needed:
             return f"it has {what} {found!r}, where the mission {model.name!r} has {needed!r}"
-    return "the flight code cannot yet steer to an orbit" if model.orbit else None
+    return orbit_mismatch(network, model)
 
 
 def _past(network: Network, states: Array) -> Floats:

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gcnet.core.network.blocks import Fade, Trim
+from gcnet.core.network.blocks import Fade, Slew, Trim
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.actuator_facts import actuator_facts, nominal_lags
 from gcnet.core.symbolic.controls import Engine
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.orbit import UNITS
+from gcnet.core.symbolic.orbit_cutoff import cut_off_within
 from gcnet.core.symbolic.sensing import aimed_inputs, first_inputs
 from gcnet.export.checked_files import Forms
 from gcnet.export.image.guidance_constants import GuidanceConstants
@@ -42,7 +44,7 @@ def _extents(network: Network) -> list[list[float] | None]:
         own = states.reshape(len(shares), len(reach), -1)[..., : moved.shape[2]]
         ends[: moved.shape[2], 0] = (own.min(axis=0) + moved.min(axis=0)).min(axis=0)
         ends[: moved.shape[2], 1] = (own.max(axis=0) + moved.max(axis=0)).max(axis=0)
-    return list(ends.tolist())
+    return [None if network.orbit and place < 6 else each for place, each in enumerate(ends.tolist())]
 
 
 def _inputs(network: Network, model: SymbolicModel, guidance: GuidanceConstants) -> list[dict[str, Any]]:
@@ -76,6 +78,8 @@ def _engine(engine: Engine, lag: float) -> dict[str, Any]:
 
 def _has_its_head(network: Network, model: SymbolicModel) -> bool:
     """Whether the blocks that keep the model's limits are there, which in an imported network they are not."""
+    if network.orbit:
+        return all(block in network.head for block in model.head(network.scale) if isinstance(block, Slew))
     return {*model.head(network.scale)} - {Trim(1.0), Fade()} <= {*network.head}
 
 
@@ -85,6 +89,17 @@ def _ending(guidance: GuidanceConstants) -> dict[str, Any]:
         ending |= {"gate_radius_m": cutoff.gate_radius, "gate_speed_m_s": cutoff.gate_speed}
         ending |= dict(zip(("missed_beyond_m", "missed_beyond_m_s"), cutoff.missed, strict=True))
     return ending
+
+
+def _injection(model: SymbolicModel) -> dict[str, Any]:
+    if not model.orbit:
+        return {}
+    within = cut_off_within(model)
+    rows = [
+        {"name": name, "unit": UNITS[name], "value": value, "within": within[name]}
+        for name, value in model.orbit.elements.items()
+    ]
+    return {"orbit": rows, "shadow_radius_m": model.shade and model.shade.radius}
 
 
 def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> dict[str, Any]:
@@ -118,7 +133,7 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
             for m in model.measures
             if m.judged
         ],
-        "ending": _ending(guidance),
+        "ending": _ending(guidance) | _injection(model),
         "divert": divert if model.diverts else None,
         "statuses": [
             {"value": int(status), "name": f"GCNET_{status.name}", "meaning": meaning, "default_command": command}

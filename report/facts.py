@@ -8,6 +8,7 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.actuator_facts import actuator_facts
 from gcnet.core.symbolic.model import Parameter, SymbolicModel
+from gcnet.core.symbolic.orbit import UNITS
 from gcnet.report.flights import Flights
 from gcnet.report.scales import PERCENT, Scale, number, scale_for
 
@@ -49,6 +50,10 @@ def problem(flights: Flights) -> Iterator[Row]:
     for end, state in (("Start", model.start), ("Target", model.aim)) if model.target else ():
         yield f"{end} position", _vector(state[[*model.motion.position]], scales.distance)
         yield f"{end} velocity", _vector(state[[*model.motion.velocity]], scales.speed)
+    for name, value in model.orbit.elements.items() if model.orbit else ():
+        yield f"Target {name.replace('_', ' ')}", _amount(value, UNITS[name])
+    if model.shade:
+        yield "Shadow", f"no thrust in a cylinder of radius {_amount(model.shade.radius, 'm', 7)}"
     if model.cost.name != "time":
         yield f"Optimal {model.cost.name}", _amount(reference.cost, model.cost.unit)
     if reference.final_mass:

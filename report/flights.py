@@ -19,6 +19,7 @@ from gcnet.sim.controllers.loading import Code
 from gcnet.sim.flight.batches import STORED_SAMPLES
 
 Result = dict[str, Any]
+SPIRAL_SAMPLES = 200_000  # enough to show each eclipse
 
 
 class Limited(NamedTuple):
@@ -71,7 +72,9 @@ class Flights:
     def of(cls, reference: Reference, verdict: Result, code: Code) -> "Flights":
         batch = Campaign(reference, code, 0, optimum_of(reference), verdict["integrator"]["substeps"]).nominal()
         arrivals = batch.fly()
-        (telemetry,) = batch.paths(arrivals.times, [STORED_SAMPLES])
+        (telemetry,) = batch.paths(
+            arrivals.times, [SPIRAL_SAMPLES if model_of(reference.mission).orbit else STORED_SAMPLES]
+        )
         return cls(reference, verdict, Flight.of(telemetry.to_json()), arrivals.summary())
 
     @property
@@ -84,9 +87,11 @@ class Flights:
 
     @property
     def misses(self) -> list[Limited]:
-        """The two values that say best how well a flight arrived: the misses of a target, or else the first limits."""
+        """The values that say best how well a flight arrived: the misses of a target, or else the first limits."""
         if not (target := self.model.target):
-            return list(map(Limited.of, self.model.measures[:2]))
+            return list(
+                map(Limited.of, self.model.measures[: len(orbit.elements) if (orbit := self.model.orbit) else 2])
+            )
         length, (position, velocity) = self.scales.miss, target.tolerance
         return [
             Limited("position_error_m", "Position miss", length, position / length.size),

@@ -109,7 +109,7 @@ def limits(flights: Flights, site: Site | None) -> Figure | None:
         shown |= {"slew_rate", *(each.name for each in model.measures if each.kept), *["speed"] * (speed is not None)}
     for mass in model.motion.mass if site else ():
         panels.append(Panel("Mass", Scale("kg"), _column("states", mass), [model.limit("dry_mass")]))
-    stored = flights.worst.measures.keys() - shown - {"minimum_radius" if model.is_point_mass else ""}
+    stored = flights.worst.measures.keys() - shown - {"minimum_radius" if model.is_point_mass or model.orbit else ""}
     panels += [_limited(flights, each) for each in model.measures if each.along and each.judged and each.name in stored]
     return _over_time(flights, panels)
 

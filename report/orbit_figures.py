@@ -42,14 +42,18 @@ def elements(flights: Flights) -> Figure:
     figure, each = grid(6, 2.6)
     for axes, (name, unit) in zip(each, (UNITS | {"periapsis_radius": "m"}).items(), strict=True):
         scale, of = scale_for(unit, model.orbit.length), _element(model.orbit.mu, name)
-        with_optimal(axes, flights, lambda flight, of=of, size=scale.size: (flight.times / time.size, of(flight) / size))  # type: ignore[misc]
+        with_optimal(
+            axes, flights, lambda flight, of=of, size=scale.size: (flight.times / time.size, of(flight) / size)
+        )  # type: ignore[misc]
         if (wanted := model.orbit.elements.get(name)) is not None:
             last = np.append(wanted, (values := of(flights.optimal))[np.isfinite(values)])[-1]
             turns = round((last - wanted) / (2.0 * np.pi)) if unit == "rad" else 0
             axes.axhline((wanted + 2.0 * np.pi * turns) / scale.size, color=GREEN, linestyle=":", label="target")
         if name == "periapsis_radius" and (least := model.limit("minimum_radius")):
             axes.axhline(least / scale.size, **limit_named("minimum radius"))
-        axes.set(title=scale.titled(name.replace("_", " ").capitalize()), xlabel=time.titled("time"), xlim=each[0].get_xlim())
+        axes.set(
+            title=scale.titled(name.replace("_", " ").capitalize()), xlabel=time.titled("time"), xlim=each[0].get_xlim()
+        )
     legend_below(figure)
     return figure
 
@@ -78,10 +82,14 @@ def spiral(flights: Flights) -> Figure:
     positions, dark = flown.states[:, :3] / scale.size, in_shadow(model, flown.states)[lines[:, 0]]
     for panel, up in zip(axes.values(), (1, 2), strict=True):
         segments = positions[:, [0, up]][lines]
-        drawn = LineCollection(list(segments), array=flown.times[lines[:, 0]] / time.size, linewidths=0.5, rasterized=True)
+        drawn = LineCollection(
+            list(segments), array=flown.times[lines[:, 0]] / time.size, linewidths=0.5, rasterized=True
+        )
         panel.add_collection(drawn)
         if dark.any():
-            panel.add_collection(LineCollection(list(segments[dark]), colors=INK, linewidths=1.2, rasterized=True, label="in shadow"))
+            panel.add_collection(
+                LineCollection(list(segments[dark]), colors=INK, linewidths=1.2, rasterized=True, label="in shadow")
+            )
         if radius := model.shade.radius if model.shade else model.limit("minimum_radius"):
             panel.add_patch(Circle((0.0, 0.0), radius / scale.size, color=PALE, linewidth=0))
         panel.plot(*positions[0, [0, up]], "o", color=INK, markerfacecolor="white", label="start")
@@ -97,12 +105,21 @@ def eclipses(flights: Flights) -> Figure | None:
     flown, time = flights.nominal, flights.scales.time
     if not (dark := in_shadow(flights.model, flown.states)).any():
         return None
-    begins, ends = flown.times[np.minimum(np.flatnonzero(np.diff(dark, prepend=False, append=False)), len(dark) - 1)].reshape(-1, 2).T
+    begins, ends = (
+        flown.times[np.minimum(np.flatnonzero(np.diff(dark, prepend=False, append=False)), len(dark) - 1)]
+        .reshape(-1, 2)
+        .T
+    )
     figure, (each, total) = grid(2, 2.8)
     scale = scale_for("s", float((ends - begins).max()))
     each.plot(begins / time.size, (ends - begins) / scale.size, ".", color=BLUE, markersize=4)
     each.set(title=scale.titled(f"Length of each of the {len(begins):,} eclipses"), ylim=(0, None))
-    total.step(np.r_[0.0, ends, flown.times[-1]] / time.size, np.cumsum(np.r_[0.0, ends - begins, 0.0]) / time.size, where="post", color=BLUE)
+    total.step(
+        np.r_[0.0, ends, flown.times[-1]] / time.size,
+        np.cumsum(np.r_[0.0, ends - begins, 0.0]) / time.size,
+        where="post",
+        color=BLUE,
+    )
     total.set_title(time.titled("Time in shadow so far"))
     for axes in (each, total):
         axes.set(xlabel=time.titled("time"), xlim=(0.0, flown.times[-1] / time.size))
@@ -117,7 +134,9 @@ def steering(flights: Flights) -> Figure:
     pitch = np.arctan2(np.vecdot(thrust, up), np.vecdot(thrust, np.cross(normal, up)))
     pitch[1:][np.abs(np.diff(pitch)) > np.pi] = np.nan
     yaw = np.arcsin(np.clip(np.vecdot(thrust, normal), -1.0, 1.0))
-    for axes, title, middle in zip(each, ("First", "Middle", "Last"), (1.0, 0.5 * turns[-1], turns[-1] - 1.0), strict=True):
+    for axes, title, middle in zip(
+        each, ("First", "Middle", "Last"), (1.0, 0.5 * turns[-1], turns[-1] - 1.0), strict=True
+    ):
         shown = np.abs(turns - middle) <= 1.0
         for values, colour, label in (
             (pitch / DEGREES.size, BLUE, "outward from the horizontal [deg]"),
@@ -125,6 +144,8 @@ def steering(flights: Flights) -> Figure:
             (100.0 * flown.commands[:, 3], GREEN, "throttle [%]"),
         ):
             axes.plot(flown.times[shown] / time.size, values[shown], color=colour, label=label)
-        axes.set(title=f"{title} revolutions", xlabel=time.titled("time"), ylim=(-185, 185), yticks=range(-180, 181, 90))
+        axes.set(
+            title=f"{title} revolutions", xlabel=time.titled("time"), ylim=(-185, 185), yticks=range(-180, 181, 90)
+        )
     legend_below(figure)
     return figure

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from gcnet.report import campaign_figures, flight_figures, histories, landing_figures
+from gcnet.report import campaign_figures, flight_figures, histories, landing_figures, orbit_figures
 from gcnet.report.flights import Flights, Limited
 from gcnet.report.scales import scale_for
 from gcnet.report.site import Site
@@ -68,7 +68,15 @@ def _sections(flights: Flights) -> Iterator[Section]:
         text = f"{every} at its end. The ellipse is that of a normal distribution fitted to them all."
         title = "Touchdown" if model.touches_down else "Arrival"
         yield Section("touchdown", title, text, landing_figures.touchdown(flights, site))
-    if model.is_point_mass:
+    if model.orbit:
+        text = f"{shown}, with the flight from the nominal start over the optimal one. The elements are osculating."
+        yield Section("elements", "Elements", text, orbit_figures.elements(flights))
+        yield Section("trajectory", "Nominal flight", _nominal(flights), orbit_figures.spiral(flights))
+        text = "Of that flight. The engine gives nothing in them."
+        yield Section("eclipses", "Eclipses", text, orbit_figures.eclipses(flights))
+        text = "The commands of that flight, against the direction of motion along the horizon."
+        yield Section("controls", "Controls", text, orbit_figures.steering(flights))
+    elif model.is_point_mass:
         figure = flight_figures.trajectory(flights, statement_of(flights.reference.mission).ends)
         yield Section("trajectory", "Nominal flight", _nominal(flights), figure)
         text = "The commands of that flight up to its end, drawn over the optimal ones."

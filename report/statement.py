@@ -30,5 +30,7 @@ def statement_of(mission: AnyMission) -> Statement:
     ends = tuple((getattr(mission, end).body or "").capitalize() or f"the {end}" for end in ("start", "target"))
     required = mission.requirements
     unstated = not (required.position and (required.velocity or (required.sink_rate and required.horizontal_speed)))
-    cautions = ("The mission does not state both tolerances of the miss, so a default stands in.",) * unstated
+    cautions = ("The mission does not state both tolerances of the miss, so a default stands in.",) * (
+        unstated and not mission.target.orbit
+    )
     return Statement("The mission file, in SI units", text, ends, cautions)

@@ -44,6 +44,9 @@ def requirements(evidence: Evidence, scales: Scales) -> list[dict[str, Any]]:
     model, units, rows = evidence.flights.model, {"extra_propellant": PERCENT}, []
     ending = "Engine cuts off" if model.cuts_off else "Touchdown" if model.touches_down else "The flight ends"
     labels = (TARGET_LABELS if model.target else LABELS) | {"latest_cutoff": f"{ending} in time"}
+    if model.orbit:
+        labels |= {name: f"Injection error in {name.replace('_', ' ')}" for name in model.orbit.elements}
+        labels["minimum_radius"] = TARGET_LABELS["minimum_radius"]
     if model.target:
         units |= {"position": scales.miss, "minimum_radius": scales.miss}
     for each in evidence.verdict["requirements"]:
@@ -84,7 +87,9 @@ def headlines(evidence: Evidence) -> list[Row]:
         side = "under" if figures["p95"] >= figures["mean"] else "over"
         rows.append(
             (
-                f"Mean {name.lower() if model.target else name}",
+                f"Mean error in {name.replace('_', ' ')}"
+                if model.orbit
+                else f"Mean {name.lower() if model.target else name}",
                 scale(figures["mean"]),
                 f"95 % {side} {scale(figures['p95'])}",
             )

@@ -73,7 +73,7 @@ class _Study:
 
     def __init__(self, network: Network, model: SymbolicModel) -> None:
         self.model, self.count = model, len(model.sensors)
-        self.rates = Formulas(model.rates, [*model.x, *model.w, *model.p])
+        self.rates = Formulas(model.sunlit(model.rates), [*model.x, *model.w, *model.p])
         own, on = model.actuators, hy.expression("on")
         asked = own.weakened(own.asked, on)
         _, mean, last = own.followed(own.channels, asked, hy.expression(model.period))
@@ -84,7 +84,10 @@ class _Study:
 
         random = np.random.default_rng(0)
         self.states = np.tile(self._region(network, random), 2)
-        given = replace(network.context(np.zeros((2, CASES, len(network.origin)))), periods=UNHURRIED)
+        offsets = np.zeros((2, CASES, len(network.origin)))
+        if model.orbit:  # whose head reads them
+            offsets[..., :6] = self.states[:6, :CASES].T * model.orbit.scale
+        given = replace(network.context(offsets), periods=UNHURRIED)
         outputs = 4.0 * random.standard_normal((2, CASES, len(network.layers[-1].bias)))
         self.commands, self.earlier = (np.pad(u.T, ((0, 0), (CASES, 0))) for u in network.commands_for(given, outputs))
         if own.axis and model.engine and (rate := model.engine.slew_rate):  # the axis is never far behind
@@ -141,7 +144,7 @@ class _Study:
 
         whole, clock = change(mean, last), [-model.period] * (model.finish is Finish.TIME)
         drive, none = [0.0] * len(model.inputs), [0.0] * len(mean)
-        if model.outages:
+        if model.outages or model.shade:  # it cannot tell the one from the other
             drive[: self.count] = [a - b for a, b in zip(whole, change(none, none), strict=True)]
         gains = [x.gain if isinstance(x, Term) and 1e-6 < abs(x.gain) < 1e12 else 1.0 for x in (*whole, *clock)]
         outputs = [*whole, *clock, *drive, *efforts, self._activity(mean)]
@@ -229,7 +232,9 @@ def _widths(study: _Study, program: Program, least: Array) -> tuple[Array, bool]
     effect = _greatest(study.sampled(study.nominal)[1] - study.sampled(study.nominal, (0.0, 0.0))[1])
 
     activity, total = program(study.inputs)[-1, CASES:], own + declared
-    drift = _greatest(total[:, :CASES]) + effect * bool(model.lag and model.outages)  # the lag hides an outage's end
+    drift = _greatest(total[:, :CASES]) + effect * bool(
+        model.lag and (model.outages or model.shade)
+    )  # the lag hides an outage's end
     effort = _greatest(np.maximum(total[:, CASES:] - drift[:, None], 0.0) / np.maximum(activity, 1e-3))
     effort = np.maximum(effort, LEAST_EFFORT_ERROR * effect)
     curve = _greatest(np.abs(study.response(program, drift + effort + noise / NOISE_SIGMAS)).sum(axis=0))
@@ -255,7 +260,7 @@ def predictor_of(network: Network, model: SymbolicModel, least: Array) -> Predic
     assert program is not None
     with np.errstate(all="ignore"):
         widths, accurate = _widths(study, program, least)
-        for reaches in () if model.is_point_mass else (MIDPOINT, RK4):
+        for reaches in () if model.is_point_mass or model.orbit else (MIDPOINT, RK4):
             if not accurate and (finer := study.program(partial(_runge_kutta, reaches=reaches), exact=True)):
                 program, (widths, accurate) = finer, _widths(study, finer, least)
     clock = [[CLOCK_ERROR * model.period, 0.0, 0.0, 0.0]] * (model.finish is Finish.TIME)
