@@ -158,10 +158,11 @@ class Elements:
     @staticmethod
     def anywhere_on(slow: Array) -> Array:
         """Offsets on the ellipses nearest to these rows of `slow`, at places that are spread round them."""
-        momentum = np.maximum(np.linalg.norm(slow[:, :3], axis=1, keepdims=True), 1e-2)
-        normal, outward = slow[:, :3] / momentum, np.random.default_rng(0).standard_normal((len(slow), 3))
+        size = np.linalg.norm(slow[:, :3], axis=1, keepdims=True)
+        normal, outward = slow[:, :3] / size, np.random.default_rng(0).standard_normal((len(slow), 3))
+        most = 0.98 - (momentum := np.clip(size, 0.1, 7.0)) ** 2 / 60.0  # within the flight code's limit on offsets
         shape, outward = (np.cross(normal, np.cross(each, normal)) for each in (slow[:, 3:6], outward))
-        shape *= 0.98 / np.maximum(np.linalg.norm(shape, axis=1, keepdims=True), 0.98)
+        shape *= most / np.maximum(np.linalg.norm(shape, axis=1, keepdims=True), most)
         outward /= np.linalg.norm(outward, axis=1, keepdims=True)
         position = outward * momentum**2 / (1.0 + (shape * outward).sum(axis=1, keepdims=True))
         return np.hstack([position, np.cross(normal, shape + outward) / momentum, slow[:, 6:]])
