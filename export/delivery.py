@@ -24,11 +24,11 @@ from gcnet.export.sheet import sheet_of
 from gcnet.onboard.image import constant, parts_in
 
 # Upper bounds for a Cortex-M4 with GCC 12 at -Os, which the tests hold the linked code to.
-CODE_BYTES = 16600  # guidance, upload, softplus and libgcc's double arithmetic
+CODE_BYTES = 17800  # guidance, upload, softplus and libgcc's double arithmetic
 PERCEPTRON_BYTES = 2200  # instead, for a plain network: the kernel, softplus and the sigmoid
 ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40, "leaky_relu": 120, "ramp": 120, "elu": 540}
 ACTIVATION_BYTES |= {"softsign": 120, "swish": 360, "hardswish": 140, "mish": 420, "gelu": 480, "gelu_tanh": 420}
-PART_BYTES = {"MEMORY": 1100, "DERIVED": 500}
+PART_BYTES = {"FALLBACK": 600, "ATTITUDE": 400, "MEMORY": 1100, "DERIVED": 500}
 FRAME_BYTES = 820  # of stack, besides the layers' values
 
 
@@ -60,7 +60,7 @@ def budget_of(layers: tuple[Layer, ...], image: bytes, code: int = CODE_BYTES) -
     words = np.frombuffer(image, "<u4")
     kinds, room = {layer.activation for layer in layers}, room_for(image)
     kinds |= {kind for k, kind in enumerate(ACTIVATIONS) if words[constant("AT_NEEDS")] >> k & 1}  # as a head needs
-    more = {size: room[size] - USUAL[size] for size in room}
+    more = {size: room[size] - USUAL[size] for size in room if size != "SPARE"}
     values = max(2 * work_width(layers), 256) + 128 * (more["STATES"] > 0)
     values += registers_for(room["STATES"]) * ("DERIVED" in parts_in(image))
     code += sum(PART_BYTES[part] for part in parts_in(image))

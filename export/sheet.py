@@ -21,13 +21,14 @@ FORMAT_VERSION = 1
 STEP_STATUSES = {
     Status.OK: ("Nominal", "The network's"),
     Status.NOT_FINITE: ("An input is not finite, or absurdly large", "The network's, for the predicted state"),
-    Status.ZERO_DIRECTION: ("The network's direction is zero", "The last good one"),
+    Status.ZERO_DIRECTION: ("The network's direction is zero", "The fallback's, or else the last good one"),
     Status.OUTSIDE_ENVELOPE: ("The state is outside the envelope", "The network's"),
-    Status.CORRUPT: ("The image is corrupt", "That of a good image, or else the last good one"),
+    Status.CORRUPT: ("The image is corrupt", "A good or mended image's, the fallback's, or the last good one"),
     Status.IMPLAUSIBLE: ("The sample is too far from its prediction", "The network's, for the predicted state"),
     Status.STALE: ("The sample repeats the last one", "The network's, for the predicted state"),
     Status.MISSED: ("The flight has missed its arrival", "The network's"),
     Status.MISUSE: ("A null pointer, or guidance was not started", "As for status 1 if only the state is null"),
+    Status.FALLEN_BACK: ("The fallback has taken over", "The fallback's"),
 }
 
 
@@ -128,6 +129,7 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
                 "name": m.name,
                 "unit": m.unit,
                 "at_least" if m.at_least else "at_most": m.limit,
+                **({} if m.when is None else {"conditional": True}),
                 "by_construction": m.kept and _has_its_head(network, model),
             }
             for m in model.measures

@@ -17,7 +17,7 @@ MAX_SOURCE_BYTES = 2**29  # about 40 million weights
 FLIGHT = Path(__file__).parent / "flight"
 KERNEL = ("api", "lanes", "activations", "layout", "program", "observer", "blocks", "network")
 GUIDANCE = (
-    *("calls", "image", "memory", "slots", "predictor", "samples"),
+    *("calls", "image", "memory", "mending", "slots", "predictor", "samples", "attitude", "fallback"),
     *("ground", "cutoff", "guidance", "saving", "upload"),
 )
 
@@ -41,6 +41,7 @@ class Status(IntEnum):
     MISSED = 13
     MISUSE = 14
     OUT_OF_REACH = 15
+    FALLEN_BACK = 18
 
 
 class Counters(NamedTuple):

@@ -180,6 +180,18 @@ def baseline_rows(summary: Summary) -> list[list[str]]:
     ]
 
 
+def fallback_text(flown: Summary) -> str:
+    """From a verdict's `fallback`."""
+    missed = ", ".join(f"{name} ({count:,})" for name, count in flown["missed"].items())
+    given_up = ", ".join(name for name in flown["given_up"] if name != "envelope")
+    return (
+        f"The {flown['law']} law, taking over at any stage, succeeds in {flown['successes']:,} of "
+        f"{flown['flights']:,} flights."
+        + f" It gives up {given_up}." * bool(given_up)
+        + f" The others miss {missed}." * bool(missed)
+    )
+
+
 def _cost_lines(summary: Summary) -> list[str]:
     def shown(value: float) -> str:
         return amount(value, summary["cost_unit"])
@@ -235,6 +247,8 @@ def verdict_text(summary: Summary) -> str:
         lines.append(f"The thrust margin costs the optimum itself {amount(margin, 'kg')} of propellant.")
     if unsolved := summary["starts_without_optimum"]:
         lines.append(f"{unsolved:,} starts have no known optimum. They were flown all the same, and count.")
+    if fallback := summary.get("fallback"):
+        lines.append(wrapped(f"Fallback: {fallback_text(fallback)}"))
     lines += diagnosis_lines(summary)
     if missed := summary["missed_seeds"]:
         listed = _some(list(map(str, missed)), summary["flights"] - summary["successes"])

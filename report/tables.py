@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gcnet.report.evidence import Evidence
-from gcnet.report.flight_text import tail_text
+from gcnet.report.flight_text import fallback_text, tail_text
 from gcnet.report.scales import PERCENT, UNKNOWN, Scale, Scales, scale_for
 
 Row = tuple[str, ...]
@@ -104,6 +104,8 @@ def headlines(evidence: Evidence) -> list[Row]:
         counts = f"{simple['successes']:,} of {both['flights']:,} flights succeed"
         counts += f", and {both['network']['successes']:,} with the network"
         rows.append(("The baseline's", shown(simple["mean_cost"]), counts))
+    if law := verdict.get("fallback"):
+        rows.append(("Fallback", PERCENT(law["successes"] / law["flights"]), fallback_text(law)))
     flash = f"{math.ceil(evidence.budget.flash / 102.4) / 10}\u00a0KiB"
     return [*rows, ("Flash, at most", flash, f"{evidence.network.weight_count:,} weights")]
 

@@ -19,7 +19,7 @@ SUFFIXES = (
     *("INPUTS", "OUTPUTS", "WIDTH", "IMAGE_WORDS", "SECTION"),
 )
 LONGEST_SYMBOL = 200  # it also starts file names
-USUAL = {size: constant(f"MAX_{size}") for size in ("STATES", "COMMANDS", "DELAY")}
+USUAL = {size: constant(f"MAX_{size}") for size in ("STATES", "COMMANDS", "DELAY", "SPARE")}
 PUBLIC = ("api", "calls")
 
 
@@ -81,7 +81,10 @@ def room_for(image: bytes) -> dict[str, int]:
     inputs, outputs, delay = (int(words[constant(f"AT_{place}")]) for place in ("INPUTS", "OUTPUTS", "DELAY"))
     observer = part_of(image, "MEMORY")
     delay = max(delay, int(observer[constant("OBSERVER_DELAY")]) if len(observer) else 0)
-    needs = (inputs, outputs, min(delay, LONGEST_DELAY))  # under a longer latency, samples are not checked
+    layers = words[constant("AT_LAYER_TABLE") :][: words[constant("AT_LAYERS")]] % 2**16
+    sums = max(constant("MAX_WIDTH"), int(layers.max())) + int((layers + 2).sum()) + 2
+    spare = max(int(words[constant("AT_KNOWN")]), sums)
+    needs = (inputs, outputs, min(delay, LONGEST_DELAY), spare)  # under a longer latency, samples are not checked
     return {size: max(usual, needed) for (size, usual), needed in zip(USUAL.items(), needs, strict=True)}
 
 

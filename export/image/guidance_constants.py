@@ -14,6 +14,8 @@ from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, acceleration_at_tar
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.sensing import first_inputs
 from gcnet.core.symbolic.target import Site
+from gcnet.export.image.attitude import Quaternion, quaternions_of
+from gcnet.export.image.fallback import Fallback, fallback_of
 from gcnet.export.image.predictor import Predictor, predictor_of
 
 DIVERT_ROOM = 0.1  # the most that navigation errors may add to the distance allowed
@@ -55,6 +57,8 @@ class GuidanceConstants:
     cutoff: Cutoff | None = None
     ground: Ground | None = None
     steers: bool = False  # whether the command begins with an engine's
+    fallback: Fallback | None = None
+    quaternions: tuple[Quaternion, ...] = ()
 
     @property
     def patience(self) -> int:
@@ -125,4 +129,6 @@ def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceCon
         cutoff_of(model) if model.is_point_mass else None,
         _ground(model, model.target) if model.target and model.sees_position else None,
         model.engine is not None,
+        fallback=fallback_of(model),
+        quaternions=quaternions_of(network, model),
     )

@@ -242,6 +242,21 @@ def _valid(network: Network, command: Array) -> Words:
     return _factors(np.clip(command, *np.transpose([inside(*ends) for ends in network.bounds])))
 
 
+def _law_and_attitude(network: Network, guidance: GuidanceConstants) -> dict[str, Words]:
+    parts = {}
+    if (fallback := guidance.fallback) and fallback.program:
+        bounds, defaults = (
+            _factors([inside(*ends) for ends in network.bounds]),
+            sum(1 << each for each in fallback.defaults),
+        )
+        parts["FALLBACK"] = np.array([defaults, *bounds, *fallback.program.words], "<u4")
+    rows = [
+        [*np.array(each.places, np.uint8).view("<u4"), each.tumbles, *_factors(each.usual)]
+        for each in guidance.quaternions
+    ]
+    return parts | ({"ATTITUDE": np.array(rows, "<u4").ravel()} if rows else {})
+
+
 def pack_network(network: Network, guidance: GuidanceConstants | None, states: Array, commands: Floats) -> bytes:
     """The image of a guidance network, whose known answers are `commands` for `states`, flown in that order."""
     ellipsoids = []
@@ -256,6 +271,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     needs += network.memory.program.activations if network.memory else []
     derived = [block.program for block in network.features if isinstance(block, blocks.Derived)]
     needs += [kind for program in derived for kind in program.activations]
+    if guidance and guidance.fallback and guidance.fallback.program:
+        needs += guidance.fallback.program.activations
     fields: dict[str, ArrayLike] = {
         "NEEDS": _needs([*needs, *(predictor.program.activations if predictor else ())]),
         "INTERFACE": interface_hash(network),
@@ -278,6 +295,7 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     }
     parts = {"MEMORY": _observer(network.memory)} if network.memory else {}
     parts |= {"DERIVED": derived[0].words} if derived else {}
+    parts |= _law_and_attitude(network, guidance) if guidance else {}
     return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)
 
 

@@ -100,6 +100,7 @@ MEASURED void evaluate(const double *state, frame *reply)
     float work[GCNET_WORK(GCNET_MAX_WIDTH)];
     uint32_t ticks = 0u;
     input.previous = first;
+    input.guard = NULL;
     input.rows = rows;
     gcnet_clear_rows(rows, GCNET_MAX_ROWS);
     int status = (image == NULL) ? GCNET_CORRUPT : gcnet_offsets(image, state, NULL, &input);

@@ -32,5 +32,6 @@
 #define GCNET_MISSED 13          /* the flight has missed its arrival */
 #define GCNET_MISUSE 14          /* a null pointer, a wrong size, overlapping banks, or guidance not started */
 #define GCNET_OUT_OF_REACH 15    /* a divert that the mission does not allow */
+#define GCNET_FALLEN_BACK 18     /* the image's simple law is flying in place of the network */
 
 #endif

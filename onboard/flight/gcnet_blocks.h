@@ -24,12 +24,23 @@
 #define GCNET_NEGLIGIBLE GCNET_POWER_OF_TWO(-40)
 #define GCNET_LARGEST_OUTPUT GCNET_POWER_OF_TWO(62) /* the limit on the inputs keeps intact weights below it */
 
+/* How guidance protects the weights (gcnet_mending.h). */
+typedef struct {
+    const uint32_t *image; /* which holds them */
+    const uint32_t *sums;  /* for the next layer, if it has room in the words that are `left` */
+    uint32_t left;
+    uint32_t flipped; /* a place in the image, and the word that belongs there */
+    uint32_t whole;
+    int doubted; /* set by a layer whose outputs do not add up */
+} gcnet_guard;
+
 /* What blocks may read: the scaled inputs, the last command (zeros before the first), and the site's scaled shift. */
 typedef struct {
     float offsets[GCNET_MAX_STATES];
     float site[3];
     const float *previous;
     const float *rows; /* of any memory */
+    gcnet_guard *guard; /* or NULL */
 } gcnet_context;
 
 GCNET_INLINE uint32_t gcnet_byte(uint32_t word, uint32_t which)

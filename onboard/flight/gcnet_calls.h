@@ -20,10 +20,16 @@
 #define GCNET_MAX_DELAY 4u
 #endif
 
+/* The words of RAM with which a flipped bit in the image is found and corrected. An exported header raises it. */
+#ifndef GCNET_MAX_SPARE
+#define GCNET_MAX_SPARE 1024u
+#endif
+
 /* What to command with a status other than GCNET_OK. */
-#define GCNET_GUIDE 0u /* the network's command, for the sample or else for the prediction; without one, hold */
-#define GCNET_HOLD 1u  /* the last command that the network gave, or an idle one before the first */
+#define GCNET_GUIDE 0u /* the network's command, for the sample or else for the prediction; or the law's; or hold */
+#define GCNET_HOLD 1u  /* the last command that guidance gave, or an idle one before the first */
 #define GCNET_FIXED 2u /* the response's own command */
+#define GCNET_FALL_BACK 3u /* as gcnet_fall_back, for the rest of the flight; without a law, guide */
 
 typedef struct {
     uint32_t action;
@@ -54,14 +60,14 @@ typedef struct {
 
 /* Private: the words of what guidance remembers of a flight, and a value that is kept three times. */
 #define GCNET_RECORD_WORDS \
-    ((((9u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 4u) * GCNET_MAX_COMMANDS) + 35u) / 8u) * 8u)
+    ((((9u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 4u) * GCNET_MAX_COMMANDS) + 37u) / 8u) * 8u)
 typedef struct {
     double storage[GCNET_RECORD_WORDS / 2u];
 } gcnet_record;
 typedef struct {
     volatile uintptr_t copy[3];
 } gcnet_voted;
-#define GCNET_PLACES 26u
+#define GCNET_PLACES 30u
 
 typedef struct {
     /* The caller may set these after gcnet_start. response[status - 1] answers that status. The default is
@@ -72,6 +78,7 @@ typedef struct {
     gcnet_record record[2]; /* private, as is the rest */
     gcnet_voted kept[GCNET_PLACES];
     volatile uint32_t changing;
+    uint32_t spare[GCNET_MAX_SPARE];
 } gcnet_guidance;
 
 /* A flight's state, to keep in memory that survives a reset. It holds no address. */
@@ -83,7 +90,7 @@ typedef struct {
 } gcnet_saved;
 
 /* Sets every field, checks the image and runs its self-test. If that fails, each step returns GCNET_CORRUPT until an
- * upload is activated. `words` is NAME_IMAGE_WORDS. */
+ * upload is activated, but one flipped bit changes no command. `words` is NAME_IMAGE_WORDS. */
 GCNET_API int gcnet_start(gcnet_guidance *guidance, const uint32_t *image, uint32_t words);
 
 /* One guidance period. `state` is in SI units, as for NAME_eval. The output is always set, and always valid. */
@@ -92,7 +99,10 @@ GCNET_API int gcnet_step(gcnet_guidance *guidance, const double *state, gcnet_ou
 /* Moves the site, given in the mission's frame. A refusal changes nothing. */
 GCNET_API int gcnet_divert(gcnet_guidance *guidance, const double site[3]);
 
-/* Forgets the flight: its samples, commands, memory, divert, cut-off and counters. */
+/* Gives the rest of the flight to the image's simple law. It returns GCNET_MISUSE if there is none. */
+GCNET_API int gcnet_fall_back(gcnet_guidance *guidance);
+
+/* Forgets the flight: its samples, commands, memory, divert, fallback, cut-off and counters. */
 GCNET_API int gcnet_rearm(gcnet_guidance *guidance);
 
 /* Mends guidance's own memory, as a step does. Then checks up to `words` more words of the running image, and starts

@@ -2,7 +2,9 @@
 #ifndef GCNET_GUIDANCE_H
 #define GCNET_GUIDANCE_H
 
+#include "gcnet_attitude.h"
 #include "gcnet_cutoff.h"
+#include "gcnet_fallback.h"
 #include "gcnet_slots.h"
 
 /* What one step has found so far. */
@@ -13,7 +15,7 @@ typedef struct {
     gcnet_context given; /* of that state */
     gcnet_approach approach;
     int status;
-    int guided;  /* whether the network gave a command */
+    int guided;  /* whether the network or the law gave a command */
     int outside; /* of the envelope */
 } gcnet_period;
 
@@ -36,6 +38,7 @@ GCNET_APART gcnet_memory *gcnet_recall(gcnet_guidance *guidance, const uint32_t 
         }
         memory->target = target;
         memory->constants = image[GCNET_AT_BALANCE];
+        memory->fallen = (gcnet_part_words(image, GCNET_PART_FALLBACK) > 0u) ? memory->fallen : 0u;
         gcnet_forget_approach(memory);
     }
     return memory;
@@ -90,6 +93,9 @@ GCNET_PUBLIC int gcnet_start(gcnet_guidance *guidance, const uint32_t *image, ui
             gcnet_idle(guidance->response[i].command);
             if (status == GCNET_OK) {
                 gcnet_load_command(image, image[GCNET_AT_IDLE], guidance->response[i].command);
+                const uint32_t *const law = gcnet_part(image, GCNET_PART_FALLBACK);
+                const int saves = (law != NULL) && (((law[0] >> i) & 2u) != 0u);
+                guidance->response[i].action = saves ? GCNET_FALL_BACK : GCNET_GUIDE;
             }
         }
         (void)gcnet_rearm(guidance);
@@ -131,12 +137,18 @@ GCNET_APART int gcnet_is_outside(const uint32_t *image, const float *offsets, ui
 }
 
 /* Decides which state to fly: the sample, or the prediction. */
-GCNET_FUNCTION void gcnet_sense(gcnet_period *period, const double *sample, gcnet_counters *counters)
+GCNET_FUNCTION void gcnet_sense(gcnet_period *period, const double *given, gcnet_counters *counters)
 {
     const uint32_t *image = period->choice.image;
     gcnet_memory *memory = period->memory;
     const uint32_t moved = gcnet_bits(memory->shift[0]) | gcnet_bits(memory->shift[1]) | gcnet_bits(memory->shift[2]);
     const float *shift = ((moved != 0u) && (image[GCNET_AT_INPUTS] >= 3u)) ? memory->shift : NULL;
+    const double *sample = given;
+    double estimate[GCNET_MAX_STATES];
+    if ((given != NULL) && (gcnet_part_words(image, GCNET_PART_ATTITUDE) > 0u)) {
+        gcnet_align(image, memory, given, estimate);
+        sample = estimate;
+    }
     const int finite = (sample != NULL) && (gcnet_offsets(image, sample, shift, &period->given) == GCNET_OK);
     period->status = finite ? GCNET_OK : GCNET_NOT_FINITE;
     if (memory->ending == GCNET_FLYING) {
@@ -145,7 +157,6 @@ GCNET_FUNCTION void gcnet_sense(gcnet_period *period, const double *sample, gcne
     if (period->status == GCNET_OK) {
         period->located = 1;
     } else if ((memory->ending == GCNET_FLYING) && (memory->gap > 0u)) {
-        double estimate[GCNET_MAX_STATES];
         gcnet_estimate(image, memory, estimate);
         period->located = gcnet_offsets(image, estimate, shift, &period->given) == GCNET_OK;
         counters->longest_gap = (memory->gap > counters->longest_gap) ? memory->gap : counters->longest_gap;
@@ -185,6 +196,22 @@ GCNET_APART int gcnet_run(const uint32_t *image, const gcnet_context *given, flo
     return gcnet_kernel(image, given, command, work, (uint32_t)GCNET_MAX_WIDTH);
 }
 
+/* Runs the network, and runs it again if it finds a flipped weight. Only a damaged one can make it overflow. */
+GCNET_FUNCTION int gcnet_ask(gcnet_guidance *guidance, gcnet_period *period, float *command)
+{
+    gcnet_choice *const choice = &period->choice;
+    choice->guard.doubted = 0;
+    period->given.guard = &choice->guard;
+    int status = gcnet_run(choice->image, &period->given, command);
+    if (choice->sound && (choice->guard.doubted || (status == GCNET_CORRUPT))) {
+        gcnet_examine(guidance, choice->slot);
+        choice->sound = gcnet_is_sound(guidance, choice->slot);
+        const int corrected = gcnet_correct(guidance, &choice->guard);
+        status = corrected ? gcnet_run(choice->image, &period->given, command) : GCNET_CORRUPT;
+    }
+    return status;
+}
+
 /* Asks the network and the monitors about the state that is flown. */
 GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, float *command)
 {
@@ -193,13 +220,9 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
     int status = GCNET_OK;
     int missed = 0;
     command[3] = (image[GCNET_AT_THRUSTER] != 0u) ? 1.0f : 0.0f; /* an engine with no throttle is on */
-    if (period->choice.sound) {
-        status = gcnet_run(image, &period->given, command);
+    if (period->choice.usable && (memory->fallen == 0u)) {
+        status = gcnet_ask(guidance, period, command);
         period->guided = status == GCNET_OK;
-    }
-    if (status == GCNET_CORRUPT) { /* only a damaged weight can give such outputs */
-        gcnet_condemn(guidance, period->choice.slot);
-        period->choice.fell = 1;
     }
     period->outside = gcnet_is_outside(image, period->given.offsets, &memory->ellipsoid);
     guidance->counters.outside_envelope += period->outside ? 1u : 0u;
@@ -238,13 +261,22 @@ GCNET_FUNCTION int gcnet_is_command(const uint32_t *image, const float *command)
 /* Replaces the command as the status's response says. Where that is to guide, the envelope's response still holds. */
 GCNET_FUNCTION void gcnet_respond(const gcnet_guidance *guidance, gcnet_period *period, float *command)
 {
-    const gcnet_response *response = &guidance->response[period->status - 1];
+    static const gcnet_response guide = {GCNET_GUIDE, {0}};
+    const uint32_t *const image = period->choice.image;
+    const gcnet_response *response =
+        (period->status == GCNET_FALLEN_BACK) ? &guide : &guidance->response[period->status - 1];
     if ((response->action == GCNET_GUIDE) && period->guided && period->outside) {
         response = &guidance->response[GCNET_OUTSIDE_ENVELOPE - 1];
     }
-    if ((response->action != GCNET_GUIDE) || !period->guided) {
-        const int fixed =
-            (response->action == GCNET_FIXED) && gcnet_is_command(period->choice.image, response->command);
+    const int guides = (response->action != GCNET_HOLD) && (response->action != GCNET_FIXED);
+    if (guides && (image != NULL) && (gcnet_part_words(image, GCNET_PART_FALLBACK) > 0u)) {
+        period->memory->fallen |= (response->action == GCNET_FALL_BACK) ? 1u : 0u;
+        if (period->located && (!period->guided || (period->memory->fallen != 0u))) {
+            period->guided = gcnet_follow_law(image, period->memory, command);
+        }
+    }
+    if (!guides || !period->guided) {
+        const int fixed = (response->action == GCNET_FIXED) && gcnet_is_command(image, response->command);
         gcnet_copy_command(command, fixed ? response->command : period->memory->held);
         for (uint32_t i = 0u; fixed && (i < GCNET_MAX_COMMANDS); i++) {
             command[i] = gcnet_factor(command[i]);
@@ -326,12 +358,17 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     if (period.located) {
         gcnet_guide(guidance, &period, command);
     }
-    if (period.choice.fell || !period.choice.sound) {
+    const int corrupt = period.choice.fell || !period.choice.sound;
+    if (corrupt && ((period.status == GCNET_OK) || (guidance->response[GCNET_CORRUPT - 1].action != GCNET_GUIDE))) {
         period.status = GCNET_CORRUPT;
+    }
+    if ((period.status == GCNET_OK) && (memory->fallen != 0u)) {
+        period.status = GCNET_FALLEN_BACK;
     }
     if (period.status != GCNET_OK) {
         gcnet_respond(guidance, &period, command);
     }
+    period.status = corrupt ? GCNET_CORRUPT : period.status;
 
     if (memory->ending != GCNET_FLYING) {
         output->burn = 0.0f;
@@ -365,6 +402,21 @@ GCNET_PUBLIC int gcnet_step(gcnet_guidance *guidance, const double *state, gcnet
         if (gcnet_is_started(guidance)) {
             const int flown = gcnet_fly(guidance, state, output); /* no state counts as a missing sample */
             status = (state != NULL) ? flown : GCNET_MISUSE;
+        }
+    }
+    return status;
+}
+
+GCNET_PUBLIC int gcnet_fall_back(gcnet_guidance *guidance)
+{
+    int status = GCNET_MISUSE;
+    if (gcnet_is_started(guidance)) {
+        gcnet_choice choice;
+        gcnet_choose_image(guidance, &choice);
+        if ((choice.image != NULL) && (gcnet_part_words(choice.image, GCNET_PART_FALLBACK) > 0u)) {
+            gcnet_recall(guidance, choice.image)->fallen = 1u;
+            gcnet_seal(guidance);
+            status = GCNET_OK;
         }
     }
     return status;

@@ -102,7 +102,7 @@ GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
 }
 
 /* How many values the first layer is given, or zero if a feature block is unsound. */
-GCNET_FUNCTION uint32_t gcnet_count_features(const uint32_t *image)
+GCNET_APART uint32_t gcnet_count_features(const uint32_t *image)
 {
     const uint32_t end = image[GCNET_AT_HEAD];
     uint32_t count = image[GCNET_AT_INPUTS];
@@ -181,6 +181,25 @@ GCNET_FUNCTION int gcnet_check_observer(const uint32_t *image, uint32_t *feature
     return status;
 }
 
+GCNET_FUNCTION int gcnet_check_law_and_attitude(const uint32_t *image)
+{
+    const uint32_t words = gcnet_part_words(image, GCNET_PART_FALLBACK);
+    const uint32_t outputs = image[GCNET_AT_OUTPUTS];
+    const uint32_t first = 1u + (2u * outputs);
+    const uint32_t turns = gcnet_part_words(image, GCNET_PART_ATTITUDE);
+    int sound = (turns % GCNET_QUATERNION_WORDS) == 0u;
+    for (uint32_t i = 0u; sound && (i < (4u * (turns / GCNET_QUATERNION_WORDS))); i++) {
+        const uint32_t places = gcnet_part(image, GCNET_PART_ATTITUDE)[(i / 4u) * GCNET_QUATERNION_WORDS];
+        sound = gcnet_byte(places, i % 4u) < image[GCNET_AT_INPUTS];
+    }
+    if (words > 0u) {
+        sound = sound && (words > first) &&
+                gcnet_is_program(&gcnet_part(image, GCNET_PART_FALLBACK)[first], words - first,
+                                 image[GCNET_AT_INPUTS] + outputs + 4u, outputs + 1u);
+    }
+    return sound;
+}
+
 /* Once this passes, no function reads outside the image or writes outside its buffers, whatever the other words. */
 GCNET_FUNCTION int gcnet_check_sizes(const uint32_t *image, uint32_t words)
 {
@@ -210,7 +229,8 @@ GCNET_FUNCTION int gcnet_check_sizes(const uint32_t *image, uint32_t words)
             inputs = outputs;
         }
     }
-    if ((status == GCNET_OK) && (((end + 1u) != words) || (gcnet_count_outputs(image) != inputs))) {
+    if ((status == GCNET_OK) && (((end + 1u) != words) || (gcnet_count_outputs(image) != inputs) ||
+                                 !gcnet_check_law_and_attitude(image))) {
         status = GCNET_MALFORMED;
     }
     return status;
@@ -245,21 +265,25 @@ GCNET_APART int gcnet_self_test(const uint32_t *image)
     return status;
 }
 
-/* Every check, on `words` words that may hold anything. */
-GCNET_FUNCTION int gcnet_check_image(const uint32_t *image, uint32_t words)
+/* The checks that read only the vital words. */
+GCNET_APART int gcnet_check_header(const uint32_t *image, uint32_t words)
 {
     int status;
-    if (words <= GCNET_HEADER_WORDS) {
-        status = GCNET_MALFORMED;
-    } else if (gcnet_crc(GCNET_CRC_START, image, words) != GCNET_CRC_INTACT) {
-        status = GCNET_CORRUPT;
-    } else if (image[GCNET_AT_MAGIC] != GCNET_MAGIC) {
+    if ((words <= GCNET_HEADER_WORDS) || (image[GCNET_AT_MAGIC] != GCNET_MAGIC)) {
         status = GCNET_MALFORMED;
     } else if ((image[GCNET_AT_FORMAT] < GCNET_OLDEST_FORMAT) || (image[GCNET_AT_FORMAT] > GCNET_FORMAT)) {
         status = GCNET_OTHER_FORMAT;
     } else {
         status = gcnet_check_sizes(image, words);
     }
+    return status;
+}
+
+/* Every check, on `words` words that may hold anything. */
+GCNET_FUNCTION int gcnet_check_image(const uint32_t *image, uint32_t words)
+{
+    const int corrupt = (words > GCNET_HEADER_WORDS) && (gcnet_crc(GCNET_CRC_START, image, words) != GCNET_CRC_INTACT);
+    const int status = corrupt ? GCNET_CORRUPT : gcnet_check_header(image, words);
     return (status == GCNET_OK) ? gcnet_self_test(image) : status;
 }
 

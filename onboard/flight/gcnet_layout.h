@@ -101,6 +101,8 @@
 
 /* The parts that an image may have. */
 #define GCNET_PART_MEMORY 0u /* gcnet_observer.h */
+#define GCNET_PART_FALLBACK 2u /* gcnet_fallback.h */
+#define GCNET_PART_ATTITUDE 6u /* gcnet_attitude.h */
 #define GCNET_PART_MONITORS 1u
 #define GCNET_PART_DERIVED 4u /* a program for the block of that name */
 #define GCNET_PARTS 7u
@@ -109,6 +111,10 @@
 #ifndef GCNET_BUILT_PARTS
 #define GCNET_BUILT_PARTS 127u
 #endif
+
+#define GCNET_QUATERNION_TUMBLES 1u /* after a word with the places of its four inputs */
+#define GCNET_QUATERNION_USUAL 2u   /* 4 floats: near every flight's or, if it tumbles, every start's; or zeros */
+#define GCNET_QUATERNION_WORDS 6u
 
 #define GCNET_ROW_WORDS 6u /* of the predictor, for each input */
 #define GCNET_REGISTERS ((GCNET_MAX_STATES > 8u) ? 256u : 128u)

@@ -39,6 +39,10 @@ typedef struct GCNET_MAY_ALIAS {
     float rows[GCNET_MAX_ROWS];
     uint32_t layout; /* stands for what they hold */
 
+    /* The simple law (gcnet_fallback.h). */
+    uint32_t fallen; /* whether it has taken over */
+    float trim;
+
     /* The arrival (gcnet_cutoff.h). */
     float shift[3];     /* of the site, by a divert */
     uint32_t target;    /* stands for the site that it was shifted from */
@@ -74,6 +78,10 @@ typedef char gcnet_memory_fits_its_record[(sizeof(gcnet_memory) <= sizeof(gcnet_
 #define GCNET_SCRUBBING 23u /* which slot */
 #define GCNET_SCRUBBED 24u
 #define GCNET_SCRUB_CRC 25u
+#define GCNET_EXAMINED 26u /* 1 more than the slot that the next three are of (gcnet_mending.h) */
+#define GCNET_RESIDUE 27u  /* of its CRC */
+#define GCNET_FLIPPED 28u  /* which word: its length for none, or GCNET_NOWHERE for more than one bit */
+#define GCNET_WHOLE 29u    /* what that word should be */
 
 #define GCNET_NO_SLOT 3u
 

@@ -102,8 +102,48 @@ GCNET_APART void gcnet_dense(const gcnet_layer *layer)
     (void)gcnet_singles(layer, next, 1u);
 }
 
+/* Works out again an output whose weight is flipped, or tests that the outputs add up to what the sums of the rows of
+ * weights give. The layer begins `at` that place in the image. */
+GCNET_APART void gcnet_check_layer(const gcnet_layer *layer, uint32_t at, gcnet_guard *guard)
+{
+    const uint32_t flipped = guard->flipped - at;
+    const uint32_t inputs = layer->inputs;
+    const uint32_t outputs = layer->outputs;
+    if ((flipped / outputs) <= inputs) {
+        uint32_t place = flipped % outputs;
+        float *const y = &layer->y[place];
+        for (uint32_t i = 0u; i <= inputs; i++) {
+            const float weight = gcnet_float((place == flipped) ? guard->whole : layer->weights[place]);
+            *y = (i > 0u) ? (*y + (weight * layer->x[i - 1u])) : weight;
+            place += outputs;
+        }
+    }
+    if ((inputs + 1u) < guard->left) {
+        const uint32_t *sum = &guard->sums[2];
+        const float *next = layer->x;
+        float gap = gcnet_float(guard->sums[1]);
+        float size = 1.0f;
+        do {
+            gap += gcnet_float(*sum) * *next;
+            size += gcnet_magnitude(*next);
+            sum++;
+            next++;
+        } while (next != &layer->x[inputs]);
+        next = layer->y;
+        do {
+            gap -= *next;
+            next++;
+        } while (next != &layer->y[outputs]);
+        guard->doubted |= (gcnet_bits(gap) & GCNET_MAGNITUDE) > gcnet_bits(size * gcnet_float(guard->sums[0]));
+        guard->sums = sum;
+        guard->left -= inputs + 2u;
+    } else {
+        guard->left = 0u;
+    }
+}
+
 /* Runs the layers on the first `features` floats of `work`, and returns where the last one's values are. */
-GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, uint32_t features, float *work,
+GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, gcnet_guard *guard, uint32_t features, float *work,
                                    uint32_t width, uint32_t least)
 {
     const uint32_t count = image[GCNET_AT_LAYERS];
@@ -113,12 +153,15 @@ GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, uint32_t features, flo
     layer.inputs = features;
     for (uint32_t i = 0u; i < count; i++) {
         const uint32_t entry = image[GCNET_AT_LAYER_TABLE + i];
-        layer.weights = &image[at];
+        layer.weights = (guard != NULL) ? &guard->image[at] : &image[at];
         layer.x = values;
         values = &work[((i + 1u) & 1u) * width];
         layer.y = values;
         layer.outputs = entry & 0xFFFFu;
         gcnet_dense(&layer);
+        if (guard != NULL) {
+            gcnet_check_layer(&layer, at, guard);
+        }
         gcnet_activation(entry >> 16, values, layer.outputs, ((i + 1u) < count) ? GCNET_LEAST_FACTOR : least);
         at += (layer.inputs + 1u) * layer.outputs;
         layer.inputs = layer.outputs;
@@ -224,7 +267,8 @@ GCNET_FUNCTION int gcnet_kernel(const uint32_t *image, const gcnet_context *give
     const uint32_t features = gcnet_features(image, given, work);
     int status = GCNET_NOT_FINITE;
     if (features > 0u) {
-        const float *outputs = gcnet_layers(image, features, work, width, GCNET_LEAST_FACTOR);
+        const float *outputs =
+        gcnet_layers(image, given->guard, features, work, width, GCNET_LEAST_FACTOR);
         uint32_t within = GCNET_SIGN;
         for (uint32_t i = 0u; i < count; i++) {
             within &= (gcnet_bits(outputs[i]) & GCNET_MAGNITUDE) - GCNET_LARGEST_OUTPUT;
@@ -244,6 +288,7 @@ GCNET_FUNCTION int gcnet_evaluate(const uint32_t *image, const double *state, co
     uint32_t within = GCNET_SIGN;
     gcnet_context given;
     given.previous = last;
+    given.guard = NULL;
     given.rows = rows;
     int status = gcnet_offsets(image, state, NULL, &given);
     for (uint32_t i = 0u; i < image[GCNET_AT_OUTPUTS]; i++) {
@@ -326,7 +371,7 @@ GCNET_FUNCTION int gcnet_perceptron(const uint32_t *image, const float *input, f
     }
     const float *y = work;
     if (status == GCNET_OK) {
-        y = gcnet_layers(image, image[GCNET_AT_INPUTS], work, width, GCNET_LEAST_RESULT);
+        y = gcnet_layers(image, NULL, image[GCNET_AT_INPUTS], work, width, GCNET_LEAST_RESULT);
     }
     for (uint32_t i = 0u; i < image[GCNET_AT_OUTPUTS]; i++) {
         output[i] = (status == GCNET_OK) ? y[i] : 0.0f;

@@ -1,18 +1,9 @@
-/* Which image runs: the chosen one or, once that is corrupt, the one before it and then the built-in one. */
+/* Which image runs: the chosen one or, once that is corrupt, the one before it and then the built-in one, and
+ * last the chosen one with its flipped bit corrected. */
 #ifndef GCNET_SLOTS_H
 #define GCNET_SLOTS_H
 
-#include "gcnet_memory.h"
-
-GCNET_FUNCTION uint32_t *gcnet_image_in(const gcnet_guidance *guidance, uint32_t slot)
-{
-    return (uint32_t *)gcnet_vote(guidance, GCNET_ADDRESS + slot);
-}
-
-GCNET_FUNCTION int gcnet_is_sound(const gcnet_guidance *guidance, uint32_t slot)
-{
-    return (slot != GCNET_NO_SLOT) && (gcnet_get(guidance, GCNET_SOUND + slot) != 0u);
-}
+#include "gcnet_mending.h"
 
 /* The first slot that is not known to be corrupt, or else the chosen one. */
 GCNET_APART uint32_t gcnet_running(const gcnet_guidance *guidance)
@@ -31,12 +22,6 @@ GCNET_APART uint32_t gcnet_running(const gcnet_guidance *guidance)
     return slot;
 }
 
-GCNET_FUNCTION void gcnet_condemn(gcnet_guidance *guidance, uint32_t slot)
-{
-    guidance->counters.corrupt_images += gcnet_is_sound(guidance, slot) ? 1u : 0u;
-    gcnet_set(guidance, GCNET_SOUND + slot, 0u);
-}
-
 /* Records that the image in a slot has passed every check. */
 GCNET_FUNCTION void gcnet_approve(gcnet_guidance *guidance, uint32_t slot)
 {
@@ -47,25 +32,37 @@ GCNET_FUNCTION void gcnet_approve(gcnet_guidance *guidance, uint32_t slot)
 typedef struct {
     const uint32_t *image; /* NULL unless its vital words are intact */
     uint32_t slot;
-    int sound; /* whether its network may run too */
-    int fell;  /* whether an image was found corrupt just now */
+    int sound;  /* whether no fault has been found in it */
+    int usable; /* whether its network may run */
+    int fell;   /* whether an image was found corrupt just now */
+    gcnet_guard guard;
 } gcnet_choice;
 
-/* Chooses the image for one call, and tests its vital words before any of them is used. */
+/* Chooses the image for one call, and tests all that comes before its weights, before any of that is used. */
 GCNET_APART void gcnet_choose_image(gcnet_guidance *guidance, gcnet_choice *choice)
 {
     choice->image = NULL;
     choice->fell = 0;
     choice->sound = 1;
     for (uint32_t tries = 0u; (choice->image == NULL) && (choice->sound != 0) && (tries <= GCNET_NO_SLOT); tries++) {
-        choice->slot = gcnet_running(guidance);
-        choice->sound = gcnet_is_sound(guidance, choice->slot);
-        const uint32_t *image = gcnet_image_in(guidance, choice->slot);
-        const uint32_t vital = gcnet_get(guidance, GCNET_VITAL + choice->slot);
-        if ((vital != 0u) && (gcnet_sum(image, vital) == 0u)) {
-            choice->image = image;
+        const uint32_t slot = gcnet_running(guidance);
+        const uint32_t *image = gcnet_image_in(guidance, slot);
+        const uint32_t vital = gcnet_get(guidance, GCNET_VITAL + slot);
+        const int intact = (vital != 0u) && (gcnet_sum(image, vital) == 0u);
+        choice->slot = slot;
+        choice->sound = gcnet_is_sound(guidance, slot);
+        choice->guard.image = image;
+        if (!choice->sound) {
+            choice->image = gcnet_mended(guidance, slot, &choice->guard);
+        } else if (intact) {
+            gcnet_watch_over(guidance, slot, &choice->guard);
+            choice->image = gcnet_is_sound(guidance, slot) ? image : NULL;
         } else {
-            gcnet_condemn(guidance, choice->slot);
+            gcnet_condemn(guidance, slot);
+        }
+        choice->usable = choice->image != NULL;
+        if (!choice->usable) {
+            choice->image = (intact && !choice->sound) ? image : NULL;
             choice->fell = 1;
         }
     }
@@ -88,7 +85,8 @@ GCNET_PUBLIC int gcnet_scrub(gcnet_guidance *guidance, uint32_t words)
     if (gcnet_is_started(guidance)) {
         (void)gcnet_mend(guidance);
         const uint32_t slot = gcnet_running(guidance);
-        if (gcnet_is_sound(guidance, slot)) {
+        const int sound = gcnet_is_sound(guidance, slot);
+        if (sound || (gcnet_get(guidance, GCNET_EXAMINED) == (slot + 1u))) {
             const int resumed = gcnet_get(guidance, GCNET_SCRUBBING) == slot;
             const uint32_t done = resumed ? gcnet_get(guidance, GCNET_SCRUBBED) : 0u;
             const uint32_t left = gcnet_get(guidance, GCNET_LENGTH + slot) - done;
@@ -99,8 +97,9 @@ GCNET_PUBLIC int gcnet_scrub(gcnet_guidance *guidance, uint32_t words)
             gcnet_set(guidance, GCNET_SCRUBBED, (uintptr_t)done + count);
             gcnet_set(guidance, GCNET_SCRUB_CRC, crc);
             guidance->counters.scrub_passes += (count == left) ? 1u : 0u;
-            if ((count == left) && (crc != GCNET_CRC_INTACT)) {
+            if ((count == left) && (crc != (sound ? GCNET_CRC_INTACT : gcnet_get(guidance, GCNET_RESIDUE)))) {
                 gcnet_condemn(guidance, slot);
+                gcnet_set(guidance, GCNET_EXAMINED, 0u);
             }
         }
         status = gcnet_is_sound(guidance, slot) ? GCNET_OK : GCNET_CORRUPT;

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gcnet.core.arrays import Array, Floats, Integers
+from gcnet.core.arrays import Array, Flags, Floats, Integers
 from gcnet.core.errors import FlightError, InputError
 from gcnet.core.system.compiler import load_library
 from gcnet.onboard.image import Header, Status, read_header
@@ -120,3 +120,9 @@ class CompiledGuidance(_CompiledHeader):
         pointers = (ctypes.c_void_p(array.ctypes.data) for array in (which, places, self._memory, statuses))
         library.divert_flights(ctypes.c_size_t(len(which)), *pointers)
         return statuses
+
+    def fall_back(self, flights: Flags) -> None:
+        """Call `gcnet_fall_back` for the flights of the block that are marked."""
+        which = np.flatnonzero(flights[: self._flights]).astype(np.int64)
+        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (which, self._memory))
+        self._library.fall_back(ctypes.c_size_t(len(which)), *pointers)

@@ -38,3 +38,12 @@ void divert_flights(size_t count, const int64_t *flights, const double *sites, g
         status[i] = gcnet_divert(&guidance[flights[i]], &sites[3 * i]);
     }
 }
+
+#ifdef GCNET_FALL_BACK /* which the headers of earlier releases lack */
+void fall_back(size_t count, const int64_t *flights, gcnet_guidance *guidance)
+{
+    for (size_t i = 0; i < count; i++) {
+        (void)gcnet_fall_back(&guidance[flights[i]]);
+    }
+}
+#endif

@@ -18,6 +18,7 @@ int exercise(gcnet_guidance *guidance, uint32_t *first, uint32_t *second, const 
         (void)gcnet_step(guidance, state, &output);
     }
     (void)gcnet_divert(guidance, state);
+    (void)gcnet_fall_back(guidance);
     status |= gcnet_save(guidance, saved);
     status |= gcnet_rearm(guidance);
     status |= gcnet_restore(guidance, saved);

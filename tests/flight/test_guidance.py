@@ -113,4 +113,8 @@ def test_the_checksum_spreads_over_cycles(network, image):
     guidance.built_in[-9] ^= 4
     assert [guidance.call("scrub", n=7) for _ in range(calls)] == [Status.OK] * (calls - 1) + [Status.CORRUPT]
     status, output = guidance.step(state_at(network, 1))
-    assert (status, output["command"].tolist()) == (Status.CORRUPT, [0, 1, 0, 0.5])
+    assert (status, output["command"].tolist()) == (Status.CORRUPT, [1, 0, 0, 0.5])
+    guidance.built_in[-10] ^= 4  # a second bit is one too many, and the last command is held
+    assert {guidance.call("scrub", n=7) for _ in range(calls)} == {Status.CORRUPT}
+    status, output = guidance.step(state_at(network, 0, 1))
+    assert (status, output["command"].tolist()) == (Status.CORRUPT, [1, 0, 0, 0.5])

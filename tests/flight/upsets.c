@@ -66,7 +66,7 @@ static gcnet_guidance before(int period, int with_copy)
 static long flip_the_struct(int period)
 {
     const gcnet_guidance healthy = before(period, 1);
-    for (size_t bit = 0; bit < 8 * sizeof healthy; bit++) {
+    for (size_t bit = 0; bit < 8 * sizeof healthy; bit += bit < 8 * offsetof(gcnet_guidance, spare) ? 1 : 37) {
         gcnet_guidance guidance = healthy;
         FLIP(&guidance, bit);
         assert_unchanged(&guidance, period, 3, 0);
@@ -76,7 +76,7 @@ static long flip_the_struct(int period)
             assert(gcnet_rollback(&guidance) == GCNET_OK && gcnet_scrub(&guidance, BYTES) == GCNET_OK);
         }
     }
-    return 8 * sizeof healthy;
+    return 8 * offsetof(gcnet_guidance, spare);
 }
 
 /* One step or one scrub leaves guidance as if no bit had flipped, but for the count. */
@@ -99,22 +99,48 @@ static void mend_every_copy(int period)
 
 static long flip_the_vital_words(int period)
 {
-    const gcnet_guidance alone = before(period, 0), doubled = before(period, 1);
+    const gcnet_guidance doubled = before(period, 1);
     const uint32_t bits = 32u * net_image[GCNET_AT_TRACK];
     for (uint32_t bit = 0; bit < bits; bit++) {
         gcnet_guidance guidance = doubled;
-        gcnet_output output;
         FLIP(banks[0], bit);
         assert_unchanged(&guidance, period, 2, GCNET_CORRUPT);
         FLIP(banks[0], bit);
-
-        guidance = alone;
-        FLIP(built_in, bit);
-        assert(gcnet_step(&guidance, samples[period], &output) == GCNET_CORRUPT);
-        assert(memcmp(output.command, outputs[period - 1].command, sizeof output.command) == 0 && output.burn == 1.0f);
-        FLIP(built_in, bit);
     }
     return bits;
+}
+
+/* With no spare and no scrub, in every word. A flip changes no output, or one that goes unnoticed hardly any. Once it
+ * is found, it changes none after a reset either. */
+static long flip_the_only_image(int period)
+{
+    const gcnet_guidance healthy = before(period, 0);
+    long found = 0;
+    for (uint32_t word = 0; word < NET_IMAGE_WORDS; word++) {
+        const uint32_t bit = 32u * word + (word % 2 ? 23u + (uint32_t)rand() % 9u : (uint32_t)rand() % 32u);
+        gcnet_guidance guidance = healthy;
+        gcnet_output output;
+        gcnet_saved saved;
+        FLIP(built_in, bit);
+        const int status = gcnet_step(&guidance, samples[period], &output);
+        if (status == GCNET_CORRUPT) {
+            assert(memcmp(&output, &outputs[period], sizeof output) == 0 && guidance.counters.corrupt_images == 1u);
+            if (found++ % 16 == 0) {
+                assert(gcnet_scrub(&guidance, BYTES) == GCNET_CORRUPT && gcnet_save(&guidance, &saved) == GCNET_OK);
+                assert(gcnet_start(&guidance, built_in, NET_IMAGE_WORDS) == GCNET_CORRUPT);
+                assert(gcnet_restore(&guidance, &saved) == GCNET_OK);
+            }
+            assert_unchanged(&guidance, period + 1, 1, GCNET_CORRUPT);
+        } else {
+            static const double bounds[][2] = BOUNDS;
+            assert(word >= net_image[GCNET_AT_KNOWN] && status == statuses[period]);
+            for (int i = 0; i < NET_COMMANDS; i++) {
+                assert(fabs(output.command[i] - outputs[period].command[i]) < 2e-3 * (bounds[i][1] - bounds[i][0]));
+            }
+        }
+        FLIP(built_in, bit);
+    }
+    return found;
 }
 
 /* Flies on until the scrub has found the flip, which takes at most 8 periods. */
@@ -157,6 +183,7 @@ int main(void)
     (void)before(periods, 0);
     const long vital = flip_the_vital_words(periods - 2), own = flip_the_struct(periods - 3);
     mend_every_copy(periods - 3);
+    assert(flip_the_only_image(periods - 20) > NET_IMAGE_WORDS / 3);
     const long others = flip_the_rest(5) + flip_the_rest(periods - 40);
     printf("%ld %ld %ld %d\n", vital, own, others, outputs[periods - 1].cut_off);
     return 0;

@@ -15,6 +15,7 @@ CALLS = {
     "step": "gcnet_step(g, a, b)",
     "scrub": "gcnet_scrub(g, n)",
     "checksum": "(int)gcnet_checksum(g)",
+    "fall_back": "gcnet_fall_back(g)",
     "rearm": "gcnet_rearm(g)",
     "set_banks": "gcnet_set_banks(g, a, b, n)",
     "divert": "gcnet_divert(g, a)",
@@ -56,7 +57,7 @@ class Guidance:
             for name, call in CALLS.items()
         )
         self.library = load_library(flight_source(*KERNEL, *GUIDANCE) + wrappers, ("-O1",))
-        self.memory = np.full(4096, 0xA5, np.uint8)
+        self.memory = np.full(16384, 0xA5, np.uint8)
         self.responses = self.memory[: 13 * RESPONSE.itemsize].view(RESPONSE)
         self.counters = self.memory[self.responses.nbytes :][: COUNTERS.itemsize].view(COUNTERS)[0]
         self.built_in, self.banks = words_of(image), np.zeros((2, bank_words), np.uint32)
