@@ -31,6 +31,8 @@ typedef struct {
 typedef struct {
     int depth;
     REAL *input_delta;
+    const char *wanted; /* the caller's next rows, of which each layer fetches so many bytes into the cache */
+    int wanted_bytes;
     Layer layer[];
 } Perceptron;
 
@@ -79,9 +81,10 @@ void load(Perceptron *net, const REAL *flat) {
 }
 
 /* c = start + a b, where a(row, k) = a[row * row_step + k * k_step], and b and c have `width` columns.
- * `start` advances by `start_step` a row, and may be null. */
+ * `start` advances by `start_step` a row, and may be null. So may `soon`, which has the shape of c and is fetched
+ * into the cache meanwhile. */
 typedef struct {
-    const REAL *a, *b, *start;
+    const REAL *a, *b, *start, *soon;
     REAL *c;
     int rows, depth, width, row_step, k_step, start_step;
 } Product;
@@ -91,6 +94,8 @@ static inline __attribute__((always_inline)) void multiply_block(const Product *
     for (int r = 0; r < ROWS; r++)
         for (int v = 0; v < vectors; v++)
             sum[r][v] = p->start ? ((const Vector *)(p->start + (row + r) * p->start_step + column))[v] : (Vector){0};
+    for (int r = 0; p->soon && r < ROWS; r++)
+        for (int v = 0; v < vectors; v++) __builtin_prefetch(p->soon + (row + r) * p->width + column + v * LANES, 0, 2);
     const REAL *a = p->a + row * p->row_step, *b = p->b + column;
     for (int k = 0; k < p->depth; k++, a += p->k_step, b += p->width)
         for (int r = 0; r < ROWS; r++)
@@ -173,13 +178,25 @@ static inline __attribute__((always_inline)) void activate(int activation, int c
 /* Memory is what a long flight waits for, so these slopes are worked out again from the values. */
 static int slope_is_kept(int activation) { return activation != SOFTPLUS && activation != LINEAR; }
 
-static void forward_tile(const Perceptron *net, size_t first, int count, int keep_slope) {
+static void fetch_some(Perceptron *net) {
+    for (int at = 0; at < net->wanted_bytes; at += 64) __builtin_prefetch(net->wanted + at, 0, 2);
+    net->wanted += net->wanted_bytes;
+}
+
+static void want(Perceptron *net, const char *rows, int bytes, int groups) {
+    net->wanted = rows;
+    net->wanted_bytes = groups ? bytes / (__builtin_popcount(groups) * net->depth) : 0;
+}
+
+/* The states `ahead` of these will be next. */
+static void forward_tile(Perceptron *net, size_t first, int count, int keep_slope, int ahead) {
     for (const Layer *layer = net->layer; layer < net->layer + net->depth; layer++) {
         const int width = layer->padded_outputs;
         REAL *value = layer->value + first * width;
+        fetch_some(net);
         multiply((Product){.a = layer->input + first * layer->padded_inputs, .b = layer->transposed, .c = value,
                            .start = layer->bias, .rows = count, .depth = layer->inputs, .width = width,
-                           .row_step = layer->padded_inputs, .k_step = 1});
+                           .row_step = layer->padded_inputs, .k_step = 1, .soon = ahead ? value + ahead * width : NULL});
         if (keep_slope && slope_is_kept(layer->activation))
             activate(layer->activation, count * width, value, layer->slope + first * width, 1);
         else activate(layer->activation, count * width, value, NULL, 0);
@@ -198,7 +215,7 @@ void forward(Perceptron *net, int count, const REAL *features, int step, REAL *o
         const int rows = least(TILE, count - at);
         copy_rows(rows, first->inputs, features + at * step, step, first->input + at * first->padded_inputs,
                   first->padded_inputs);
-        forward_tile(net, at, rows, 1);
+        forward_tile(net, at, rows, 1, 0);
         copy_rows(rows, last->outputs, last->value + at * last->padded_outputs, last->padded_outputs,
                   outputs + at * last->outputs, last->outputs);
     }
@@ -226,13 +243,17 @@ static void backward_layer(const Layer *layer, size_t first, int rows, REAL *inp
     }
     if (input_delta)
         multiply((Product){.a = delta, .b = layer->weight, .c = input_delta, .rows = rows, .depth = layer->outputs,
-                           .width = in, .row_step = out, .k_step = 1});
+                           .width = in, .row_step = out, .k_step = 1,
+                           .soon = first < TILE ? NULL : layer->input + (first - TILE) * in});
 }
 
 static void backward_tile(Perceptron *net, size_t at, int rows, double *to_features, size_t step, int group) {
     Layer *first = net->layer;
-    for (const Layer *layer = first + net->depth - 1; layer > first; layer--)
+    for (const Layer *layer = first + net->depth - 1; layer > first; layer--) {
+        fetch_some(net);
         backward_layer(layer, at, rows, layer[-1].delta, group);
+    }
+    fetch_some(net);
     backward_layer(first, at, rows, to_features ? net->input_delta : NULL, group);
     for (size_t i = 0; to_features && i < (size_t)first->inputs; i++)
         for (int r = 0; r < rows; r++) to_features[i * step + r] = net->input_delta[r * first->padded_inputs + i];
@@ -266,8 +287,10 @@ void backward(Perceptron *net, int count, const REAL *pull, double *to_features,
 
 /* One period of some `flights`, stored one flight a column, and remembered as number `slot`. They go in groups, and
  * only those that have their bit in `groups` set. The features of a flight that has diverged are taken as zero, since
- * one NaN would spoil the gradient of all. */
-void forward_period(Perceptron *net, int slot, int flights, int groups, const double *features, double *outputs) {
+ * one NaN would spoil the gradient of all. A long flight outgrows the caches, so the `next` rows are fetched. */
+void forward_period(Perceptron *net, int slot, int flights, int groups, const double *features, double *outputs,
+                    const char *next, int next_bytes) {
+    want(net, next, next_bytes, groups);
     const Layer *first = net->layer, *last = first + net->depth - 1;
     const int in = first->padded_inputs, out = last->padded_outputs;
     for (int column = 0; groups; groups >>= 1, column += GROUP) {
@@ -280,14 +303,16 @@ void forward_period(Perceptron *net, int slot, int flights, int groups, const do
             for (int r = 0; r < GROUP; r++) sane[r] = fabs(feature[r]) < 1e6 ? feature[r] : 0;
             for (int r = 0; r < GROUP; r++) input[r * in + i] = sane[r];
         }
-        forward_tile(net, at, GROUP, 1);
+        forward_tile(net, at, GROUP, 1, slot ? flights : 0);
         for (int o = 0; o < last->outputs; o++)
             for (int r = 0; r < GROUP; r++) outputs[o * flights + column + r] = last->value[(at + r) * out + o];
     }
 }
 
 /* The same period backwards. Each group's gradient by the weights is added to what `collect` will give. */
-void backward_period(Perceptron *net, int slot, int flights, int groups, const double *pull, double *to_features) {
+void backward_period(Perceptron *net, int slot, int flights, int groups, const double *pull, double *to_features,
+                     const char *next, int next_bytes) {
+    want(net, next, next_bytes, groups);
     const Layer *last = net->layer + net->depth - 1;
     for (int column = 0; groups; groups >>= 1, column += GROUP) {
         if (!(groups & 1)) continue;
@@ -348,7 +373,7 @@ void command(Perceptron *net, const Surround *surround, int count, const double 
     for (int at = 0; at < count; at += TILE) {
         const int rows = least(TILE, count - at);
         features_of(surround, count, rows, states + at, net->layer);
-        forward_tile(net, 0, rows, 0);
+        forward_tile(net, 0, rows, 0, 0);
         commands_of(surround, count, rows, net->layer + net->depth - 1, commands + at);
     }
 }

@@ -37,7 +37,7 @@ def _library(single: bool) -> ctypes.CDLL:
     library.load.argtypes = [POINTER, POINTER]
     library.forward.argtypes = [POINTER, INT, POINTER, INT, POINTER]
     library.backward.argtypes = [POINTER, INT, POINTER, POINTER, POINTER]
-    library.forward_period.argtypes = library.backward_period.argtypes = [POINTER, INT, INT, INT, POINTER, POINTER]
+    library.forward_period.argtypes = library.backward_period.argtypes = [POINTER, *[INT] * 3, *[POINTER] * 3, INT]
     library.collect.argtypes = [POINTER, INT, POINTER]
     library.command.argtypes = [POINTER, POINTER, INT, POINTER, POINTER]
     return library

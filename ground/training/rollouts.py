@@ -10,7 +10,7 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
-from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.core.symbolic.conditions import conditions_of, draw_count, draw_layout
 from gcnet.core.system.parallel import map_tasks, worker_count
 from gcnet.ground.teachers.choice import optimum_of
 from gcnet.ground.training.mlp import GROUP, TILE, Reals
@@ -19,6 +19,8 @@ from gcnet.ground.training.step import Step
 from gcnet.ground.training.tape import Outcome, Stepping, Tape
 from gcnet.ground.training.weights import flat_weights, with_weights
 from gcnet.sim.campaigns.campaign import OPTIMUM_SAMPLE, interpolated
+
+TIMED_FLIGHTS, TIMED_STEPS = 192, 100  # of the flights that show which starts take long
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,7 @@ class Rollouts:
     def __init__(self, reference: Reference, network: Network) -> None:
         bare = replace(with_weights(network, 0.0 * flat_weights(network)), envelope=None, provenance={})
         self._design, self._reference = pickle.dumps((reference, bare)), reference
-        self.step = _step(self._design)[0]
+        self.step, self._first_weights = _step(self._design)[0], flat_weights(network)
 
     def _starts(self, normal: Array) -> Array:
         return conditions_of(self.step.model, normal, self._reference.states[0]).starts
@@ -84,6 +86,25 @@ class Rollouts:
         normal = np.random.default_rng(0).standard_normal((OPTIMUM_SAMPLE, draw_count(self.step.model)))
         starts = self._starts(normal)
         return interpolated(starts, optimum_of(self._reference)(starts)[1], self.step.nominal_optimum)
+
+    def _terms(self, normal: Array) -> Array:
+        starts = normal[:, draw_layout(self.step.model)["start"]]
+        return np.hstack([np.tanh(starts), np.abs(starts), np.ones((len(starts), 1))])
+
+    @cached_property
+    def _duration_fit(self) -> Array:
+        step, normal = self.step, np.random.default_rng(0).standard_normal((TIMED_FLIGHTS, draw_count(self.step.model)))
+        stride = max(min(step.coarse.usual_time / TIMED_STEPS, step.longest_span) / step.model.period, 1.0)
+        times = self._blocks(self._first_weights, FlightSet(normal, 0.0, 0, Stepping(stride)), None)[0].time
+        return np.linalg.lstsq(self._terms(normal), times)[0]
+
+    def _in_order(self, weights: Reals, flight_set: FlightSet, prices: Prices | None) -> tuple[Outcome, list[Reals]]:
+        """A block flies until its slowest flight ends, so flights that should take as long fly together."""
+        if self.step.timed:
+            return self._blocks(weights, flight_set, prices)
+        order = np.argsort(self._terms(flight_set.normal) @ self._duration_fit, kind="stable")
+        outcome, gradients = self._blocks(weights, replace(flight_set, normal=flight_set.normal[order]), prices)
+        return Outcome(*(part[np.argsort(order)] for part in outcome)), gradients
 
     def _blocks(self, weights: Reals, flight_set: FlightSet, prices: Prices | None) -> tuple[Outcome, list[Reals]]:
         normal, seed = flight_set.normal, flight_set.noise_seed
@@ -102,9 +123,9 @@ class Rollouts:
         ]
 
     def fly(self, weights: Reals, flight_set: FlightSet) -> Outcome:
-        return self._blocks(weights, flight_set, None)[0]
+        return self._in_order(weights, flight_set, None)[0]
 
     def differentiate(self, weights: Reals, flight_set: FlightSet, prices: Prices) -> tuple[Outcome, Reals]:
         """The outcome, and the gradient of the mean loss at these `prices`."""
-        outcome, gradients = self._blocks(weights, flight_set, prices)
+        outcome, gradients = self._in_order(weights, flight_set, prices)
         return outcome, np.sum(np.array(gradients), axis=0) / len(flight_set.normal)

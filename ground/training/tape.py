@@ -136,6 +136,7 @@ class Tape:
         layers, address = self.kernel.library.forward_period, self.kernel.address
         begin, forward, values, slots = step.begin, step.forward, self.values, self._slots
         constants, at, flown = self._constants[: forward.nparams], 0, 0
+        size, soon_bytes = values[0].nbytes, values[0, : rows["by_features"].start].nbytes * remember
         last, groups = np.empty_like(values[0]), 2 ** len(self._groups) - 1  # a bit for each that is under way
         self._chunks: list[int] = []
         while groups:
@@ -152,7 +153,8 @@ class Tape:
                 begin(slots[0].arguments, slots[1].results, self._constants[: begin.nparams], None, False)
             for index in range(at + (not flown), at + CHUNK):
                 slot = slots[index]
-                layers(address, index * remember, flights, groups, slot.features, slot.outputs)
+                soon = slot.features + size, soon_bytes
+                layers(address, index * remember, flights, groups, slot.features, slot.outputs, *soon)
                 forward(slot.arguments, slots[index + 1].results, constants, None, False)
             if watch:
                 watch(values[at + 1 : at + CHUNK + 1])
@@ -174,7 +176,7 @@ class Tape:
         for name, values in pull._asdict().items():
             last[shift + (self._shares if name == "shares" else rows[name].start)] = np.transpose(values)
         layers, address = self.kernel.library.backward_period, self.kernel.address
-        constants, later = self._constants[: backward.nparams], 0
+        constants, later, size = self._constants[: backward.nparams], 0, last.nbytes
         for end, groups in zip(range(self.steps - 1, 0, -CHUNK), reversed(self._chunks), strict=True):
             for group, columns in enumerate(self._groups * (groups != later)):
                 if (groups - later) >> group & 1:
@@ -182,7 +184,16 @@ class Tape:
             for index in range(end, max(end - CHUNK, 0), -1):
                 before = slots[index - 1]
                 backward(slots[index].pulled_arguments, before.pulled, constants, None, False)
-                layers(address, index, flights, groups, before.by_outputs, before.by_features)
+                layers(
+                    address,
+                    index,
+                    flights,
+                    groups,
+                    before.by_outputs,
+                    before.by_features,
+                    before.by_features - size,
+                    size,
+                )
             later = groups
         return [self.kernel.collect(group) for group in range(len(self._groups))]
 

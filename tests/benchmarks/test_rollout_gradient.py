@@ -45,19 +45,19 @@ def case():
     return run.reference(), replace(network, layers=tuple(layers)), normal
 
 
-def seconds_a_gradient(workers, monkeypatch):
+def seconds_a_gradient(workers, monkeypatch, clock=time.perf_counter):
     monkeypatch.setenv("GCNET_WORKERS", str(workers))
     reference, network, normal = case()
     rollouts, weights, times = Rollouts(reference, network), flat_weights(network), []
     with threadpool_limits(1):
         for _ in range(ROUNDS + 5):
-            began = time.perf_counter()
+            began = clock()
             rollouts.differentiate(weights, FlightSet(normal, 1.0, 0, Stepping()), PRICES)
-            times.append(time.perf_counter() - began)
+            times.append(clock() - began)
     return min(times)
 
 
-def test_against_jax_and_on_two_cores(benchmark, record_ratio, monkeypatch):
+def test_against_jax(benchmark, record_ratio, monkeypatch):
     reference, network, normal = case()
     tape, model, gradients, longest = Tape(Step(reference, network)), model_of(reference.mission), [], 0.0
     for block in np.split(normal, FLIGHTS // TILE):
@@ -78,12 +78,16 @@ def test_against_jax_and_on_two_cores(benchmark, record_ratio, monkeypatch):
         peer_seconds, peer = pool.submit(timed_gradient, *arguments).result()
     assert np.linalg.norm(own - peer) < 0.05 * np.linalg.norm(peer)
 
-    one = benchmark.pedantic(seconds_a_gradient, (1, monkeypatch))
+    one = benchmark.pedantic(seconds_a_gradient, (1, monkeypatch, time.process_time))
     print(f"gcnet {one:.4f} s, jax {peer_seconds:.4f} s")
-    record_ratio("rollout_gradient_vs_jax", peer_seconds / one, at_least=3)
+    record_ratio("rollout_gradient_vs_jax", peer_seconds / one, at_least=5)
+
+
+def test_on_two_cores(benchmark, record_ratio, monkeypatch):
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("there is one core")
-    record_ratio("rollout_gradient_two_cores", one / seconds_a_gradient(2, monkeypatch), at_least=1.7)
+    many = benchmark.pedantic(seconds_a_gradient, (2, monkeypatch))
+    record_ratio("rollout_gradient_two_cores", seconds_a_gradient(1, monkeypatch) / many, at_least=1.7)
 
 
 def test_memory_grows_no_faster_than_the_periods(benchmark, record_ratio):
