@@ -37,6 +37,7 @@ class Monitors:
     figures: dict[str, Array]
     alarms: Integers  # periods with a status other than 0
     warnings: Integers  # those of them in which guidance found itself outside its envelope, or amiss
+    warning_time: Array  # of the first of those, or NaN
     first_alarm: Integers
     sensed: Array
     status: Integers
@@ -168,8 +169,9 @@ def _monitors(model: SymbolicModel, now: _Side, recorder: _Recorder) -> Monitors
     figures = dict(zip((gauge.name for gauge in gauges), values[len(measures) :], strict=True))
     alarms, warnings, first = (now[name].astype(np.int64) for name in ("alarms", "warnings", "alarm"))
     values, shares = (rows[: len(measures)].T.copy() for rows in (values, now.rows["shares"]))
+    warned = np.where(warnings, now["warned"], np.nan)
     return Monitors(
-        values, shares, figures, alarms, warnings, first, recorder.sensed, recorder.status, recorder.measures
+        values, shares, figures, alarms, warnings, warned, first, recorder.sensed, recorder.status, recorder.measures
     )
 
 

@@ -36,6 +36,7 @@ def _watched(given: Rows, heard: Expression) -> Rows:
     return {
         "alarms": [given["alarms"][0] + heard * hy.neq(status, 0.0)],
         "warnings": [given["warnings"][0] + heard * warned],
+        "warned": [choose(given["warnings"][0], given["warned"][0], given["time"][0])],
         "alarm": [choose(first, first, heard * status)],
     }
 
@@ -110,7 +111,7 @@ class Plant:
             model, (*model.measures, *model.gauges) * monitor, RECORDS * monitor, delay, delay + 2, pulses=True
         )
         carried = named(inputs=len(model.inputs), ending=1) | period.carried | period.flags
-        carried |= named(measures=len(period.measures), alarms=1, warnings=1, alarm=1) if monitor else {}
+        carried |= named(measures=len(period.measures), alarms=1, warnings=1, warned=1, alarm=1) if monitor else {}
         given = carried | named(command=len(model.u), burn=1, status=1, period=1, step=1, steps=1) | period.constants
         given |= named(shocks=len(model.drifts))
         self.rows = places({name: len(rows) for name, rows in given.items()})

@@ -67,6 +67,7 @@ class Arrivals:
     refused: Flags
     alarms: Integers
     warnings: Integers
+    warning_time: Array
     first_alarm: Integers
     figures: dict[str, Array]
 
@@ -91,6 +92,7 @@ class Arrivals:
             refused=block.refused,
             alarms=watched.alarms,
             warnings=watched.warnings,
+            warning_time=watched.warning_time,
             first_alarm=watched.first_alarm,
             figures=watched.figures,
         )
@@ -268,7 +270,7 @@ class Arrivals:
                 "ignitions": self.ignitions,
                 "slew_rate_rad_s": self.slew_rate,
             }
-        arrays |= {"alarms": self.alarms, "first_alarm": self.first_alarm}
+        arrays |= {"alarms": self.alarms, "first_alarm": self.first_alarm, "warning_time_s": self.warning_time}
         arrays |= {"cost": self.costs, "extra_cost": self.extra_cost}
         units = {measure.name: measure.unit for measure in model.measures}
         arrays |= {f"measure {Variable(name, units[name])}": values for name, values in self.measured().items()}
