@@ -6,6 +6,7 @@ import numpy as np
 
 from gcnet.core.network.blocks import Fade, Slew, Trim
 from gcnet.core.network.definition import Network
+from gcnet.core.network.monitors import Monitors
 from gcnet.core.symbolic.actuator_facts import actuator_facts, nominal_lags
 from gcnet.core.symbolic.controls import Engine
 from gcnet.core.symbolic.model import SymbolicModel
@@ -28,6 +29,8 @@ STEP_STATUSES = {
     Status.STALE: ("The sample repeats the last one", "The network's, for the predicted state"),
     Status.MISSED: ("The flight has missed its arrival", "The network's"),
     Status.MISUSE: ("A null pointer, or guidance was not started", "As for status 1 if only the state is null"),
+    Status.UNVERIFIED: ("The vehicle does not behave as it was verified to", "The network's"),
+    Status.CANNOT_LAND: ("It can no longer stop, or reach the site", "The network's"),
     Status.FALLEN_BACK: ("The fallback has taken over", "The fallback's"),
 }
 
@@ -82,6 +85,12 @@ def _has_its_head(network: Network, model: SymbolicModel) -> bool:
     if network.orbit:
         return all(block in network.head for block in model.head(network.scale) if isinstance(block, Slew))
     return {*model.head(network.scale)} - {Trim(1.0), Fade()} <= {*network.head}
+
+
+def _monitors(monitors: Monitors) -> list[dict[str, Any]]:
+    statuses = [Status.UNVERIFIED] * (len(monitors.limits) - monitors.grave) + [Status.CANNOT_LAND] * monitors.grave
+    rows = zip(monitors.names[1:], monitors.limits.tolist(), statuses, strict=False)
+    return [{"figure": name, "limit": limit, "status": int(status)} for name, limit, status in rows]
 
 
 def _ending(guidance: GuidanceConstants) -> dict[str, Any]:
@@ -141,6 +150,7 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
             {"value": int(status), "name": f"GCNET_{status.name}", "meaning": meaning, "default_command": command}
             for status, (meaning, command) in STEP_STATUSES.items()
         ],
+        "monitors": _monitors(network.monitors) if network.monitors else [],
         "counters": list(Counters._fields),
         "network": {
             "widths": widths(network.layers),

@@ -9,6 +9,7 @@ from gcnet.ground.solving import solve
 from gcnet.ground.teachers.choice import complete_starts, generate, optimum_of, sample_starts
 from gcnet.ground.teachers.dataset import Dataset, load_dataset
 from gcnet.ground.training.envelope import with_envelope
+from gcnet.ground.training.monitoring import with_monitors
 
 __all__ = [
     "PRESETS",
@@ -31,4 +32,5 @@ __all__ = [
     "solve",
     "train",
     "with_envelope",
+    "with_monitors",
 ]

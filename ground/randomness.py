@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     TEST = 8
     ROLLOUTS = 9
     ENVELOPE = 10
+    MONITORS = 20
 
 
 def generator(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

@@ -18,7 +18,7 @@ FLIGHT = Path(__file__).parent / "flight"
 KERNEL = ("api", "lanes", "activations", "layout", "program", "observer", "blocks", "network")
 GUIDANCE = (
     *("calls", "image", "memory", "mending", "slots", "predictor", "samples", "attitude", "fallback"),
-    *("ground", "cutoff", "guidance", "saving", "upload"),
+    *("monitors", "ground", "cutoff", "guidance", "saving", "upload"),
 )
 
 
@@ -41,6 +41,8 @@ class Status(IntEnum):
     MISSED = 13
     MISUSE = 14
     OUT_OF_REACH = 15
+    UNVERIFIED = 16
+    CANNOT_LAND = 17
     FALLEN_BACK = 18
 
 

@@ -41,6 +41,7 @@ from gcnet.core.network.blocks import (
 )
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.network.memory import Memory
+from gcnet.core.network.monitors import Monitors
 from gcnet.core.network.orbit_blocks import Elements, Primer
 from gcnet.core.network.track import Track
 
@@ -114,6 +115,10 @@ class Network:
     def orbit(self) -> Elements | None:
         """Of a network that steers to one. Its envelope is then of the `slow` offsets."""
         return next((block for block in self.features if isinstance(block, Elements)), None)
+
+    @property
+    def monitors(self) -> Monitors | None:
+        return self.envelope.monitors if self.envelope else None
 
     @property
     def feature_count(self) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gcnet.core.arrays import Array, Floats
 from gcnet.core.errors import InputError
+from gcnet.core.network.monitors import Monitors
 
 MAX_ELLIPSOIDS = 255
 
@@ -21,6 +22,7 @@ class Envelope:
     centres: Floats
     factors: Floats
     states: Array | None = None
+    monitors: Monitors | None = None
 
     def __post_init__(self) -> None:
         centres, factors = (np.ascontiguousarray(values, np.float32) for values in (self.centres, self.factors))

@@ -18,6 +18,7 @@ from gcnet.core.network.blocks import FeatureBlock, HeadBlock, thrust_blocks
 from gcnet.core.network.definition import MAX_INPUTS, Layer, Network, layers_fault
 from gcnet.core.network.envelope import Envelope
 from gcnet.core.network.memory import Memory
+from gcnet.core.network.monitors import Monitors
 from gcnet.core.network.program import Program
 from gcnet.core.network.track import Track
 from gcnet.core.system.files import write_file
@@ -42,8 +43,9 @@ def network_fault(network: Network) -> str | None:
         return "its envelope is for another number of inputs"
     if network.track and (fault := network.track.fault(inputs)):
         return fault
-    if network.memory and (fault := network.memory.fault(inputs, network.commands)):
-        return fault
+    for part in (network.memory, network.monitors):
+        if part and (fault := part.fault(inputs, network.commands)):
+            return fault
     return layers_fault(network.layers, network.feature_count) or blocks_fault(network)
 
 
@@ -80,6 +82,9 @@ def save_network(network: Network, path: str | Path) -> None:
         "activations": [layer.activation for layer in network.layers],
         **{name: getattr(network, name) for name in ("inputs", "frame", "period", "provenance")},
     }
+    if monitors := network.monitors:
+        tensors |= {"monitors.program": monitors.program.words, "monitors.limits": monitors.limits.copy()}
+        description["monitors"] = {name: getattr(monitors, name) for name in ("names", "grave", "delay")}
     if memory := network.memory:
         tensors |= {f"memory.{name}": getattr(memory, name).words for name in PROGRAMS}
         description["memory"] = {"names": memory.names, "scales": memory.scales.tolist(), "delay": memory.delay}
@@ -101,9 +106,13 @@ def _network(description: dict[str, Any], tensors: Mapping[str, NDArray[Any]]) -
         for index, activation in enumerate(description["activations"])
     )
     plain = {name: description[name] for name in ("frame", "period", "provenance")}
+    monitors = None
+    if kept := description.get("monitors"):
+        program = Program.of_words(tensors["monitors.program"])
+        monitors = Monitors(tuple(kept["names"]), tensors["monitors.limits"], kept["grave"], kept["delay"], program)
     if "envelope.centres" in tensors:
         plain["envelope"] = Envelope(
-            tensors["envelope.centres"], tensors["envelope.factors"], tensors.get("envelope.states")
+            tensors["envelope.centres"], tensors["envelope.factors"], tensors.get("envelope.states"), monitors
         )
     if "track.times" in tensors:
         plain["track"] = Track(*(tensors[f"track.{name}"] for name in TRACK))

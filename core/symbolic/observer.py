@@ -1,6 +1,6 @@
 """A network's memory as expressions: the design model's lags, and a filter of what that model fails to predict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import heyoka as hy
@@ -9,13 +9,36 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.network.memory import Memory
 from gcnet.core.network.program import Program, registers_for
+from gcnet.core.parsing.units import coherent_unit
 from gcnet.core.symbolic.model import SymbolicModel, Variable
-from gcnet.core.symbolic.program import Formulas, Recorder
+from gcnet.core.symbolic.program import Formulas, Recorder, Term
 from gcnet.core.symbolic.sensing import design_state
 from gcnet.core.symbolic.symbols import Expression, substituted, symbols, uses
 
 SETTLING_LAGS = 2.0  # after a start, for which commands may be acting that guidance has no record of
 OWN_REGISTERS = 32  # that the rates must leave for the filters and the lags
+CORNERS = 30  # of the set of commands, that are tried
+PERIODS = hy.expression("periods_passed")
+
+Rows = dict[str, tuple[Expression, Expression]]  # by name: each one's symbol, and its next value
+
+
+def per_second(unit: str) -> str:
+    return coherent_unit(f"({unit or 1})/s")
+
+
+class Passed(NamedTuple):
+    """The time since the last sample, by the design model.
+
+    Of each sensor's mean rate, that leaves a part `unexplained`, and the actuators have `driven` a part. Those count
+    with a `weight` of 1 or 0. The `rows` are what it takes to know them, and the `age` is in periods.
+    """
+
+    rows: Rows
+    weight: Expression
+    age: Expression
+    unexplained: dict[int, Expression]
+    driven: dict[int, Expression]
 
 
 class Filter(NamedTuple):
@@ -52,8 +75,23 @@ class Observer:
             rate if fits and i not in trial.left_out else hy.expression(0.0) for i, rate in enumerate(expected)
         ]
 
-    def _lags(self, span: Expression) -> tuple[dict[str, tuple[Expression, Expression]], list[Expression]]:
-        """Each lag's row with its next value, and the mean efforts."""
+    def hardest_efforts(self) -> Array:
+        """Those of commands at the ends of their ranges, one a row."""
+        model, random = self.model, np.random.default_rng(0)
+        ends = np.array([(control.low, control.high) for control in model.controls]).T
+        commands = np.vstack([ends, np.where(random.random((CORNERS, len(model.u))) < 0.5, *ends)])
+        return Formulas(substituted(self._effort, model.u, model.acting(model.u)), model.u)(commands.T).T
+
+    def greatest_rates(self, places: list[int]) -> tuple[float, float]:
+        """Of these sensors as a vector, by the design model: the most that the controls add, and the most in all."""
+        rates, inputs = Formulas(self.expected, [*self.inputs, *self.model.w]), self.typical[: len(self.inputs)]
+        efforts = np.resize(self.hardest_efforts(), (inputs.shape[1], len(self.model.w))).T
+        whole, coasting = (np.nan_to_num(rates(inputs, share * efforts)) for share in (1.0, 0.0))
+        driven, whole = (np.linalg.norm(each[places], axis=0).max() for each in (whole - coasting, whole))
+        return float(driven), float(whole)
+
+    def _lags(self, span: Expression) -> tuple[Rows, list[Expression]]:
+        """With the mean efforts."""
         model, own = self.model, self.model.actuators
         if not own.lagging:
             return {}, self._effort
@@ -65,48 +103,59 @@ class Observer:
         lagging = (i for i, lag in enumerate(own.lags) if lag is not None)
         return {f"modelled {own.names[i]}": (rows[i], last[i]) for i in lagging}, mean
 
-    def _rows(self, filters: Mapping[int, Filter], periods: Expression) -> dict[str, tuple[Expression, Expression]]:
-        """Each row's symbol and its next value, by its name."""
+    def passed(self, places: Collection[int], periods: Expression, *, aged: bool = False) -> Passed:
+        """For the sensors at these `places`. The rates are taken halfway between the two samples."""
         model, (sampled, age), span = self.model, symbols("observer", 2), periods * self.model.period
-        needed = [
-            i for i, x in enumerate(self.inputs) if i in filters or uses([self.expected[k] for k in filters], [x])
-        ]
-        last = {i: hy.expression(f"last_{i}") for i in needed}
-        moved = {i: self.inputs[i] - last[i] for i in needed}
-        halfway = [self.inputs[i] + (-0.5 * sampled) * moved[i] for i in needed]
-        lags, efforts = self._lags(span)
-        expected = substituted(self.expected, [*(self.inputs[i] for i in needed), *model.w], [*halfway, *efforts])
+        wanted = [self.expected[place] for place in places]
+        last = {i: hy.expression(f"last_{i}") for i, x in enumerate(self.inputs) if i in places or uses(wanted, [x])}
+        moved = {i: self.inputs[i] - old for i, old in last.items()}
+        halfway = [self.inputs[i] + (-0.5 * sampled) * change for i, change in moved.items()]
+        (lags, efforts), names = self._lags(span), [*(self.inputs[i] for i in last), *model.w]
+        expected, coasting = (substituted(wanted, names, [*halfway, *w]) for w in (efforts, [0.0] * len(efforts)))
         settling = self.delay + round(SETTLING_LAGS * self.slowest_lag / model.period)
-        weight = sampled * hy.gt(age, settling + 0.5) if settling else sampled
 
-        rows = {"the last period had a sample": (sampled, hy.expression(1.0))}
-        for i, (time, _) in filters.items():
-            name, unit = model.sensors[i]
-            old, gain = hy.expression(f"unexplained_{i}"), weight * (1.0 - hy.exp(span * (-1.0 / time)))
-            label = Variable(f"unexplained rate of {name} over {time:.3g} s", f"({unit})/s" if unit else "1/s")
-            rows[str(label)] = old, old + gain * (moved[i] / span - expected[i] - old)
-        rows |= lags | {f"last {model.inputs[i]}": (last[i], self.inputs[i]) for i in needed}
-        return rows | ({"periods flown": (age, age + periods)} if settling else {})
+        rows = {"the last period had a sample": (sampled, hy.expression(1.0))} | lags
+        rows |= {f"last {model.inputs[i]}": (old, self.inputs[i]) for i, old in last.items()}
+        rows |= {"periods flown": (age, age + periods)} if settling or aged else {}
+        driven = zip(places, wanted, expected, coasting, strict=True)
+        return Passed(
+            rows,
+            sampled * hy.gt(age, settling + 0.5) if settling else sampled,
+            age,
+            {i: moved[i] / span - rate for i, rate in zip(places, expected, strict=True)},
+            {i: whole - rest if uses([rate], model.w) else hy.expression(0.0) for i, rate, whole, rest in driven},
+        )
 
-    def _recorded(self, outputs: Sequence[Expression], rows: Sequence[Expression], *, coarse: bool) -> Program | None:
+    def recorded(self, rows: Rows, interim: Mapping[Expression, Expression], *, coarse: bool = False) -> Program | None:
+        """The program that moves these rows on, if it fits the flight code.
+
+        `interim` symbols are worked out first, in SI units, so that their constant factors do not pile up.
+        """
+        before, after = zip(*rows.values(), strict=True)
         typical = np.vstack([self.typical, np.ones((len(rows) + coarse, self.typical.shape[1]))])
-        for place, row in enumerate(rows, len(self.typical)):
+        for place, row in enumerate(before, len(self.typical)):
             if str(row).startswith("last_"):
                 typical[place] = self.typical[int(str(row).removeprefix("last_")), ::-1]
-        recorder, formulas = Recorder(typical), Formulas(outputs, [*self.inputs, *self.model.u, *rows, PERIODS])
-        terms = formulas.recorded([*recorder.inputs, *[1.0] * (not coarse)])
-        return recorder.finished(terms, [1.0] * len(terms), 256 if coarse else registers_for(len(self.inputs)))
+        recorder, known = Recorder(typical), [*self.inputs, *self.model.u, *before, PERIODS]
+        given, first = [*recorder.inputs, *[1.0] * (not coarse)], Formulas([*interim.values(), PERIODS], known)
+        found = [Term(recorder, x.applied()) if isinstance(x, Term) else x for x in first.recorded(given)[:-1]]
+        terms = (formulas := Formulas(after, [*known, *interim])).recorded([*given, *found])
+        program = recorder.finished(terms, [1.0] * len(terms), 256 if coarse else registers_for(len(self.inputs)))
+        return None if first.left_out or formulas.left_out else program
 
     def memory(self, filters: Mapping[int, Filter]) -> Memory | None:
         """With these filters, by the places of their sensors. None if that is too large for the flight code."""
-        rows = self._rows(filters, PERIODS)
-        before, after = zip(*rows.values(), strict=True)
-        program, coarse = (self._recorded(after, before, coarse=coarse) for coarse in (False, True))
-        efforts = Formulas(self._effort, self.model.u)(self.typical[len(self.inputs) :])
-        sizes = [each.size for each in filters.values()] + [np.abs(efforts).max()] * len(self._lags(PERIODS)[0])
+        model, passed = self.model, self.passed(filters.keys(), PERIODS)
+        rows = dict(list(passed.rows.items())[:1])
+        for i, (time, _) in filters.items():
+            (name, unit), old = model.sensors[i], hy.expression(f"unexplained_{i}")
+            gain = passed.weight * (1.0 - hy.exp(PERIODS * (-model.period / time)))
+            label = Variable(f"unexplained rate of {name} over {time:.3g} s", per_second(unit))
+            rows[str(label)] = old, old + gain * (passed.unexplained[i] - old)
+        rows |= passed.rows
+        program, coarse = (self.recorded(rows, {}, coarse=coarse) for coarse in (False, True))
+        lagging = [lag is not None for lag in model.actuators.lags]
+        sizes = [*(each.size for each in filters.values()), *np.abs(self.hardest_efforts()).max(axis=0)[lagging]]
         scales = (1.0 / np.array(sizes)).astype(np.float32).astype(float)
         memory = program and coarse and Memory(tuple(rows), scales, self.delay, program, coarse)
-        return memory if memory and not memory.fault(len(self.inputs), len(self.model.u)) else None
-
-
-PERIODS = hy.expression("periods_passed")
+        return memory if memory and not memory.fault(len(self.inputs), len(model.u)) else None

@@ -79,8 +79,8 @@ def room_for(image: bytes) -> dict[str, int]:
     """The GCNET_MAX_ macros that the image needs."""
     words = np.frombuffer(image, "<u4")
     inputs, outputs, delay = (int(words[constant(f"AT_{place}")]) for place in ("INPUTS", "OUTPUTS", "DELAY"))
-    observer = part_of(image, "MEMORY")
-    delay = max(delay, int(observer[constant("OBSERVER_DELAY")]) if len(observer) else 0)
+    observers = part_of(image, "MEMORY"), part_of(image, "MONITORS")[1:]
+    delay = max([delay, *(int(each[constant("OBSERVER_DELAY")]) for each in observers if len(each))])
     layers = words[constant("AT_LAYER_TABLE") :][: words[constant("AT_LAYERS")]] % 2**16
     sums = max(constant("MAX_WIDTH"), int(layers.max())) + int((layers + 2).sum()) + 2
     spare = max(int(words[constant("AT_KNOWN")]), sums)

@@ -12,6 +12,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.network import blocks
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.network.memory import Memory
+from gcnet.core.network.monitors import Monitors
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.cutoff import Cutoff
 from gcnet.core.symbolic.model import Finish
@@ -179,9 +180,9 @@ def _predictor(predictor: Predictor) -> list[Words]:
     return [rows.ravel(), results[2 * inputs : -1], _floats(predictor.program.constants), operations]
 
 
-def _observer(memory: Memory) -> Words:
-    counts = len(memory.names), len(memory.scales), memory.delay, zlib.crc32(json.dumps(memory.names).encode())
-    return np.array([*counts, *_floats(memory.scales), *memory.program.words], "<u4")
+def _observer(kept: Memory | Monitors, scales: Array) -> Words:
+    counts = len(kept.names), len(scales), kept.delay, zlib.crc32(json.dumps(kept.names).encode())
+    return np.array([*counts, *_floats(scales), *kept.program.words], "<u4")
 
 
 def _needs(activations: Iterable[str]) -> int:
@@ -268,7 +269,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
     predictor = guidance.predictor if guidance else None
     needs = [layer.activation for layer in network.layers]
     needs += ["tanh" for block in network.head if isinstance(block, blocks.Fade | blocks.Ball)]
-    needs += network.memory.program.activations if network.memory else []
+    monitors = network.monitors if guidance else None
+    needs += [kind for kept in (network.memory, monitors) if kept for kind in kept.program.activations]
     derived = [block.program for block in network.features if isinstance(block, blocks.Derived)]
     needs += [kind for program in derived for kind in program.activations]
     if guidance and guidance.fallback and guidance.fallback.program:
@@ -293,7 +295,11 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
         "ENVELOPE": ellipsoids,
         "KNOWN": answers,
     }
-    parts = {"MEMORY": _observer(network.memory)} if network.memory else {}
+    parts = {"MEMORY": _observer(network.memory, network.memory.scales)} if network.memory else {}
+    if monitors:
+        parts["MONITORS"] = np.insert(
+            _observer(monitors, 1 / monitors.limits), 0, len(monitors.limits) - monitors.grave
+        )
     parts |= {"DERIVED": derived[0].words} if derived else {}
     parts |= _law_and_attitude(network, guidance) if guidance else {}
     return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)

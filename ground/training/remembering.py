@@ -37,41 +37,37 @@ def _uncertain_sensors(model: SymbolicModel, moved: list[Expression]) -> list[in
     ]
 
 
-def filters_of(reference: Reference) -> tuple[Observer, dict[int, Filter], float]:
-    """With the largest unexplained rate that is likely, as a share of what the controls can do about it."""
-    model, random = model_of(reference.mission), np.random.default_rng(0)
-    rows = np.arange(CASES) * len(reference.states) // CASES
+def _cases(reference: Reference) -> tuple[Array, Array, Array]:
+    """Rows of states, commands and inputs along the optimal flight."""
+    model, rows = model_of(reference.mission), np.arange(CASES) * len(reference.states) // CASES
     states, commands = reference.states[rows], reference.commands[rows]
     to_go = [reference.time_of_flight - reference.times[rows]] * model.timed
-    inputs = np.column_stack([readings_of(model, states, commands), *to_go])
-    observer = Observer(model, np.hstack([inputs, commands]).T)
+    return states, commands, np.column_stack([readings_of(model, states, commands), *to_go])
 
+
+def observer_of(reference: Reference) -> Observer:
+    _, commands, inputs = _cases(reference)
+    return Observer(model_of(reference.mission), np.hstack([inputs, commands]).T)
+
+
+def filters_of(observer: Observer, reference: Reference) -> tuple[dict[int, Filter], float]:
+    """With the largest unexplained rate that is likely, as a share of what the controls can do about it."""
+    model, random, (states, commands, inputs) = observer.model, np.random.default_rng(0), _cases(reference)
     # What a sensor reads at once, such as the air's density, need not be inferred.
     moves = [
         bool(each.spread or each.shift) and not uses(model.readings, [p])
         for p, each in zip(model.p, model.parameters, strict=True)
     ]
     drawn = conditions_of(model, random.standard_normal((CASES, draw_count(model))), model.start).parameters
-    nominal = np.tile(model.nominal_parameters, (CASES, 1))
     efforts = substituted(model.effort, model.u, model.acting(model.u))
-    variables = [*model.x, *model.u, *model.p, *observer.inputs]
-    rates = hy.cfunc(
-        substituted([*model.rates, *observer.expected], model.w, efforts), variables, opt_level=0, batch_size=1
-    )
-
-    def sensed_rates(commands: Array, parameters: Array) -> tuple[Array, Array]:
-        """Of each sensor, truly and by the design model."""
-        true, expected = np.split(
-            rates(np.hstack([states, commands, parameters, inputs]).T.copy()).T, [len(model.x)], axis=1
-        )
-        after, before = (readings_of(model, states + side * model.period * true, commands) for side in (0.5, -0.5))
-        return (after - before) / model.period, expected
-
-    usual, expected = sensed_rates(commands, nominal)
-    unexplained = np.nan_to_num(sensed_rates(commands, np.where(moves, drawn, nominal))[0] - expected)
-    ends = np.array([(control.low, control.high) for control in model.controls]).T
-    hardest = np.where(random.random(commands.shape) < 0.5, *ends)
-    effect = np.abs(np.nan_to_num(sensed_rates(hardest, nominal)[0] - sensed_rates(0.0 * commands, nominal)[0]))
+    designed = substituted(efforts, model.p, model.nominal_parameters.tolist())
+    formulas = [*substituted(model.rates, model.w, efforts), *substituted(observer.expected, model.w, designed)]
+    rates = hy.cfunc(formulas, [*model.x, *model.u, *model.p, *observer.inputs], opt_level=0, batch_size=1)
+    arguments = np.hstack([states, commands, np.where(moves, drawn, model.nominal_parameters), inputs])
+    true, expected = np.split(rates(arguments.T.copy()).T, [len(model.x)], axis=1)
+    after, before = (readings_of(model, states + side * model.period * true, commands) for side in (0.5, -0.5))
+    changes = np.nan_to_num((after - before) / model.period)
+    unexplained = changes - np.nan_to_num(expected)
 
     places = _uncertain_sensors(model, [p for p, moved in zip(model.p, moves, strict=True) if moved])
     filters, need = {}, 0.0
@@ -79,18 +75,18 @@ def filters_of(reference: Reference) -> tuple[Observer, dict[int, Filter], float
         alike = [each for each in places if model.sensors[each].unit == model.sensors[place].unit]  # as a vector's axes
         size = float(np.sqrt(np.mean(unexplained[:, alike] ** 2, axis=0)).max())
         noise = np.hypot(model.noise[place], FLOAT_ROUNDING * np.abs(inputs[:, place]).max())
-        authority = effect[:, alike].max() or np.abs(np.nan_to_num(usual[:, alike])).max() or size
+        authority = observer.greatest_rates(alike)[0] or np.abs(changes[:, alike]).max() or size
         if CLEARNESS * noise < LONGEST_SHARE * reference.time_of_flight * size and size > WORTH_FILTERING * authority:
             time = max(CLEARNESS * noise / size, FEWEST_PERIODS * model.period)
             filters[place] = Filter(float(f"{time:.2g}"), 2.0 * size)
             need = max(need, float(np.quantile(np.abs(unexplained[:, place]), TAIL) / authority))
-    return observer, filters, need
+    return filters, need
 
 
 def with_memory(blank: Network, reference: Reference) -> Network:
     """A network that has no layers yet, with a memory if its actuators are slow or its errors large."""
-    model = model_of(reference.mission)
-    observer, filters, need = filters_of(reference)
+    model, observer = model_of(reference.mission), observer_of(reference)
+    filters, need = filters_of(observer, reference)
     if not (memory := (need >= WORTH_NOTICING or observer.slowest_lag > model.period) and observer.memory(filters)):
         return blank
     features = blank.features

@@ -32,6 +32,8 @@
 #define GCNET_MISSED 13          /* the flight has missed its arrival */
 #define GCNET_MISUSE 14          /* a null pointer, a wrong size, overlapping banks, or guidance not started */
 #define GCNET_OUT_OF_REACH 15    /* a divert that the mission does not allow */
+#define GCNET_UNVERIFIED 16      /* the vehicle does not behave as in the flights that verified the network */
+#define GCNET_CANNOT_LAND 17     /* with the thrust that it really has, it can no longer stop or reach the site */
 #define GCNET_FALLEN_BACK 18     /* the image's simple law is flying in place of the network */
 
 #endif

@@ -60,7 +60,7 @@ typedef struct {
 
 /* Private: the words of what guidance remembers of a flight, and a value that is kept three times. */
 #define GCNET_RECORD_WORDS \
-    ((((9u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 4u) * GCNET_MAX_COMMANDS) + 37u) / 8u) * 8u)
+    ((((12u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 5u) * GCNET_MAX_COMMANDS) + 50u) / 8u) * 8u)
 typedef struct {
     double storage[GCNET_RECORD_WORDS / 2u];
 } gcnet_record;
@@ -72,7 +72,7 @@ typedef struct {
 typedef struct {
     /* The caller may set these after gcnet_start. response[status - 1] answers that status. The default is
      * GCNET_GUIDE, because an engine stopped in descent is a crash. */
-    gcnet_response response[GCNET_MISSED];
+    gcnet_response response[GCNET_CANNOT_LAND];
     gcnet_counters counters; /* the caller may read these */
 
     gcnet_record record[2]; /* private, as is the rest */

@@ -5,6 +5,7 @@
 #include "gcnet_attitude.h"
 #include "gcnet_cutoff.h"
 #include "gcnet_fallback.h"
+#include "gcnet_monitors.h"
 #include "gcnet_slots.h"
 
 /* What one step has found so far. */
@@ -89,7 +90,7 @@ GCNET_PUBLIC int gcnet_start(gcnet_guidance *guidance, const uint32_t *image, ui
         if (status == GCNET_OK) {
             gcnet_approve(guidance, 0u);
         }
-        for (uint32_t i = 0u; i < (uint32_t)GCNET_MISSED; i++) {
+        for (uint32_t i = 0u; i < (uint32_t)GCNET_CANNOT_LAND; i++) {
             gcnet_idle(guidance->response[i].command);
             if (status == GCNET_OK) {
                 gcnet_load_command(image, image[GCNET_AT_IDLE], guidance->response[i].command);
@@ -168,28 +169,6 @@ GCNET_FUNCTION void gcnet_sense(gcnet_period *period, const double *given, gcnet
     counters->stale += (period->status == GCNET_STALE) ? 1u : 0u;
 }
 
-/* Shows the state that is flown to the network's memory. Its filter takes only the change between two samples that
- * follow each other, and so stands still through a gap and a jump. A first sample begins it anew, as do other rows. */
-GCNET_APART void gcnet_remember(const gcnet_period *period, const uint32_t *observer)
-{
-    const uint32_t *image = period->choice.image;
-    gcnet_memory *memory = period->memory;
-    const int sampled = period->status == GCNET_OK;
-    float registers[GCNET_REGISTERS];
-    if ((sampled && (memory->trust == GCNET_UNCONFIRMED)) || (memory->layout != observer[GCNET_OBSERVER_LAYOUT])) {
-        gcnet_clear_rows(memory->rows, GCNET_MAX_ROWS);
-        memory->layout = observer[GCNET_OBSERVER_LAYOUT];
-    }
-    for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
-        registers[i] = memory->latest[i];
-    }
-    memory->rows[GCNET_SAMPLED] *= sampled ? 1.0f : 0.0f;
-    if (period->located) {
-        (void)gcnet_observe(image, observer, memory->sent[observer[GCNET_OBSERVER_DELAY]], memory->rows, registers);
-    }
-    memory->rows[GCNET_SAMPLED] *= sampled ? 1.0f : 0.0f;
-}
-
 GCNET_APART int gcnet_run(const uint32_t *image, const gcnet_context *given, float *command)
 {
     float work[2 * GCNET_MAX_WIDTH];
@@ -213,7 +192,7 @@ GCNET_FUNCTION int gcnet_ask(gcnet_guidance *guidance, gcnet_period *period, flo
 }
 
 /* Asks the network and the monitors about the state that is flown. */
-GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, float *command)
+GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, int watched, float *command)
 {
     const uint32_t *image = period->choice.image;
     gcnet_memory *memory = period->memory;
@@ -241,7 +220,10 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
         /* judged when the time is up */
     }
     if (status == GCNET_OK) {
-        status = missed ? GCNET_MISSED : (period->outside ? GCNET_OUTSIDE_ENVELOPE : GCNET_OK);
+        status = (memory->fallen == 0u) ? watched : GCNET_OK; /* the limits are those of the network's flights */
+        status = period->outside ? GCNET_OUTSIDE_ENVELOPE : status;
+        status = (watched == GCNET_CANNOT_LAND) ? watched : status;
+        status = missed ? GCNET_MISSED : status;
     }
     period->status = (period->status == GCNET_OK) ? status : period->status;
 }
@@ -347,16 +329,13 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     gcnet_begin_period(guidance, &period);
     gcnet_memory *memory = period.memory;
     if (period.choice.image != NULL) {
-        const uint32_t *const observer = gcnet_part(period.choice.image, GCNET_PART_MEMORY);
         gcnet_sense(&period, sample, &guidance->counters);
-        if (observer != NULL) {
-            gcnet_remember(&period, observer);
-        } else {
-            memory->layout = 0u; /* rows that are not kept up are of no use to a later image */
-        }
     }
+    const int watched = (period.choice.image != NULL)
+                            ? gcnet_watch(period.choice.image, memory, period.located, period.status == GCNET_OK)
+                            : GCNET_OK;
     if (period.located) {
-        gcnet_guide(guidance, &period, command);
+        gcnet_guide(guidance, &period, watched, command);
     }
     const int corrupt = period.choice.fell || !period.choice.sound;
     if (corrupt && ((period.status == GCNET_OK) || (guidance->response[GCNET_CORRUPT - 1].action != GCNET_GUIDE))) {

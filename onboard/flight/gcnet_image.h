@@ -159,24 +159,39 @@ GCNET_FUNCTION uint32_t gcnet_count_outputs(const uint32_t *image)
     return (sound && (at == image[GCNET_AT_IDLE]) && (given == image[GCNET_AT_OUTPUTS])) ? taken : 0u;
 }
 
-/* Whether any memory is sound, and fits this build. Adds what it gives the first layer to `features`. */
-GCNET_FUNCTION int gcnet_check_observer(const uint32_t *image, uint32_t *features)
+/* Whether `words` words are an observer that shows fewer than its rows, of which this build has room for `most`. */
+GCNET_APART int gcnet_check_observer(const uint32_t *image, const uint32_t *observer, uint32_t words, uint32_t most)
 {
-    const uint32_t words = gcnet_part_words(image, GCNET_PART_MEMORY);
-    int status = (words == 0u) ? GCNET_OK : GCNET_MALFORMED;
+    int status = GCNET_MALFORMED;
     if (words > GCNET_OBSERVER_SCALES) {
-        const uint32_t *const observer = gcnet_part(image, GCNET_PART_MEMORY);
         const uint32_t rows = observer[GCNET_OBSERVER_ROWS];
         const uint32_t first = GCNET_OBSERVER_SCALES + observer[GCNET_OBSERVER_SHOWN];
         const uint32_t inputs = image[GCNET_AT_INPUTS] + image[GCNET_AT_OUTPUTS] + rows;
-        if ((rows > GCNET_MAX_ROWS) || (observer[GCNET_OBSERVER_DELAY] > GCNET_MAX_DELAY)) {
+        if ((rows > most) || (observer[GCNET_OBSERVER_DELAY] > GCNET_MAX_DELAY)) {
             status = GCNET_TOO_LARGE;
         } else if ((observer[GCNET_OBSERVER_SHOWN] < rows) && (first < words)) {
             status = gcnet_is_program(&observer[first], words - first, inputs, rows) ? GCNET_OK : GCNET_MALFORMED;
-            *features += observer[GCNET_OBSERVER_SHOWN];
         } else {
             /* malformed */
         }
+    }
+    return status;
+}
+
+/* Checks any memory and monitors, and adds what the first layer is given of the memory to `features`. */
+GCNET_FUNCTION int gcnet_check_observers(const uint32_t *image, uint32_t *features)
+{
+    const uint32_t *const memory = gcnet_part(image, GCNET_PART_MEMORY);
+    const uint32_t *const monitors = gcnet_part(image, GCNET_PART_MONITORS);
+    int status = GCNET_OK;
+    if (memory != NULL) {
+        status = gcnet_check_observer(image, memory, gcnet_part_words(image, GCNET_PART_MEMORY), GCNET_MAX_ROWS);
+        *features += (status == GCNET_OK) ? memory[GCNET_OBSERVER_SHOWN] : 0u;
+    }
+    if ((status == GCNET_OK) && (monitors != NULL)) {
+        const uint32_t words = gcnet_part_words(image, GCNET_PART_MONITORS) - 1u;
+        status = gcnet_check_observer(image, &monitors[1], words, GCNET_MAX_WATCHED);
+        status = ((status == GCNET_OK) && (monitors[1u + GCNET_OBSERVER_ROWS] < 3u)) ? GCNET_MALFORMED : status;
     }
     return status;
 }
@@ -205,7 +220,7 @@ GCNET_FUNCTION int gcnet_check_sizes(const uint32_t *image, uint32_t words)
 {
     uint32_t inputs = gcnet_check_sections(image, words) ? gcnet_count_features(image) : 0u;
     uint32_t end = image[GCNET_AT_WEIGHTS];
-    int status = (inputs > 0u) ? gcnet_check_observer(image, &inputs) : GCNET_MALFORMED;
+    int status = (inputs > 0u) ? gcnet_check_observers(image, &inputs) : GCNET_MALFORMED;
     for (uint32_t part = 0u; (status == GCNET_OK) && (part < GCNET_PARTS); part++) {
         status = (gcnet_stored_words(image, part) == gcnet_part_words(image, part)) ? GCNET_OK : GCNET_OTHER_FORMAT;
     }

@@ -103,7 +103,7 @@
 #define GCNET_PART_MEMORY 0u /* gcnet_observer.h */
 #define GCNET_PART_FALLBACK 2u /* gcnet_fallback.h */
 #define GCNET_PART_ATTITUDE 6u /* gcnet_attitude.h */
-#define GCNET_PART_MONITORS 1u
+#define GCNET_PART_MONITORS 1u /* gcnet_monitors.h */
 #define GCNET_PART_DERIVED 4u /* a program for the block of that name */
 #define GCNET_PARTS 7u
 
@@ -119,6 +119,7 @@
 #define GCNET_ROW_WORDS 6u /* of the predictor, for each input */
 #define GCNET_REGISTERS ((GCNET_MAX_STATES > 8u) ? 256u : 128u)
 #define GCNET_MAX_ROWS ((2u * GCNET_MAX_STATES) + GCNET_MAX_COMMANDS + 4u) /* of a network's memory */
+#define GCNET_MAX_WATCHED ((3u * GCNET_MAX_STATES) + GCNET_MAX_COMMANDS + 12u) /* of the monitors */
 
 #define GCNET_POINT_MASS 1u /* from position, velocity and any mass, to a direction and any throttle */
 #define GCNET_STEERED 2u    /* any other vehicle whose command begins with those */

@@ -35,9 +35,10 @@ typedef struct GCNET_MAY_ALIAS {
     float sent[GCNET_MAX_DELAY + 1u][GCNET_MAX_COMMANDS]; /* the latest first, and zeros before the first */
     float held[GCNET_MAX_COMMANDS];
 
-    /* The network's own memory (gcnet_observer.h). */
+    /* The network's own memory, and the monitors' (gcnet_monitors.h). */
     float rows[GCNET_MAX_ROWS];
-    uint32_t layout; /* stands for what they hold */
+    float watched[GCNET_MAX_WATCHED];
+    uint32_t layouts[2]; /* stand for what each holds */
 
     /* The simple law (gcnet_fallback.h). */
     uint32_t fallen; /* whether it has taken over */

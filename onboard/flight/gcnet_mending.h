@@ -93,7 +93,7 @@ GCNET_FUNCTION void gcnet_sum_rows(const uint32_t *image, uint32_t *sums, uint32
     const uint32_t *weight = &image[image[GCNET_AT_WEIGHTS]];
     uint32_t rows = gcnet_count_features(image) + 1u;
     uint32_t first = 0u;
-    (void)gcnet_check_observer(image, &rows);
+    (void)gcnet_check_observers(image, &rows);
     for (uint32_t layer = 0u; (layer < image[GCNET_AT_LAYERS]) && ((first + rows) < room); layer++) {
         const uint32_t outputs = image[GCNET_AT_LAYER_TABLE + layer] & 0xFFFFu;
         float largest = 0.0f;

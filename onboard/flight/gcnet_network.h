@@ -319,7 +319,7 @@ GCNET_FUNCTION int gcnet_recollect(const uint32_t *image, const double *state, c
     for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
         work[i] = gcnet_narrow(state[i]);
     }
-    return (observer == NULL) || gcnet_observe(image, observer, acted, rows, work);
+    return (observer == NULL) || gcnet_observe(image, observer, acted, rows, work, image[GCNET_AT_LIMIT]);
 }
 
 /* One period of the bare network. `carried` holds the last command or, with a memory, the last few and then its rows.

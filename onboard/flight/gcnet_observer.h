@@ -23,10 +23,10 @@ GCNET_FUNCTION void gcnet_clear_rows(float *rows, uint32_t count)
     }
 }
 
-/* Moves the rows on by one period. The inputs are in the first of the GCNET_REGISTERS `registers`. Rows that would
- * overflow the layers are cleared, and it then returns 0. */
+/* Moves the rows on by one period. The inputs are in the first of the GCNET_REGISTERS `registers`. If a row that is
+ * shown reaches the float whose bits are `limit`, all are cleared, and it returns 0. */
 GCNET_APART int gcnet_observe(const uint32_t *image, const uint32_t *observer, const float *acted, float *rows,
-                              float *registers)
+                              float *registers, uint32_t limit)
 {
     const uint32_t *const scales = &observer[GCNET_OBSERVER_SCALES];
     const uint32_t shown = observer[GCNET_OBSERVER_SHOWN];
@@ -40,7 +40,7 @@ GCNET_APART int gcnet_observe(const uint32_t *image, const uint32_t *observer, c
     }
     int finite = gcnet_compute(&scales[shown], registers, first + count, rows);
     for (uint32_t i = 0u; finite && (i < shown); i++) {
-        finite = (gcnet_bits(rows[1u + i] * gcnet_float(scales[i])) & GCNET_MAGNITUDE) < image[GCNET_AT_LIMIT];
+        finite = (gcnet_bits(rows[1u + i] * gcnet_float(scales[i])) & GCNET_MAGNITUDE) < limit;
     }
     gcnet_clear_rows(rows, finite ? 0u : count);
     return finite;

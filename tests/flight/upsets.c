@@ -26,7 +26,7 @@ static void assert_valid(const gcnet_output *output, int status)
         assert((c[i] >= bounds[i][0] && c[i] <= bounds[i][1]) || output->burn == 0.0f);
     }
     assert(THRUST == 0 || fabs(c[0] * c[0] + c[1] * c[1] + c[2] * c[2] - 1.0) < 1e-5);
-    assert(output->burn >= 0.0f && output->burn <= 1.0f && status >= 0 && status <= GCNET_MISSED);
+    assert(output->burn >= 0.0f && output->burn <= 1.0f && status >= 0 && status <= GCNET_CANNOT_LAND);
 }
 
 static void assert_unchanged(gcnet_guidance *guidance, int first, int count, int alarm)

@@ -58,7 +58,7 @@ class Guidance:
         )
         self.library = load_library(flight_source(*KERNEL, *GUIDANCE) + wrappers, ("-O1",))
         self.memory = np.full(16384, 0xA5, np.uint8)
-        self.responses = self.memory[: 13 * RESPONSE.itemsize].view(RESPONSE)
+        self.responses = self.memory[: 17 * RESPONSE.itemsize].view(RESPONSE)
         self.counters = self.memory[self.responses.nbytes :][: COUNTERS.itemsize].view(COUNTERS)[0]
         self.built_in, self.banks = words_of(image), np.zeros((2, bank_words), np.uint32)
         self.started = self.call("start", self.built_in, n=len(self.built_in))
