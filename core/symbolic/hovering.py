@@ -13,12 +13,12 @@ from gcnet.core.arrays import Array
 from gcnet.core.network.blocks import dot
 from gcnet.core.symbolic.laws import commands_for
 from gcnet.core.symbolic.model import SymbolicModel
-from gcnet.core.symbolic.symbols import Expression, length, substituted
+from gcnet.core.symbolic.symbols import Expression, larger, length, smaller, substituted
 
-STEEPEST = math.radians(85.0)
+STEEPEST = math.radians(89.0)
 STEEPEST_BODY = math.radians(35.0)  # as far as a law that is linear about the hover holds
-HEADROOM = 0.12  # of the thrust, at either end, is left for turning the body
-TURNING = 0.25  # of a control's range, for the steepest tilt's error
+OF_SPIN = 0.6  # of a limit on a rate of turn
+TURNING = 0.6  # of a control's range, for the steepest tilt's error
 
 
 class Hover(NamedTuple):
@@ -73,7 +73,7 @@ def _by_engine(model: SymbolicModel, gravity: float) -> Hover | None:
 
 
 def _by_body(model: SymbolicModel, gravity: float, up: Array) -> Hover | None:
-    position, velocity, mass = map(list, model.motion[:3])
+    """The thrust is fixed in a body, which a linear-quadratic regulator leans towards the push."""
     position, velocity, mass = map(list, model.motion[:3])
     body = [i for i in range(len(model.stated)) if i not in position + velocity + mass and model.states[i].unit != "kg"]
     rates = _designed(model, substituted([model.rates[i] for i in velocity + body], model.w, model.effort))
@@ -113,29 +113,25 @@ def _by_body(model: SymbolicModel, gravity: float, up: Array) -> Hover | None:
     lift = substituted([dot(rates[:3], up.tolist())], free, trim.tolist())[0] + gravity
     (lift,) = substituted([lift], [model.x[i] for i in position + velocity], rest[position + velocity].tolist())
     lifting = held > 1e-3 * (high - low)
-    most = (1.0 - HEADROOM) * float((high / held)[lifting].min())
-    least = max(float((low / held)[lifting].max()), 0.0) + HEADROOM
+    most, least = float((high / held)[lifting].min()), max(float((low / held)[lifting].max()), 0.0)
+    spins = [each.limit for each in model.measures if each.along and each.unit == "rad/s" and each.limit > 0.0]
+    slew = min([0.25 * quickest, *(OF_SPIN * spin for spin in spins)])
 
     def commands(push: list[Expression]) -> list[Expression]:
-        leaning = [value * (gravity / length(push)) for value in push]
-        errors = [
-            model.x[i] - at - dot(row, leaning)
-            for i, at, row in zip(body, trim.tolist(), held_at.tolist(), strict=False)
-        ]
-        parts = zip(held.tolist(), gains.tolist(), strict=True)
-        return commands_for(model, [share * (length(push) / lift) - dot(row, errors) for share, row in parts])
+        """It aims no further ahead than gives the `slew`. The turn comes first, and the thrust takes what is left."""
+        away = [model.x[i] - at for i, at in zip(body, trim.tolist(), strict=False)]
+        leans = [hy.expression(dot(row, away)) for row in tilts.tolist()]
+        to_go = [dot(row, push) / length(push) - now for row, now in zip(level.tolist(), leans, strict=True)]
+        near = smaller(1.4 * slew / quickest / length(to_go), hy.expression(1.0))
+        aim = [gravity * (now + near * more) for now, more in zip(leans, to_go, strict=True)]
+        errors = [value - dot(row, aim) for value, row in zip(away, held_at.tolist(), strict=False)]
+        turns, thrust = [hy.expression(-dot(row, errors)) for row in gains.tolist()], length(push) / lift
+        for i in np.flatnonzero(lifting):
+            thrust = smaller(larger(thrust, (low[i] - turns[i]) / held[i]), (high[i] - turns[i]) / held[i])
+        return commands_for(model, [share * thrust + turn for share, turn in zip(held.tolist(), turns, strict=True)])
 
-    return Hover(
-        gravity,
-        (most - 1.0) * gravity,
-        most * lift,
-        least * lift,
-        delay + 0.2,
-        delay + 1.4 / quickest,
-        0.25 * quickest,
-        STEEPEST_BODY,
-        commands,
-    )
+    delays = delay + 0.2, delay + 1.4 / quickest
+    return Hover(gravity, (most - 1.0) * gravity, most * lift, least * lift, *delays, slew, STEEPEST_BODY, commands)
 
 
 def hover_of(model: SymbolicModel, up: Array) -> Hover | None:

@@ -50,18 +50,22 @@ def _law(model: SymbolicModel, height: Expression, up: list[Expression], hover: 
     braking = BRAKING * spare
     gain = min(GAIN / hover.thrust_delay, 2.0 * braking / contact)
     flare = FLARE / gain
-    over = hy.relu(height - (0.4 * model.tolerance("m") + 0.5 * contact * flare))
+    low = 0.4 * model.tolerance("m") + 0.5 * contact * flare
+    over = hy.relu(height - low)
     sideways_braking = min(math.sqrt(spare * (spare + 2.0 * hover.gravity)), hover.gravity * math.tan(hover.tilt))
     ease = braking * (flare + (0.5 / sideways_braking) * speed)
     root = hy.sqrt(2.0 * braking * over + ease * ease)
-    too_fast = sink - (contact + root - ease)
+    last = contact * _clipped(2.0 - speed * (1.5 / tolerance), 0.25, 1.0)  # it waits up there while it drifts
+    too_fast = sink - (last + root - ease)
     asked = gravity + braking * hy.relu(sink) * over / (over + contact * flare) / root + gain * too_fast
 
     # It leans no further than it can right itself from, before the speed is gone and before contact.
     most, least = hover.most / (1.0 + TRIM), hover.least / (1.0 + TRIM)
-    righting = smaller(UPRIGHT + 0.5 * hover.slew * over / (hy.relu(sink) + contact), hy.expression(hover.tilt))
-    lean = righting / (1.0 - 0.33 * righting * righting)  # just under its tangent
-    upwards = _clipped(asked, 0.1 * hover.gravity, MOST_UPWARDS * most)
+    righting = smaller(
+        UPRIGHT + 0.5 * hover.slew * hy.relu(height - 0.5 * low) / (hy.relu(sink) + contact), hy.expression(hover.tilt)
+    )
+    lean = righting * (1.0 - righting**2 / 15.0) / (1.0 - 0.4 * righting**2)  # its tangent
+    upwards = _clipped(asked, 0.02 * hover.gravity, MOST_UPWARDS * most)
     aside = smaller(speed * (0.3 / hover.turn_delay), hy.sqrt(hover.gravity * hover.slew * speed))
     aside = smaller(aside, hy.sqrt(most * most - upwards * upwards))
     aside = smaller(
