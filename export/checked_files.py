@@ -41,7 +41,7 @@ def _mission_fault(network: Network, model: SymbolicModel) -> str | None:
     for what, found, needed in pairs:
         if found and found != needed:
             return f"it has {what} {found!r}, where the mission {model.name!r} has {needed!r}"
-    return orbit_mismatch(network, model) or ("the flight code cannot yet steer to an orbit" if model.orbit else None)
+    return orbit_mismatch(network, model)
 
 
 def _past(network: Network, states: Array) -> Floats:

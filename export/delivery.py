@@ -28,8 +28,8 @@ CODE_BYTES = 17800  # guidance, upload, softplus and libgcc's double arithmetic
 PERCEPTRON_BYTES = 2200  # instead, for a plain network: the kernel, softplus and the sigmoid
 ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40, "leaky_relu": 120, "ramp": 120, "elu": 540}
 ACTIVATION_BYTES |= {"softsign": 120, "swish": 360, "hardswish": 140, "mish": 420, "gelu": 480, "gelu_tanh": 420}
-PART_BYTES = {"FALLBACK": 600, "ATTITUDE": 400, "MEMORY": 1100, "MONITORS": 1100, "DERIVED": 500}
-FRAME_BYTES = 820  # of stack, besides the layers' values
+PART_BYTES = {"ORBIT": 2700, "FALLBACK": 600, "ATTITUDE": 400, "MEMORY": 1100, "MONITORS": 1100, "DERIVED": 500}
+FRAME_BYTES, ORBIT_FRAME_BYTES = 820, 140  # of stack, besides the layers' values
 
 
 @checked
@@ -66,7 +66,11 @@ def budget_of(layers: tuple[Layer, ...], image: bytes, code: int = CODE_BYTES) -
     code += sum(PART_BYTES[part] for part in parts_in(image))
     return Budget(
         flash=len(image) + code + sum(ACTIVATION_BYTES.get(kind, 0) for kind in kinds) + 600 * any(more.values()),
-        stack=4 * values + FRAME_BYTES + 56 * more["STATES"] + 20 * more["COMMANDS"],
+        stack=4 * values
+        + FRAME_BYTES
+        + ORBIT_FRAME_BYTES * ("ORBIT" in parts_in(image))
+        + 56 * more["STATES"]
+        + 20 * more["COMMANDS"],
         operations=sum(layer.weight.size for layer in layers),
     )
 

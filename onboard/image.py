@@ -15,7 +15,7 @@ from gcnet.core.parsing.text import read_text
 
 MAX_SOURCE_BYTES = 2**29  # about 40 million weights
 FLIGHT = Path(__file__).parent / "flight"
-KERNEL = ("api", "lanes", "activations", "layout", "program", "observer", "blocks", "network")
+KERNEL = ("api", "lanes", "activations", "layout", "program", "observer", "orbit", "blocks", "network")
 GUIDANCE = (
     *("calls", "image", "memory", "mending", "slots", "predictor", "samples", "attitude", "fallback"),
     *("monitors", "ground", "cutoff", "guidance", "saving", "upload"),

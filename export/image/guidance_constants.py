@@ -3,6 +3,7 @@
 import json
 import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from gcnet.core.network.blocks import Cone, Slew
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, acceleration_at_target, cutoff_of
 from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.orbit_cutoff import cut_off_within
 from gcnet.core.symbolic.sensing import first_inputs
 from gcnet.core.symbolic.target import Site
 from gcnet.export.image.attitude import Quaternion, quaternions_of
@@ -59,6 +61,7 @@ class GuidanceConstants:
     steers: bool = False  # whether the command begins with an engine's
     fallback: Fallback | None = None
     quaternions: tuple[Quaternion, ...] = ()
+    within: Sequence[float] = ()  # the squared misses of an orbit's elements that allow a cut-off
 
     @property
     def patience(self) -> int:
@@ -131,4 +134,5 @@ def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceCon
         model.engine is not None,
         fallback=fallback_of(model),
         quaternions=quaternions_of(network, model),
+        within=model.orbit.squared(cut_off_within(model)) if model.orbit else (),
     )

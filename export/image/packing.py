@@ -13,6 +13,7 @@ from gcnet.core.network import blocks
 from gcnet.core.network.definition import Layer, Network
 from gcnet.core.network.memory import Memory
 from gcnet.core.network.monitors import Monitors
+from gcnet.core.network.orbit_blocks import ELEMENTS, Elements, Primer
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.cutoff import Cutoff
 from gcnet.core.symbolic.model import Finish
@@ -57,6 +58,8 @@ def _feature_bound(network: Network, limit: float) -> Array:
             case blocks.Lead(soon, gain):
                 need = gain / soon * (limit / soon + limit)
                 bounds += [need**0.5 + 1 if need < 2.0**62 else np.inf] * block.width
+            case Elements(gain=gain):
+                bounds += [400.0 * max(gain, 1.0) * limit**3 if limit <= 128.0 else np.inf] * block.width
             case blocks.Derived():
                 bounds += [blocks.LARGEST_DERIVED] * block.width
             case _:
@@ -105,6 +108,8 @@ def _block(block: blocks.FeatureBlock | blocks.HeadBlock) -> Words:
                 constants = _factors([block.soon, block.gain])
         case blocks.Previous(width=width) | blocks.Derived(width=width):
             counts = (width, 0)
+        case Elements() | Primer():  # whose constants are in the orbit's part
+            counts = (Elements.width * isinstance(block, Elements), 0)
         case blocks.Interval(low, high):
             first, last = inside(low, high)
             span = last - first
@@ -155,7 +160,7 @@ def _mission_fields(network: Network, guidance: GuidanceConstants) -> dict[str, 
         "FULL_THRUST": _floats(guidance.full_thrust),
         "ENGINE": guidance.engine,
         "THRUSTER": constant("STEERED") * guidance.steers,
-        "RULE": constant(RULES[guidance.finish]),
+        "RULE": constant("ON_ORBIT" if network.orbit else RULES[guidance.finish]),
         "PERIOD": _floats(guidance.period),
         "LATENCY": _factors(guidance.latency / guidance.period),
         "PATIENCE": guidance.patience,
@@ -183,6 +188,13 @@ def _predictor(predictor: Predictor) -> list[Words]:
 def _observer(kept: Memory | Monitors, scales: Array) -> Words:
     counts = len(kept.names), len(scales), kept.delay, zlib.crc32(json.dumps(kept.names).encode())
     return np.array([*counts, *_floats(scales), *kept.program.words], "<u4")
+
+
+def _orbit(elements: Elements, primer: Primer, guidance: GuidanceConstants | None) -> Words:
+    (fixed, *goal), (low, _) = elements.goal, inside(primer.low, 1.0)
+    constants = [*goal, elements.floor, elements.gain, elements.near, elements.reach, primer.soft, low]
+    within = guidance.within if guidance else [0.0] * len(ELEMENTS)
+    return np.array([fixed, elements.clock, *_factors(constants), *_floats(within)], "<u4")
 
 
 def _needs(activations: Iterable[str]) -> int:
@@ -300,6 +312,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
         parts["MONITORS"] = np.insert(
             _observer(monitors, 1 / monitors.limits), 0, len(monitors.limits) - monitors.grave
         )
+    if network.orbit and isinstance(primer := network.head[0], Primer):
+        parts["ORBIT"] = _orbit(network.orbit, primer, guidance)
     parts |= {"DERIVED": derived[0].words} if derived else {}
     parts |= _law_and_attitude(network, guidance) if guidance else {}
     return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)

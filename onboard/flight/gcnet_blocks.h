@@ -6,6 +6,7 @@
 #define GCNET_BLOCKS_H
 
 #include "gcnet_observer.h"
+#include "gcnet_orbit.h"
 
 #define GCNET_ZOOM 1u      /* floor^4, and the floor or zero for no nearness */
 #define GCNET_LEAD 2u      /* soon, gain */
@@ -19,6 +20,8 @@
 #define GCNET_BALL 10u     /* radius; the first count is how many values it gives */
 #define GCNET_RATE 11u     /* step, low, high */
 #define GCNET_DERIVED 12u  /* the first count is its width, and the part of that name has its formulas */
+#define GCNET_ELEMENTS 13u /* the orbit's part has its constants, and those of the next */
+#define GCNET_PRIMER 14u
 
 #define GCNET_LARGEST_DERIVED GCNET_POWER_OF_TWO(16)
 #define GCNET_NEGLIGIBLE GCNET_POWER_OF_TWO(-40)
@@ -41,6 +44,9 @@ typedef struct {
     const float *previous;
     const float *rows; /* of any memory */
     gcnet_guard *guard; /* or NULL */
+#if GCNET_ORBITS
+    gcnet_orbit orbit;
+#endif
 } gcnet_context;
 
 GCNET_INLINE uint32_t gcnet_byte(uint32_t word, uint32_t which)
@@ -53,11 +59,6 @@ GCNET_FUNCTION uint32_t gcnet_block_words(uint32_t first)
     static const uint8_t fixed[16] = {1u, 3u, 3u, 1u, 1u, 6u, 2u, 3u, 2u, 1u, 2u, 4u, 1u, 1u, 1u, 1u};
     const uint32_t kind = first & 15u;
     return (uint32_t)fixed[kind] + ((kind <= GCNET_LEAD) ? (gcnet_byte(first, 1u) + gcnet_byte(first, 2u)) : 0u);
-}
-
-GCNET_FUNCTION float gcnet_dot(const float *a, const float *b)
-{
-    return ((a[0] * b[0]) + (a[1] * b[1])) + (a[2] * b[2]);
 }
 
 /* Zero for what is too small to be multiplied safely. */
@@ -139,6 +140,10 @@ GCNET_APART uint32_t gcnet_features(const uint32_t *image, const gcnet_context *
             count += gcnet_zoom(&image[at], given->offsets, &features[count]);
         } else if (kind == GCNET_LEAD) {
             count += gcnet_lead(&image[at], given->offsets, given->offsets[inputs - 1u], &features[count]);
+#if GCNET_ORBITS
+        } else if (kind == GCNET_ELEMENTS) {
+            count += gcnet_elements(&given->orbit, &features[count]);
+#endif
         } else if ((kind == GCNET_DERIVED) && (gcnet_part(image, GCNET_PART_DERIVED) != NULL)) {
             const uint32_t width = gcnet_byte(image[at], 1u);
             count = gcnet_derive(image, given->offsets, width, &features[count]) ? (count + width) : 0u;
@@ -262,6 +267,12 @@ GCNET_APART int gcnet_head(const uint32_t *image, const gcnet_context *given, co
             gcnet_cone(block, given, own, command);
             own = &own[3];
             count = 3u;
+#if GCNET_ORBITS
+        } else if (kind == GCNET_PRIMER) {
+            status = gcnet_primer(&given->orbit, given->offsets, own, command);
+            own = &own[gcnet_primer_takes(given->orbit.goal)];
+            count = 4u;
+#endif
         } else if (kind == GCNET_SLEW) {
             gcnet_slew(gcnet_float(block[1]), given->previous, command);
         } else if (kind == GCNET_INTERVAL) {

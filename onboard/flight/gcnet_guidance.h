@@ -203,7 +203,11 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
         status = gcnet_ask(guidance, period, command);
         period->guided = status == GCNET_OK;
     }
-    period->outside = gcnet_is_outside(image, period->given.offsets, &memory->ellipsoid);
+    const float *place = period->given.offsets;
+#if GCNET_ORBITS
+    place = (gcnet_part_words(image, GCNET_PART_ORBIT) > 0u) ? period->given.orbit.slow : place;
+#endif
+    period->outside = gcnet_is_outside(image, place, &memory->ellipsoid);
     guidance->counters.outside_envelope += period->outside ? 1u : 0u;
     if (period->outside && (memory->trust == GCNET_UNCONFIRMED)) {
         memory->trust = GCNET_SUSPECT;
@@ -288,6 +292,12 @@ GCNET_FUNCTION float gcnet_burn(gcnet_period *period, const float *command)
         }
     } else if ((image[GCNET_AT_RULE] == GCNET_BY_STATE) && gcnet_is_confirmed(memory)) {
         burn = gcnet_burn_by_state(image, memory, &period->approach, command);
+#if GCNET_ORBITS
+    } else if (image[GCNET_AT_RULE] == GCNET_ON_ORBIT) {
+        /* Never on a prediction: the orbit will still be there when the samples return. */
+        memory->rising = (period->given.orbit.within && (memory->gap == 0u)) ? (memory->rising + 1u) : 0u;
+        burn = (memory->rising >= GCNET_ORBIT_SAMPLES) ? 0.0f : 1.0f;
+#endif
     } else {
         /* nothing to decide */
     }

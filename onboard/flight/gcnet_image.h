@@ -67,7 +67,7 @@ GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
                                         {GCNET_AT_CONSTANTS, 0u, 200u},
                                         {GCNET_AT_OPERATIONS, 0u, 4096u},
                                         {GCNET_AT_EFFORTS, 0u, 8u},
-                                        {GCNET_AT_RULE, GCNET_NEVER, GCNET_BY_STATE},
+                                        {GCNET_AT_RULE, GCNET_NEVER, GCNET_ON_ORBIT},
                                         {GCNET_AT_THRUSTER, 0u, GCNET_STEERED}};
     const uint32_t inputs = image[GCNET_AT_INPUTS];
     const uint32_t tracked = image[GCNET_AT_TRACKED];
@@ -98,6 +98,8 @@ GCNET_FUNCTION int gcnet_check_sections(const uint32_t *image, uint32_t words)
     } else {
         sound = sound && (image[GCNET_AT_RULE] != GCNET_BY_STATE) && ((image[GCNET_AT_REACH] == 0u) || (inputs >= 3u));
     }
+    sound = sound && (gcnet_has_orbit(image) || ((gcnet_part_words(image, GCNET_PART_ORBIT) == 0u) &&
+                                                 (image[GCNET_AT_RULE] != GCNET_ON_ORBIT)));
     return sound && (gcnet_sum(image, image[GCNET_AT_TRACK]) == 0u);
 }
 
@@ -115,7 +117,8 @@ GCNET_APART uint32_t gcnet_count_features(const uint32_t *image)
         const int derives = (kind == GCNET_DERIVED) &&
                             gcnet_is_program(gcnet_part(image, GCNET_PART_DERIVED),
                                              gcnet_part_words(image, GCNET_PART_DERIVED), image[GCNET_AT_INPUTS], first);
-        sound = (derives || ((kind >= GCNET_ZOOM) && (kind <= GCNET_PREVIOUS))) &&
+        const int steers = (kind == GCNET_ELEMENTS) && (first == GCNET_ORBIT_FEATURES) && gcnet_has_orbit(image);
+        sound = (derives || steers || ((kind >= GCNET_ZOOM) && (kind <= GCNET_PREVIOUS))) &&
                 (words <= (end - at)) && (count < 0x10000u) &&
                 ((kind != GCNET_LEAD) || (first == gcnet_byte(image[at], 2u))) &&
                 ((kind != GCNET_PREVIOUS) || (first <= image[GCNET_AT_OUTPUTS]));
@@ -142,6 +145,10 @@ GCNET_FUNCTION uint32_t gcnet_count_outputs(const uint32_t *image)
             sound = (given == 0u) && ((kind == GCNET_DIRECTION) || (image[GCNET_AT_INPUTS] >= 3u));
             taken += 3u;
             given += 3u;
+        } else if ((kind == GCNET_PRIMER) && gcnet_has_orbit(image)) {
+            sound = given == 0u;
+            taken += gcnet_primer_takes(gcnet_part(image, GCNET_PART_ORBIT));
+            given += 4u;
         } else if (kind == GCNET_BALL) {
             const uint32_t gives = gcnet_byte(image[at], 1u);
             sound = gives <= 3u;

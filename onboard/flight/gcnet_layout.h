@@ -60,7 +60,7 @@
 #define GCNET_AT_NEEDS 44u /* bit k is set if activation k is used anywhere */
 
 /* The ending. Times are in guidance periods, and accelerations in units of speed a period. */
-#define GCNET_AT_RULE 45u     /* GCNET_NEVER, GCNET_BY_TIME or GCNET_BY_STATE */
+#define GCNET_AT_RULE 45u     /* GCNET_NEVER, GCNET_BY_TIME, GCNET_BY_STATE or GCNET_ON_ORBIT */
 #define GCNET_AT_THRUSTER 46u /* GCNET_POINT_MASS, GCNET_STEERED, or zero for no engine */
 #define GCNET_AT_PERIOD 47u   /* float, in seconds */
 #define GCNET_AT_TARGET 48u   /* 3 doubles, in metres */
@@ -104,6 +104,7 @@
 #define GCNET_PART_FALLBACK 2u /* gcnet_fallback.h */
 #define GCNET_PART_ATTITUDE 6u /* gcnet_attitude.h */
 #define GCNET_PART_MONITORS 1u /* gcnet_monitors.h */
+#define GCNET_PART_ORBIT 3u   /* gcnet_orbit.h */
 #define GCNET_PART_DERIVED 4u /* a program for the block of that name */
 #define GCNET_PARTS 7u
 
@@ -127,6 +128,7 @@
 #define GCNET_NEVER 0u
 #define GCNET_BY_TIME 1u
 #define GCNET_BY_STATE 2u
+#define GCNET_ON_ORBIT 3u
 
 GCNET_APART uint32_t gcnet_stored_words(const uint32_t *image, uint32_t part)
 {

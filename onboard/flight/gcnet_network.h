@@ -248,7 +248,14 @@ GCNET_APART int gcnet_offsets(const uint32_t *image, const double *state, const 
         offset--;
         largest = ((gcnet_bits(*offset) << 1) > largest) ? (gcnet_bits(*offset) << 1) : largest;
     }
-    return ((largest >> 1) < image[GCNET_AT_LIMIT]) ? GCNET_OK : GCNET_NOT_FINITE;
+    const int finite = (largest >> 1) < image[GCNET_AT_LIMIT];
+#if GCNET_ORBITS
+    const uint32_t *const goal = gcnet_part(image, GCNET_PART_ORBIT);
+    if (finite && (goal != NULL)) {
+        gcnet_osculate(goal, given->offsets, image[GCNET_AT_INPUTS], &given->orbit);
+    }
+#endif
+    return finite ? GCNET_OK : GCNET_NOT_FINITE;
 }
 
 GCNET_FUNCTION void gcnet_load_command(const uint32_t *image, uint32_t at, float *command)

@@ -11,6 +11,11 @@
 #define GCNET_DIVIDE 255u /* a / b */
 #define GCNET_APPLY 254u  /* activation number b of a, where the number of the linear one means the square root */
 
+GCNET_FUNCTION float gcnet_dot(const float *a, const float *b)
+{
+    return ((a[0] * b[0]) + (a[1] * b[1])) + (a[2] * b[2]);
+}
+
 /* The root of a sum of squares, which may be zero. */
 GCNET_FUNCTION float gcnet_length(float squares)
 {
