@@ -14,6 +14,8 @@ LABELS = {
     "arrival": "No crash, divergence or invalid command",
     "ending": "The flight ends in time",
     "divert": "Guidance accepts the divert",
+    "reversals": "Periods in a row in which the command reverses",
+    "roughness": "Roughness of the command",
     "envelope": "Guidance stays in its envelope, and reports no miss",
     "extra_propellant": "Propellant over the optimum",
 }
@@ -41,7 +43,7 @@ def digits_apart(value: float | None, limit: float | None) -> int:
 
 
 def requirements(evidence: Evidence, scales: Scales) -> list[dict[str, Any]]:
-    model, units, rows = evidence.flights.model, {"extra_propellant": PERCENT}, []
+    model, units, rows = evidence.flights.model, {"extra_propellant": PERCENT, "roughness": PERCENT}, []
     ending = "Engine cuts off" if model.cuts_off else "Touchdown" if model.touches_down else "The flight ends"
     labels = (TARGET_LABELS if model.target else LABELS) | {"latest_cutoff": f"{ending} in time"}
     if model.orbit:

@@ -19,6 +19,7 @@ FROM_FILE = {"from_file": True}
 LONGEST_NAME = 200  # bytes: file systems take 255, and exported files add a suffix
 MAX_STEPS = 10_000_000  # guidance periods in one flight
 MAX_TABLE_ROWS = 100
+REVERSALS, ROUGHNESS = 25, 0.1  # allowed by default; see core/symbolic/smoothness.py
 WIDEST_SHARE = 0.2  # a wider normal spread would draw a negative mass or thrust within 5σ
 SMALLEST, LARGEST = 1e-30, 1e30  # in SI units; beyond them the problem's scales overflow
 

@@ -11,6 +11,9 @@ from gcnet.core.arguments import checked
 from gcnet.core.mission import conflicts, ends
 from gcnet.core.mission.fields import (
     FROM_FILE,
+    MAX_STEPS,
+    REVERSALS,
+    ROUGHNESS,
     WIDEST_SHARE,
     Acceleration,
     Accelerations,
@@ -357,6 +360,8 @@ class Requirements(Table):
     ground_depth: Annotated[Length, NotNegative] | None = _optional("how far it lies below the target", '"20 m"')
     ignitions: Count | None = _optional("most engine starts in a flight", "2")
     slew_rate: Annotated[AngularRate, Positive] | None = _optional("fastest turn of the thrust", '"5 deg/s"')
+    reversals: Count = _optional("most periods in a row in which the command reverses", "25", REVERSALS, le=MAX_STEPS)
+    roughness: Annotated[Number, Positive] = _optional("of the command, over its range", '"10 %"', ROUGHNESS, le=2)
     latest_cutoff: Number = _optional(
         "in optimal times of flight; absent: 1.1, 1.3 for an orbit, 2 for a touchdown", "1.1", 1.1, ge=1, le=10
     )

@@ -74,6 +74,8 @@ def to_model(mission: Mission) -> parts.Model:
         at_end=at_end,
         along=along,
         extra_propellant=shown(required.extra_propellant, "%"),
+        reversals=required.reversals,
+        roughness=shown(required.roughness, "%"),
         errors=[
             each
             for each in (*errors_of(mission), *shadow_of(mission))

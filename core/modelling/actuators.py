@@ -94,7 +94,7 @@ def _gaps(model: "DeclaredModel", actuators: Actuators, stated: Thrust | Between
             raise InputError(f"gives `{name}` a shortest pulse that is longer than the period. Lengthen the period.")
         actuators.pulsed[place], edges = high, [0.0, high * shortest / model.period]
     else:
-        if isinstance(stated.forbidden, str) or np.shape(stated.forbidden) != (2,):
+        if isinstance(stated.forbidden, str) or np.shape(np.asarray(stated.forbidden, object)) != (2,):
             raise InputError(f'needs the `forbidden` band of `{name}` as its two ends, as in ["0 N", "150 N"].')
         full = engine.thrust * engine.duty_cycle if engine else 1.0
         edges = [amount(edge, engine.unit if engine else unit) / full for edge in stated.forbidden or ()]

@@ -20,7 +20,7 @@ from gcnet.core.modelling.formula import expression_of
 from gcnet.core.modelling.limits import Cost, Limit, Target, limits_of
 from gcnet.core.modelling.model import FLAT_FRAME, FORMS, BodyFrame, Model, Roles
 from gcnet.core.modelling.orbit import Orbit, fitted_to_its_start
-from gcnet.core.modelling.quantities import amount, value_in
+from gcnet.core.modelling.quantities import amount, positive, value_in, whole
 from gcnet.core.modelling.reader import MOST, Blaming, Reader, by_argument, checked_name, checked_unit, for_each_state
 from gcnet.core.modelling.sensors import declare_sensor_errors, declare_sensors
 from gcnet.core.modelling.starts import sound_starts, start_of
@@ -29,6 +29,7 @@ from gcnet.core.modelling.values import parameter_of
 from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Finish, SymbolicModel, Variable
+from gcnet.core.symbolic.smoothness import smoothness_of
 from gcnet.core.symbolic.symbols import Expression, length, uses
 from gcnet.core.symbolic.target import Motion
 from gcnet.core.symbolic.varying import WHITE
@@ -268,8 +269,8 @@ class DeclaredModel(SymbolicModel):
         too_many = f"gives over {MAX_STEPS:,} periods in a flight, which is the limit. Lengthen it."
         require(duration <= MAX_STEPS * self.period, "period", too_many)
         late = self.latency / self.period
-        whole = abs(late - round(late)) < 1e-6 and self.latency < duration
-        require(whole, "latency", f"must be a whole number of periods of {self.period:g} s, within the flight.")
+        exact = abs(late - round(late)) < 1e-6 and self.latency < duration
+        require(exact, "latency", f"must be a whole number of periods of {self.period:g} s, within the flight.")
 
     def _cost(self, cost: object) -> Variable:
         if isinstance(cost, Cost):
@@ -310,6 +311,10 @@ class DeclaredModel(SymbolicModel):
                 measures.append(measure)
 
         measures = list(self._own_measures())
+        reversals = self.reader.read("reversals", lambda most: whole(most, MAX_STEPS))
+        roughness = self.reader.read("roughness", lambda most: positive(value_in(most, ""), ""))
+        self.smoothness = smoothness_of(self, reversals, roughness or 0.0)
+        self.gauges += self.smoothness
         taken = {*VERDICT_ROWS, self.cost.name, *(each.name for each in (*measures, *self.gauges))}
         self.reader.table("at_end", lambda name, stated: add(name, stated, False))
         self.reader.table("along", lambda name, stated: add(name, stated, True))

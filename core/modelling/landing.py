@@ -40,7 +40,7 @@ def _limit(model: SymbolicModel, site: Site, key: str, stated: Quantity) -> tupl
     position, velocity = (model.motion.of(role, model.x) for role in ("position", "velocity"))
     up, limit = site.vertical(position), positive(stated, UNITS[key]) or 0.0
     sinks = -float(site.velocity @ site.vertical(site.position))
-    wanted = {"sink_rate": sinks, "horizontal_speed": max(site.velocity @ site.velocity - sinks**2, 0.0) ** 0.5}
+    wanted = {"sink_rate": sinks, "horizontal_speed": max(float(site.velocity @ site.velocity) - sinks**2, 0.0) ** 0.5}
     if (room := limit - wanted.get(key, 0.0)) <= 0.0:
         raise InputError(f"has a `{key}` that the target's own {wanted[key]:g} m/s would break. Raise it.")
     if key == "tilt":

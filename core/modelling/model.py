@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from types import EllipsisType
 from typing import Any
 
+from gcnet.core.mission.fields import REVERSALS, ROUGHNESS
 from gcnet.core.modelling.arguments import Function
 from gcnet.core.modelling.controls import Thrust
 from gcnet.core.modelling.endings import Duration, Ending
@@ -73,6 +74,8 @@ class Model:
     along: Mapping[str, Limit] = field(default_factory=dict)
     baseline: Function | None = None
     extra_propellant: Quantity | None = None
+    reversals: int = REVERSALS
+    roughness: Quantity = ROUGHNESS
     errors: Sequence[Error] = ()
     latency: Quantity = 0.0
     lag: Lag | Mapping[str, Lag] = 0.0

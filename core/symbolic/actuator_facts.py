@@ -14,7 +14,7 @@ def nominal_lags(model: SymbolicModel) -> list[float]:
 
 def actuator_facts(model: SymbolicModel) -> dict[str, str]:
     """For the report and the interface sheet."""
-    own, facts = model.actuators, {}
+    own, facts = model.actuators, dict[str, str]()
     for name, lag in zip(own.names, nominal_lags(model) if own.lagging else (), strict=False):
         facts |= {f"Lag of {name.split()[0]}": f"{lag:g} s"} if lag else {}
     if own.opening:

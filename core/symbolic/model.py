@@ -92,6 +92,7 @@ class SymbolicModel:
     baseline: list[Expression] | None = None  # of x and site: a simple law's commands, within their bounds
     measures: tuple[Measure, ...] = ()
     gauges: tuple[Measure, ...] = ()  # are reported of every flight, whether or not they have a limit
+    smoothness: tuple[Measure, ...] = ()  # those of them that every flight's commands must meet
 
     clock: int | None = None  # the place of a last state that is the time, if a formula needs that. It has no sensor
     start: Array  # the nominal one

@@ -22,12 +22,14 @@ from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named
 from gcnet.core.symbolic.sensing import readings_of
+from gcnet.core.symbolic.smoothness import DITHER
 from gcnet.core.symbolic.step_size import longest_step, substeps_of
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smaller, substituted, symbols, uses
 from gcnet.ground.training.coarse_steps import MOST_QUEUED, CoarseSteps
 from gcnet.ground.training.cut_off import burn_by_state
 
 ASTRAY, FAR = 50.0, 10.0  # a flight is given up beyond these scaled offsets, and so many times the reference's
+DITHER_WEIGHT = 2.0  # of a reversal's size in a run of them, beside the square of any other change
 MOST_SUBSTEPS, MOST_UNROLLED = 32, 2  # more take too long to compile at all, and as straight code
 
 
@@ -53,6 +55,7 @@ class Step:
         self.longest_span = self.substeps * accurate
 
         self.measures = [measure for measure in model.measures if not measure.kept]
+        self.measures += model.smoothness
         if model.finish is Finish.EVENT:
             self.measures.append(Measure("(grazing)", "", self.coarse.grazing, 1.0, 1.0, judged=False))
         looks_back = uses([each.value for each in self.measures], model.previous) or uses(model.sensed, model.w)
@@ -162,6 +165,7 @@ class Step:
         changes = zip(*efforts, model.controls, strict=False)
         change = [(new - old) * (1.0 / (control.high - control.low or 1.0)) for new, old, control in changes]
         jolt, loudness = hy.gt(first["time"][0], 0.0) * dot(change, change) / stride, dot(self.outputs, self.outputs)
+        jolt += DITHER_WEIGHT * dict(zip(self.period.tallies, now["tallies"], strict=True))[DITHER]
         acted = self.period.applied(self.period.commands(now), stride)
         now |= {
             "queue": now["queue"][: len(first["queue"])],

@@ -129,7 +129,7 @@ class Tape:
         a few at a time.
         """
         step, rows, flights = self.step, self.rows, self.flights
-        ahead, noisy = self._set_up(conditions, stepping, optima), np.flatnonzero(conditions.noise)
+        ahead, noisy = self._set_up(conditions, stepping, optima), np.flatnonzero(step.model.noise)
         noise_rows = np.r_[rows["noise"].start + noisy, rows["shocks"]]
         sigmas = np.r_[conditions.noise[noisy], conditions.drift_sizes[step.shocked]][:, None]
         self.kernel.load(weights)
