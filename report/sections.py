@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from gcnet.report import campaign_figures, flight_figures, histories, landing_figures, orbit_figures
+from gcnet.report import body_figures, campaign_figures, flight_figures, histories, landing_figures, orbit_figures
 from gcnet.report.flights import Flights, Limited
 from gcnet.report.scales import scale_for
 from gcnet.report.site import Site
@@ -56,6 +56,8 @@ def _sections(flights: Flights) -> Iterator[Section]:
     site = Site(model) if model.target and model.target.lands else None
     text = f"{shown}, at samples. The verdict holds every moment of every flight against these limits."
     limits = Section("limits", "Limits along the flight", text, histories.limits(flights, site))
+    text = f"{shown}, in the body's axes, from the side. Flights are also drawn where they pass behind it."
+    yield Section("body", "Over the body", text, body_figures.over_the_body(flights))
     if site:
         text = (
             f"{shown}, in the site's frame." + " Each is drawn from the site that it was diverted to." * model.diverts

@@ -3,6 +3,7 @@
 import json
 from typing import NamedTuple
 
+from gcnet.core.mission.body_keys import FILE_KEYS
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.mission.schema import Mission
 
@@ -20,6 +21,9 @@ def statement_of(mission: AnyMission) -> Statement:
     if not isinstance(mission, Mission):
         return Statement("The model file", mission.source)
     tables = mission.model_dump(mode="json", exclude_defaults=True, exclude={"name", "files"})
+    for table, key in FILE_KEYS:
+        if file := tables.get(table, {}).get(key):
+            del file["base64"]
     text = "\n".join(
         (f"[[{name}]]\n" if isinstance(stated, list) else f"[{name}]\n")
         + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())

@@ -1,10 +1,12 @@
 """A mission file, or a `Model` in memory, as a model file."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gcnet.core.mission.body_keys import has_body
 from gcnet.core.mission.building import built
 from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import Mission
@@ -20,6 +22,7 @@ COMMENTS = {
     "cost": "What the optimal flight minimises.",
     "period": "How long each command is held.",
     "parameters": "Mistaken(design, truth) is a value that guidance gets wrong. Normal and Between vary by flight.",
+    "body": "It adds its gravity to the rates, and any shape is the ground.",
     "target": "Where to arrive, and how closely.",
     "at_end": "Limits on the end of the flight.",
     "along": "Limits all along the flight.",
@@ -44,14 +47,15 @@ TABULATED = f'''def tabulated(values, distance):
 def mission_of(model: Model) -> ModelMission:
     """What every stage takes in place of a model in memory. It is all text, so a worker or a file can hold it."""
     declared = DeclaredModel(model, "model")
-    return ModelMission.of(declared.name, f"{declared.name}.py", Printer(declared).file({}))
+    mission = ModelMission.of(declared.name, f"{declared.name}.py", Printer(declared).file({}))
+    return mission.model_copy(update={"files": model.body.files if model.body else ()})
 
 
-def model_file(mission: Mission, name: str) -> str:
+def model_file(mission: Mission, name: str, folder: Path | None = None) -> str:
     """The parts are those of `to_model`. Only its functions, which work in scaled units, are written out anew."""
     problem, craft = problem_of(mission), mission.spacecraft
     with built(mission) as model:
-        printer, stated = Printer(model), model.reader.declared
+        printer, stated = Printer(model, folder), model.reader.declared
         world = {
             key: value if key == "isp" or value.design != value.truth else value.design
             for key, value in stated.parameters.items()
@@ -125,7 +129,7 @@ def _rates(mission: Mission, world: dict[str, Any]) -> str:
         "extra": mission.dynamics.extra_acceleration and "extra_acceleration(s)",
         "push": "u.thrust" + " * available(s)" * dims + " / s.m" * bool(craft.mass),
     }
-    terms = {key: term for key, term in terms.items() if term}
+    terms = {key: term for key, term in terms.items() if term and not (key == "gravity" and has_body(mission))}
     mass = ', "m": -mass_flow(s, u, p)' * bool(craft.mass)
     return _function(
         "rates(s, u, p)",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.mission.body_keys import ground_under, vertical_on_shape
 from gcnet.core.mission.fields import MAX_STEPS, WIDEST_SHARE, require
 from gcnet.core.mission.orbits import sun_fault
 from gcnet.core.network.orbit_blocks import ELEMENTS
@@ -179,12 +180,16 @@ def _has_few_enough_steps(mission: Mission) -> None:
 
 
 def _vertical(mission: Mission) -> Array:
+    if mission.dynamics.shape:
+        return vertical_on_shape(mission)
     site = np.array(mission.target.position if mission.dynamics.mu else (0.0, 0.0, 1.0))
     return site / float(np.linalg.norm(site))
 
 
 def _start_height(mission: Mission) -> float:
-    """Over the plane or the sphere through the target."""
+    """Over the shape, or else the plane or the sphere through the target."""
+    if mission.dynamics.shape:
+        return ground_under(mission, mission.start.position)[1]
     start, target = mission.start.position, mission.target.position
     return math.hypot(*start) - math.hypot(*target) if mission.dynamics.mu else start[2] - target[2]
 

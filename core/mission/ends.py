@@ -13,6 +13,7 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.mission import orbits
+from gcnet.core.mission.body_keys import site_on_shape
 from gcnet.core.mission.fields import require
 from gcnet.core.network.orbit_blocks import ELEMENTS
 
@@ -63,6 +64,8 @@ def local_axes(mission: Mission) -> Array:
     """
     if mission.start.local_position is None or mission.dynamics.gravity:
         return np.eye(3)
+    if mission.dynamics.shape:  # it has no level ground to follow
+        return site_on_shape(mission)[1]
     east, north, _ = mission.start.local_position
     radius = math.hypot(*mission.target.position)
     a, b = east / radius, north / radius
@@ -218,13 +221,16 @@ def _site(mission: Mission) -> Array:
         abs(target.latitude or 0.0) <= math.pi / 2 + 1e-12, "target.latitude", "is over 90 degrees. Check its unit."
     )
     require(target.longitude is not None, "target.longitude", 'is missing. Add it, positive to the east: "23.5 deg".')
+    velocity = 'is missing. Give it as east, north and up, as in ["0 m/s", "0 m/s", "-1 m/s"].'
+    require(target.local_velocity, "target.local_velocity", velocity)
+    if mission.dynamics.shape:
+        position, axes = site_on_shape(mission)
+        return np.append(position, axes @ np.array(target.local_velocity))
     one = "Give the site's `radius`, or its `altitude` over [dynamics] `body_radius`."
     require(target.radius is None or target.altitude is None, "target.altitude", f"does not go with `radius`. {one}")
     require(target.radius or (target.altitude is not None and body_radius), "target.radius", f"is missing. {one}")
     radius = target.radius or (body_radius or 0.0) + (target.altitude or 0.0)
     require(radius > 0.0, "target.altitude", "is below the centre of the body. Check its unit.")
-    velocity = 'is missing. Give it as east, north and up, as in ["0 m/s", "0 m/s", "-1 m/s"].'
-    require(target.local_velocity, "target.local_velocity", velocity)
     return (np.array([(0.0, 0.0, radius), target.local_velocity]) @ _site_axes(target).T).ravel()
 
 
@@ -237,6 +243,8 @@ def _from_site(mission: Mission) -> Array:
     located = "needs a site with an east and a north. Give the target by `latitude` and `longitude`."
     require(mission.target.latitude is not None, "start.local_position", located)
     radius, axes = float(np.linalg.norm(site)), local_axes(mission)
+    if mission.dynamics.shape:
+        return np.append(site + axes @ offset, axes @ velocity)
     on_the_body = math.hypot(*offset[:2]) <= math.pi * radius and offset[2] > -radius
     require(
         on_the_body, "start.local_position", "is over half-way round the body, or below its centre. Check its unit."

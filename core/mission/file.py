@@ -13,10 +13,12 @@ from pydantic import ValidationError
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
 from gcnet.core.mission import model_mission
+from gcnet.core.mission.body_keys import FILE_KEYS
 from gcnet.core.mission.fields import FROM_FILE, ConflictError
 from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import MAX_GATES, Elements, Gate, Mission, Orbit, Table, UserAcceleration, UserLimits
-from gcnet.core.parsing.text import nearest, quoted, read_text
+from gcnet.core.parsing.text import nearest, quoted, read_bytes, read_text
+from gcnet.core.usercode.kept import MOST_BYTES, KeptFile
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
 FORMAT_VERSION = 1
@@ -163,6 +165,7 @@ class MissionFile:
 
     def mission(self) -> Mission:
         values = self.values()
+        self.keep_data(values)
         for table, key in PYTHON_KEYS:
             if key in values.get(table, {}):
                 values[table][key] = self.python_of(table, key, values[table][key])
@@ -171,6 +174,20 @@ class MissionFile:
         except ValidationError as error:
             raise self.refusal_of(error, []) from None
         return self.with_kept_files(mission, values)
+
+    def keep_data(self, values: dict[str, Any]) -> None:
+        """Puts each of a body's files in the place of its name."""
+        for table, key in (place for place in FILE_KEYS if place[1] in values.get(place[0], {})):
+            try:
+                if not isinstance(name := values[table][key], str) or not name.strip() or "\0" in name:
+                    raise InputError(
+                        f"must name a file, as in {(TABLES[table].model_fields[key].examples or [''])[0]}."
+                    )
+                kind = f"the body's {key} (relative to the mission file)"
+                content = read_bytes(self.path.parent / name.strip(), limit=MOST_BYTES, kind=kind)
+            except InputError as error:
+                raise self.refusal([table, key], str(error)) from error
+            values[table][key] = KeptFile.of(name.strip(), content)
 
     def python_of(self, table: str, key: str, typed: object) -> UserAcceleration | UserLimits:
         """The user's file that one of `PYTHON_KEYS` names. It is not run yet."""

@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_serializer, model_validator
 
 from gcnet.core.arguments import checked
-from gcnet.core.mission import conflicts, ends
+from gcnet.core.mission import body_keys, conflicts, ends
 from gcnet.core.mission.fields import (
     FROM_FILE,
     MAX_STEPS,
     REVERSALS,
     ROUGHNESS,
+    THREE,
     WIDEST_SHARE,
     Acceleration,
     Accelerations,
@@ -102,6 +103,10 @@ class Dynamics(Table):
     extra_acceleration: UserAcceleration | None = _optional(
         "your own Python function, which is run as code", '"forces.py:acceleration"'
     )
+    shape: KeptFile | None = _optional("a mesh, which gives the gravity and the ground", '"eros.obj"')
+    shape_unit: str | None = _optional("of its coordinates", '"km"')
+    harmonics: KeptFile | None = _optional("a table of normalised spherical harmonics", '"eros.gfc"')
+    harmonics_radius: Annotated[Length, Positive] | None = _optional("they refer to; absent: body_radius", '"16 km"')
 
     @model_validator(mode="after")
     def _has_one_gravity(self) -> Self:
@@ -273,7 +278,7 @@ class Target(End):
     latitude: Angle | None = _optional("of a site, planetocentric; instead of position", '"-85 deg"')
     longitude: Angle | None = _optional("positive to the east of x", '"30 deg"')
     radius: Annotated[Length, Positive] | None = _optional("of the site, from the centre", '"1737.4 km"')
-    altitude: Length | None = _optional("over body_radius; instead of radius", '"1.2 km"')
+    altitude: Length | None = _optional("over body_radius or the shape; instead of radius", '"1.2 km"')
     local_velocity: Velocity | None = _optional("east, north and up at the site", '["0 m/s", "0 m/s", "-1 m/s"]')
     orbit: Orbit | None = _optional(
         "to arrive anywhere on, instead of position; an absent element is free",
@@ -465,6 +470,13 @@ class Truth(Table):
     mu: Gravity | None = _optional("absent: as in [dynamics]", '"398600.5 km^3/s^2"')
     rotation_rate: AngularRate | None = _optional("absent: as in [dynamics]", '"1.001e-4 rad/s"')
     j2: Number | None = _optional("absent: as in [dynamics]; needs body_radius there", "1.1e-3")
+    shape: KeptFile | None = _optional("absent: as in [dynamics]", '"eros-fine.obj"')
+    shape_unit: str | None = _optional("absent: as in [dynamics]", '"km"')
+    harmonics: KeptFile | None = _optional("absent: as in [dynamics]", '"eros.gfc"')
+    harmonics_radius: Annotated[Length, Positive] | None = _optional("absent: as in [dynamics]", '"16 km"')
+    sunlight: Annotated[tuple[Acceleration, Acceleration, Acceleration], THREE] | None = _optional(
+        "its push, in the frame's axes at the start; it stays fixed in space", '["1e-7 m/s^2", "0 m/s^2", "0 m/s^2"]'
+    )
 
 
 class Frame(Table):
@@ -522,6 +534,7 @@ class Mission(Table):
 
     @model_validator(mode="after")
     def _is_complete_and_consistent(self, info: ValidationInfo) -> Self:
+        body_keys.check(self)
         ends.resolve(self, typed=info.context == FROM_FILE)
         conflicts.check(self, stored=info.mode == "json")
         latest = LATEST_CONTACT if self.target.touchdown else self.target.orbit and LATEST_INJECTION

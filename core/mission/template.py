@@ -40,7 +40,7 @@ def mission_template(name: str, like: str, *, python: bool = False) -> tuple[str
         mission = MissionFile.read(original).mission()
         if (turns := mission.objective.revolutions) is not None:
             introduction += f"# The mission file asks for {turns} revolutions. A model takes the best that it finds.\n"
-        return f"{introduction}\n{model_file(mission, check_name(name))}", ".py"
+        return f"{introduction}\n{model_file(mission, check_name(name), original.parent)}", ".py"
     values = MissionFile.read(original).values()
     values.pop("frame", None)  # another mission's date and frame would pass into ephemeris files unnoticed
     lines = [

@@ -15,6 +15,8 @@ def ground_level(problem: Problem) -> float | None:
     mission, required = problem.mission, problem.mission.requirements
     if mission.target.touchdown:
         return 0.0
+    if mission.dynamics.shape:
+        return None
     if required.ground_depth is not None:
         return -required.ground_depth
     has_own_floor = mission.objective.minimum_radius or required.minimum_radius is not None

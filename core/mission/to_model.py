@@ -8,6 +8,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core import modelling as parts
+from gcnet.core.mission.body_keys import has_body, stated, vertical_on_shape
 from gcnet.core.mission.conflicts import periapses
 from gcnet.core.mission.schema import Dispersions, Mission
 from gcnet.core.mission.terrain import ground_level
@@ -30,7 +31,8 @@ def to_model(mission: Mission) -> parts.Model:
         units, full = problem.state_unit.tolist(), float(engine.most) * craft.duty_cycle
         scaled = [expression_of(x) * (1.0 / unit) for x, unit in zip(s, units, strict=False)]
         *push, size = (expression_of(value) * (1.0 / full) for value in (*u.thrust, u.thrust_size))
-        found = problem.rates(scaled, push, 1.0)[:6] + problem.rates(scaled, [0.0] * 3, size)[6:]
+        found = problem.rates(scaled, push, 1.0, falls=not has_body(mission))[:6]
+        found += problem.rates(scaled, [0.0] * 3, size)[6:]
         values = [
             *map(expression_of, p[: len(WORLD)] * problem.world_scale),
             *problem.parameters()[len(WORLD) :].tolist(),
@@ -65,6 +67,7 @@ def to_model(mission: Mission) -> parts.Model:
         roles=parts.Roles(position="x y z", velocity="vx vy vz", mass="m" * problem.has_mass),
         controls={"thrust": engine},
         parameters=world_of(problem),
+        body=body_of(mission),
         rates=rates,
         starts=starts,
         launch_speed=shown(mission.start.excess_speed, "m/s"),
@@ -86,7 +89,7 @@ def to_model(mission: Mission) -> parts.Model:
         lag=shown(craft.thrust_lag, "s"),
         probability=shown(required.probability, "%"),
         confidence=shown(required.confidence, "%"),
-        two_body=None if orbit else problem,
+        two_body=None if orbit or has_body(mission, "dynamics") else problem,
     )
 
 
@@ -103,6 +106,17 @@ def world_of(problem: Problem) -> dict[str, Any]:
 
 def _spread(value: float | None, unit: str, share: float) -> Any:
     return parts.Normal(shown(value, unit), f"{100.0 * share:.12g} %") if share else shown(value, unit)
+
+
+def body_of(mission: Mission) -> parts.Body | None:
+    def either(key: str) -> Any:
+        design, truth = (stated(mission, table, key) for table in ("dynamics", "truth"))
+        return design if design == truth else parts.Mistaken(design, truth)
+
+    if not has_body(mission):
+        return None
+    shape, unit, harmonics, radius = map(either, ("shape", "shape_unit", "harmonics", "harmonics_radius"))
+    return parts.Body(lambda p: p.mu, shape=shape, unit=unit, harmonics=harmonics, radius=harmonics and radius)
 
 
 def thrust_of(mission: Mission) -> parts.Thrust:
@@ -141,12 +155,13 @@ def cost_of(problem: Any, mass_flow: Any) -> parts.Cost | str:
 
 def target_of(problem: Problem) -> parts.Target:
     mission, level = problem.mission, ground_level(problem)
+    up: Any = vertical_on_shape(mission).tolist() if mission.dynamics.shape and problem.lands else "outward"
     return parts.Target(
         [shown(value, "m") for value in mission.target.position],
         [shown(value, "m/s") for value in mission.target.velocity],
         position_miss=shown(problem.tolerance[0], "m"),
         velocity_miss=shown(problem.tolerance[1], "m/s"),
-        up=(0.0, 0.0, 1.0) if mission.dynamics.gravity else "outward",
+        up=(0.0, 0.0, 1.0) if mission.dynamics.gravity else up,
         ground_depth=None if level is None else shown(-level, "m"),
         glide_slope=shown(mission.constraints.glide_slope, "deg"),
         glide_slope_range=shown(mission.constraints.glide_slope_range, "m"),
@@ -218,6 +233,7 @@ def errors_of(mission: Mission) -> list[Any]:
         parts.Outages(errors.missed_thrust_windows, shown(errors.missed_thrust_duration, "s")),
         parts.Divert(shown(divert.distance, "m"), shown(divert.altitude, "m")),
         *_varying_errors(errors),
+        *([parts.Sunlight(_sizes(mission.truth.sunlight, "m/s^2"))] if mission.truth.sunlight else []),
         *[parts.GroundHeight(shown(errors.ground_height, "m"))] * bool(errors.ground_height),
     ]
 

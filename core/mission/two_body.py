@@ -94,6 +94,8 @@ class Problem:
         mission = self.mission
         if mission.target.touchdown or mission.dynamics.gravity or mission.constraints.glide_slope:
             return True
+        if mission.dynamics.shape and mission.target.latitude is not None:
+            return True
         speeds = np.linalg.norm([self.target[3:], self.inertial_velocity(self.target)], axis=1)  # the circular is 1
         return bool(speeds[0] < 0.2 and speeds[1] < 0.7)
 
@@ -148,7 +150,8 @@ class Problem:
         """The values of `WORLD` in SI units. Uniform gravity takes the place of μ."""
         design = self.mission.dynamics
         dynamics = design.model_copy(update=self.mission.truth.model_dump(exclude_none=True)) if truth else design
-        return np.array([dynamics.mu or dynamics.gravity, dynamics.rotation_rate, dynamics.j2])
+        j2 = 0.0 if dynamics.shape or dynamics.harmonics else dynamics.j2
+        return np.array([dynamics.mu or dynamics.gravity, dynamics.rotation_rate, j2])
 
     @property
     def world_scale(self) -> Array:
@@ -206,11 +209,16 @@ class Problem:
         return push, available / self._tabulated(state, 2, self.mission.spacecraft.isp)
 
     def rates(
-        self, state: Sequence[Expression], direction: Sequence[Expression], throttle: Expression
+        self, state: Sequence[Expression], direction: Sequence[Expression], throttle: Expression, *, falls: bool = True
     ) -> list[Expression]:
-        """The time derivative of the scaled state, for a unit thrust `direction` and a `throttle` in [0, 1]."""
+        """The time derivative of the scaled state, for a unit thrust `direction` and a `throttle` in [0, 1].
+
+        Unless it `falls`, it leaves the central gravity to a body.
+        """
         x, y, z, vx, vy, vz = state[:6]
-        if self.mission.dynamics.gravity:
+        if not falls:
+            gravity = [0.0] * 3
+        elif self.mission.dynamics.gravity:
             gravity = [0.0, 0.0, -MU]
         else:
             r2 = hy.sum([x * x, y * y, z * z])

@@ -13,6 +13,7 @@ from gcnet.core.mission.schema import Frame
 from gcnet.core.modelling.actuators import declare_actuators
 from gcnet.core.modelling.arguments import Function, called, names_in, takes_time, unknown
 from gcnet.core.modelling.baseline import baseline_of
+from gcnet.core.modelling.body import check_ending, declare_body
 from gcnet.core.modelling.controls import control_set_of, with_vectors
 from gcnet.core.modelling.endings import ending_of
 from gcnet.core.modelling.errors import Bias, Error, Gain, Noise
@@ -72,6 +73,7 @@ class DeclaredModel(SymbolicModel):
         self.rates = read("rates", self._rates) + [hy.expression(1.0)] * len(clock)
         self.motion = read("roles", self._motion)
         read("target", self._state_target)
+        read("body", lambda body: declare_body(self, body))
         declare_sensors(self)
         self._state_times()
         self.cost = read("cost", self._cost)
@@ -85,6 +87,7 @@ class DeclaredModel(SymbolicModel):
         )
         self.start = self.starts(np.zeros((1, len(draws))))[0]
         self.orbit = self.orbit and read("target", lambda _: fitted_to_its_start(self))
+        read("body", lambda _: check_ending(self))
         self._state_limits()
         self.baseline = read("baseline", lambda law: None if law is None else baseline_of(self, law))
         self._state_aim(sound_starts(self, self.sample()) if tried else self.sample())
@@ -291,6 +294,7 @@ class DeclaredModel(SymbolicModel):
         if self.orbit or (self.target and self.target.up is None):
             radius = length(self.motion.of("position", self.x))
             self.gauges += (Measure("lowest_radius", "m", radius, 0.0, 1.0, along=True, at_least=True),)
+        yield from self.body.limits if self.body else ()
         for each in self.control_sets:
             yield from each.measures(self)
         if self.reader.declared.extra_propellant is not None:

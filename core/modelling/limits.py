@@ -200,7 +200,7 @@ class Target:
 
 
 def limits_of(stated: Target, model: "DeclaredModel") -> Iterator[Measure]:
-    site = stated.site()
+    site = model.target or stated.site()
     (tolerance, speed), offset = site.tolerance, model.offset
     miss = level(offset, site.vertical(model.goal)) if uses([model.ground_level], model.p) else length(offset)
     yield Measure("position", "m", miss, tolerance, tolerance)
@@ -220,7 +220,7 @@ def limits_of(stated: Target, model: "DeclaredModel") -> Iterator[Measure]:
         yield Measure("glide_slope", "m", depth, 0.0, margin, along=True)
     margin = 0.2 * tolerance + 0.005 * length(offset)  # far from the site, the ground is felt from higher up
     if model.clearance == model.altitude:
-        if site.glide_slope_range or not site.glide_slope:
+        if (site.glide_slope_range or not site.glide_slope) and not site.ball:  # a shape has its own terrain
             yield Measure("ground", "m", -model.altitude, 0.2 * tolerance, margin, along=True, judged=False)
     elif site.ground is not None:
         # Within the miss that is allowed, a flight that is under the ground has arrived.

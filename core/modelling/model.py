@@ -7,6 +7,7 @@ from typing import Any
 
 from gcnet.core.mission.fields import REVERSALS, ROUGHNESS
 from gcnet.core.modelling.arguments import Function
+from gcnet.core.modelling.body import Body
 from gcnet.core.modelling.controls import Thrust
 from gcnet.core.modelling.endings import Duration, Ending
 from gcnet.core.modelling.errors import Error
@@ -68,6 +69,7 @@ class Model:
     sensors: Mapping[str, Sensor | EllipsisType] | None = None
     roles: Roles | None = None
     target: Target | Orbit | None = None
+    body: Body | None = None
     launch_speed: Quantity = 0.0
     ending: Ending | Duration | None = None
     at_end: Mapping[str, Limit] = field(default_factory=dict)

@@ -2,11 +2,13 @@
 
 import ast
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from functools import partial
 from numbers import Integral, Real
+from pathlib import Path
 from textwrap import fill
 from typing import Any
 
@@ -26,6 +28,7 @@ from gcnet.core.modelling.source import Source
 from gcnet.core.symbolic.decomposition import Decomposition
 from gcnet.core.symbolic.symbols import Expression, substituted, uses
 from gcnet.core.usercode.chance import Chance
+from gcnet.core.usercode.kept import KeptFile
 from gcnet.core.usercode.program import LOADINGS_AFTER_A_DRAW
 
 WIDTH, LONGEST_TERM = 116, 70  # characters
@@ -90,10 +93,10 @@ def _laid_out(opening: str, items: Sequence[str], closing: str) -> str:
 
 
 class Printer:
-    """Writes a model that has been built, and so checked."""
+    """Writes a model that has been built, and so checked. With the `folder` of its files, it names them in full."""
 
-    def __init__(self, model: DeclaredModel) -> None:
-        self._model, self.definitions = model, list[str]()
+    def __init__(self, model: DeclaredModel, folder: Path | None = None) -> None:
+        self._model, self._folder, self.definitions = model, folder, list[str]()
         self._names: dict[Expression, str] = {}
         self._symbols = {
             letter: {
@@ -121,6 +124,8 @@ class Printer:
         """Of any value in the argument with this `name`."""
         if isinstance(value, Code):
             return value
+        if isinstance(value, KeptFile):
+            return self.text(os.path.abspath(self._folder / value.name) if self._folder else value.name)  # noqa: PTH100
         if isinstance(value, str | Shown):
             return json.dumps(value if isinstance(value, str) else value.text(), ensure_ascii=False)
         if value is ...:

@@ -27,6 +27,7 @@ from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.schema import Frame
 from gcnet.core.network.blocks import HeadBlock
 from gcnet.core.symbolic.actuators import Actuators
+from gcnet.core.symbolic.body import SymbolicBody
 from gcnet.core.symbolic.controls import ControlSet, Engine
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.orbit import Shade, TargetOrbit
@@ -106,6 +107,8 @@ class SymbolicModel:
     ground_level: Expression = 0.0  # of p: how far the true ground lies over the expected one
     centred: bool = False  # whether its axes are at a body's centre
     spin: Expression = None  # of p: the rate at which those turn about z
+    inertial: Sequence[Expression] = ()  # two of p: the x and y at the start of a vector that does not turn with them
+    body: SymbolicBody | None = None
     labels: Frame = Frame()
     two_body: Any = None  # the form that shooting and the paper's trainer need, where the model has it
 
@@ -238,17 +241,18 @@ class SymbolicModel:
 
     @property
     def goal(self) -> list[Expression]:
-        """The target's position, wherever a divert has moved it."""
-        return (
-            [at + moved for at, moved in zip(self.target.position.tolist(), self.site, strict=True)]
-            if self.target
-            else []
-        )
+        """The target's position, wherever a divert or a body's true ground has moved it."""
+        if not (site := self.target):
+            return []
+        lift, up = self.body.truth * self.body.lift if self.body else 0.0, map(float, site.vertical(site.position))
+        return [at + moved + lift * axis for at, moved, axis in zip(site.position.tolist(), self.site, up, strict=True)]
 
     @property
     def altitude(self) -> Expression:
         """Over the true ground."""
         expected = hy.expression(self.target.altitude(self.motion.of("position", self.x)) if self.target else 0.0)
+        if self.body and self.target and self.target.lands:
+            expected = self.body.height(expected - self.body.truth * self.body.lift)
         return expected - self.ground_level if isinstance(self.ground_level, hy.expression) else expected
 
     @property

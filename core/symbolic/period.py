@@ -36,6 +36,7 @@ class Ending(IntEnum):
     INVALID_COMMAND = 6
     EVENT = 7  # the model's own, such as a touchdown
     NOT_A_NUMBER = 8  # in a rate, the cost or the ending
+    HIT_THE_BODY = 9  # in a flight that was not to touch down
 
 
 def named(**sizes: int) -> Rows:
@@ -119,6 +120,13 @@ class Period:
         faults = zip(model.faults, rows[len(values) :], strict=True)
         return values | {model.p[i]: nominal[i] + share * (model.p[i] - nominal[i]) for i, share in faults}
 
+    def _turned(self, time: Expression) -> dict[Expression, Expression]:
+        """The parameters that are fixed in space, in the frame's axes at this time."""
+        if not self.model.inertial:
+            return {}
+        (x, y), angle = self.model.inertial, self.model.spin * time
+        return {x: x * hy.cos(angle) + y * hy.sin(angle), y: y * hy.cos(angle) - x * hy.sin(angle)}
+
     def vary(self, now: Rows, shocks: Sequence[list[Expression]], period: Expression, stride: Expression) -> Rows:
         """Each drift has its `shocks`: one, or two where its mean over a stride matters."""
         model, courses = self.model, []
@@ -198,9 +206,8 @@ class Period:
         left = choose(hy.lte(to_deadline, to_cut_off + slack), to_deadline, to_cut_off)
         last = hy.lte(left, span + slack)
         span = flying * choose(last, hy.relu(left), span)
-        hold = Hold(
-            self.model, now["state"], now["effort"], self._asked(now, span, stride), span, self._known(now), found
-        )
+        known = self._known(now) | self._turned(time + 0.5 * span)
+        hold = Hold(self.model, now["state"], now["effort"], self._asked(now, span, stride), span, known, found)
         cost, *totals = (old + change for old, change in zip([*now["cost"], *now["totals"]], hold.summed, strict=True))
         moved = {"state": hold.state, "effort": hold.effort, "cost": [cost], "totals": totals}
         moved |= {"time": [time + hold.part * span]} | self._recorded(now | {"totals": totals}, hold, hy.gt(span, 0.0))

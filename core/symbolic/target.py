@@ -37,6 +37,7 @@ class Site:
     glide_slope: float | None = None
     glide_slope_range: float | None = None
     lands: bool = False
+    ball: float = 0.0  # on a shape: the radius of the sphere under the target that stands in for the ground
 
     @property
     def radius(self) -> float:
@@ -56,6 +57,9 @@ class Site:
         x, y, z = position
         if self.up is None:
             return (x * x + y * y + z * z) ** 0.5 - self.radius
+        if self.ball:
+            a, b, c = (r - at for r, at in zip((x, y, z), (self.position - self.ball * self.up).tolist(), strict=True))
+            return (a * a + b * b + c * c) ** 0.5 - self.ball
         parts = zip((x, y, z), self.position.tolist(), self.up.tolist(), strict=True)
         return sum((r - at) * axis for r, at, axis in parts if axis)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import heyoka as hy
@@ -14,6 +14,7 @@ from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.opening import opening_for
 from gcnet.core.symbolic.period import LAST_STEP_SLACK, Ending, places
 from gcnet.core.symbolic.symbols import substituted
+from gcnet.sim.campaigns.true_body import fly_near_body
 from gcnet.sim.campaigns.true_motion import LANES, true_motion_of
 from gcnet.sim.flight.batches import Batch
 from gcnet.sim.flight.dispersions import Errors
@@ -65,6 +66,10 @@ def _parameters(model: SymbolicModel, errors: Errors, durations: Array) -> Itera
         values[faults] = np.where(
             errors.onsets * spans < period * model.period, errors.parameters[faults], nominal[faults]
         )
+        if inertial := list(map(model.p.index, model.inertial)):
+            spins = np.array([model.rotation_rate(own) for own in errors.parameters.T])
+            push = [1.0, 1.0j] @ errors.parameters[inertial] * np.exp(-1.0j * spins * (period - 0.5) * model.period)
+            values[inertial] = push.real, push.imag
         yield values
         values[drifts] += (kept - 1.0) * (values - nominal)[drifts] + np.sqrt(1.0 - kept**2) * shocks
 
@@ -90,6 +95,7 @@ def fly_truly(batch: Batch) -> TrueFlights:
         [(np.zeros_like(held["u"]), np.ones(LANES), np.ones(LANES))] * round(errors.latency / model.period)
     )
     below, noises = errors.divert_below.copy(), batch.errors.navigation(batch.durations, model.period)
+    fly_until = partial(fly_near_body, motion, held["parameters"]) if model.body else motion.fly_until
     controller.start(flights)
 
     def edge(time: Array, shuts: Array) -> Array:
@@ -138,8 +144,8 @@ def fly_truly(batch: Batch) -> TrueFlights:
             ask(pulse, motion.time)
             if not ((early := edge(motion.time, shuts) < end) & (motion.endings == Ending.FLYING)).any():
                 break
-            motion.fly_until(np.where(early, edge(motion.time, shuts), motion.time))
-        motion.fly_until(end)
+            fly_until(np.where(early, edge(motion.time, shuts), motion.time))
+        fly_until(end)
         if valves:  # a sensor reads the mean of a pulse
             ask(command, motion.time)
         flying = motion.endings == Ending.FLYING

@@ -86,6 +86,7 @@ def _with_keys(mission: Mission, file: MissionFile, typed: dict[str, Any]) -> Mi
         gates = TypeAdapter(tuple[Gate, ...]).validate_python(typed.pop("gates", ()), context=FROM_FILE)
     except ValidationError as error:
         raise file.refusal_of(error, ["gates"]) from None
+    file.keep_data(typed)
     changes = {name: _read_keys(file, name, values) for name, values in typed.items()}
     for key in changes.get("start", {}).keys() - set(SPREAD):
         if changes["start"].pop(key) != getattr(mission.start, key):

@@ -16,6 +16,7 @@ from gcnet.core.symbolic.opening import opening_for
 from gcnet.core.symbolic.period import FIRST, LAST_STEP_SLACK, Ending
 from gcnet.core.symbolic.step_size import MOST_SUBSTEPS
 from gcnet.sim.controllers.interface import Controller, Diverting, first_command
+from gcnet.sim.flight.body import Surroundings
 from gcnet.sim.flight.dispersions import Errors, no_errors
 from gcnet.sim.flight.endings import failed
 from gcnet.sim.flight.plant import LANES, Plant, plant_of
@@ -48,7 +49,7 @@ class Monitors:
 class Block:
     """How each flight ended, in SI units. A failed flight has the last state and time before it failed.
 
-    `sites` are how far diverts moved the target, and `refused` says whose guidance would not follow. `path` (periods,
+    `sites` are how far the target was moved, and `refused` says whose guidance would not follow. `path` (periods,
     states, flights) and `commands` (periods, commands, flights) hold the true state at the start of each recorded
     period and the command computed in it. After a flight's end, its state stays as it was.
     """
@@ -218,6 +219,8 @@ def fly_block(
     estimate, recorder = inputs[: len(model.sensors)], _Recorder(model, record, flights, monitor)
     diverts, shocks = _Diverts(model, controller, errors), errors.shocks() if model.drifts else None
 
+    surroundings = Surroundings(model, period / substeps) if model.body else None
+
     ask, advance, interval = controller.command, plant.advance, END_CHECK_INTERVAL if flights > 1 else 1
     parts = substeps + len(model.actuators.pulsed)
     controller.start(flights)
@@ -247,6 +250,8 @@ def fly_block(
         for part in range(parts):
             if parts > 1:
                 now["step"][:] = part
+            if surroundings:
+                surroundings.survey(now.rows, then.rows)
             advance(now.arguments, then.carried)
             now, then = then, now
         if (step % interval == 0 or step + 1 >= periods) and now["ending"].all():
@@ -254,6 +259,7 @@ def fly_block(
 
     recorder.keep(slice(recorder.kept, None), now, now.inputs, values, 0)
     sites = now.rows["sites"].T * now.rows["diverted"].sum(axis=0)[:, None]
+    sites += surroundings.lifts(errors.parameters) if surroundings else 0.0
     return Block(
         states=now.rows["state"].T.copy(),
         times=now["time"].copy(),

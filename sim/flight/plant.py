@@ -56,6 +56,8 @@ def _hazards(
         clear = [hy.gt(radius, (NEAREST * min(radii)) ** 2), hy.gt(radius, dot(velocity, velocity) * step * step)]
         yield clear, Ending.HIT_THE_CENTRE
         yield [hy.lt(radius, (FARTHEST * max(radii)) ** 2)], Ending.DIVERGED
+    if model.body and not model.touches_down:
+        yield [model.body.is_clear(model.motion.of("position", state))], Ending.HIT_THE_BODY
     for place in model.motion.mass:
         yield [hy.gt(state[place], LIGHTEST * float(model.start[place]))], Ending.RAN_OUT_OF_MASS
 

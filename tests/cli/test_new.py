@@ -38,7 +38,7 @@ def test_every_key_is_there_with_an_example_of_the_right_form(new):
     for name, table in TABLES.items():
         for key, value in tomllib.loads(text)[name].items():
             field = table.model_fields[key]
-            if not key.startswith(("extra_acc", "extra_lim")):
+            if not key.startswith(("extra_acc", "extra_lim")) and key not in ("shape", "harmonics"):  # these name files
                 TypeAdapter(Annotated[field.annotation, field]).validate_python(value, context=FROM_FILE)
 
 
