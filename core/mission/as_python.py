@@ -8,9 +8,11 @@ import numpy as np
 
 from gcnet.core.mission.body_keys import has_body
 from gcnet.core.mission.building import built
+from gcnet.core.mission.ends import start_elements
 from gcnet.core.mission.model_mission import ModelMission
 from gcnet.core.mission.schema import Mission
 from gcnet.core.mission.to_model import cost_of
+from gcnet.core.mission.to_orbit import clocks_of, into_the_frame
 from gcnet.core.mission.two_body import KNEE, Problem, problem_of
 from gcnet.core.mission.user_acceleration import user_acceleration
 from gcnet.core.modelling import Model
@@ -131,6 +133,7 @@ def _rates(mission: Mission, world: dict[str, Any]) -> str:
     }
     terms = {key: term for key, term in terms.items() if term and not (key == "gravity" and has_body(mission))}
     mass = ', "m": -mass_flow(s, u, p)' * bool(craft.mass)
+    mass += "".join(f', "{name}": {rate:g}' for name, (_, rate) in clocks_of(mission).items())
     return _function(
         "rates(s, u, p)",
         "A point mass. Every value in a formula is in SI units, and u.thrust is what the engine really gives.",
@@ -144,6 +147,7 @@ def _rates(mission: Mission, world: dict[str, Any]) -> str:
 
 def _starts(problem: Problem, printer: Printer) -> str:
     start, sigma, half, text = problem.mission.start, problem.spread, problem.half_width, printer.text
+    orbit = _on_its_orbit(problem.mission, printer) if any(start.element_spread) else []
     turned = not np.array_equal(problem.start_axes, np.eye(3))
     return _function(
         "starts(draw)",
@@ -154,9 +158,23 @@ def _starts(problem: Problem, printer: Printer) -> str:
         f"position += draw.uniform({text(0.0 - half[:3])}, {text(half[:3])})",
         f"velocity += draw.uniform({text(0.0 - half[3:6])}, {text(half[3:6])})",
         f"axes = np.array({text(problem.start_axes)})  # its columns point east, north and up" * turned,
+        *orbit,
         "return {",
-        f'    "x y z": {"axes @ " * turned}position + {text(list(start.position))},',
-        f'    "vx vy vz": {"axes @ " * turned}velocity + {text(list(start.velocity))},',
+        f'    "x y z": {"axes @ " * turned}position + {"centre[:3]" if orbit else text(list(start.position))},',
+        f'    "vx vy vz": {"axes @ " * turned}velocity + {"centre[3:]" if orbit else text(list(start.velocity))},',
         '    "m": mass,' * problem.has_mass,
+        *(f'    "{name}": {first!r},' for name, (first, _) in clocks_of(problem.mission).items()),
         "}",
     )
+
+
+def _on_its_orbit(mission: Mission, printer: Printer) -> list[str]:
+    """Lines that draw the `centre`, as `start_on_its_orbit` does."""
+    start, (*shape, node, argument, anomaly), text = mission.start, start_elements(mission), printer.text
+    lines = [
+        f"size, eccentricity, inclination = draw.normal({text(shape)}, {text(list(start.element_spread[:3]))})",
+        f"anomaly = draw.uniform({anomaly - start.anomaly_range!r}, {anomaly + start.anomaly_range!r})",
+        f"centre = on_orbit({mission.dynamics.mu!r}, size, eccentricity, inclination, {node!r}, {argument!r}, anomaly)",
+    ]
+    turn = np.column_stack([into_the_frame(mission, axis) for axis in np.eye(6)])
+    return lines + [f"centre = np.array({text(turn)}) @ centre  # into the frame"] * bool((turn != np.eye(6)).any())

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 SLACK = 1e-9  # lets a value lie exactly on its limit
 NOT_FOR_AN_ORBIT = {
-    "dynamics": ("rotation_rate",),
+    "dynamics": ("rotation_rate", "shape"),
     "spacecraft": ("acceleration",),
     "start": ("excess_speed",),
     "target": ("touchdown",),
     "objective": ("revolutions",),
     "constraints": ("glide_slope", "tilt", "arrival_tilt"),
-    "requirements": ("position", "velocity", "ground", "ground_depth"),
-    "dispersions": ("position_bias_per_distance",),
+    "requirements": ("position", "velocity", "sink_rate", "horizontal_speed", "ground", "ground_depth"),
+    "dispersions": ("position_bias_per_distance", "ground_height"),
     "truth": ("rotation_rate",),
 }
 
@@ -75,6 +75,7 @@ def _suits_its_orbit(mission: Mission) -> None:
             f"{table}.{key}",
             f"does not go with a target orbit. {remedy}",
         )
+    require(not mission.gates, "gates", "do not go with a target orbit. Remove them.")
     slower = "is missing. The longer a flight to an orbit may take, the less it burns, so give the time that it has."
     require(objective.minimize == "time" or objective.time_of_flight, "objective.time_of_flight", slower)
     floors = {

@@ -528,8 +528,8 @@ class Mission(Table):
     gates: tuple[Gate, ...] = Field((), max_length=MAX_GATES, description=Gate.__doc__)
 
     def digest(self, *tables: str) -> str:
-        """SHA-256 of the named tables; by default of all but the labels, `name` and `frame`."""
-        chosen = set(tables) or set(type(self).model_fields) - {"name", "frame"}
+        """SHA-256 of the named tables; by default of all but the `name`, and a `frame` that places no Sun."""
+        chosen = set(tables) or set(type(self).model_fields) - {"name", *["frame"] * self.spacecraft.thrust_in_shadow}
         return hashlib.sha256(self.model_dump_json(include=chosen, exclude_defaults=True).encode()).hexdigest()
 
     @model_validator(mode="after")

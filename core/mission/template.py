@@ -42,7 +42,8 @@ def mission_template(name: str, like: str, *, python: bool = False) -> tuple[str
             introduction += f"# The mission file asks for {turns} revolutions. A model takes the best that it finds.\n"
         return f"{introduction}\n{model_file(mission, check_name(name), original.parent)}", ".py"
     values = MissionFile.read(original).values()
-    values.pop("frame", None)  # another mission's date and frame would pass into ephemeris files unnoticed
+    if values["spacecraft"].get("thrust_in_shadow", True):
+        values.pop("frame", None)  # another mission's date and frame would pass into ephemeris files unnoticed
     lines = [
         INTRODUCTION.format(like=like),
         f"format_version = {FORMAT_VERSION}",

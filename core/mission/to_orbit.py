@@ -36,11 +36,14 @@ def shadow_of(mission: Mission) -> list[parts.Shadow]:
 def start_on_its_orbit(mission: Mission, draw: Any) -> Any:
     """The position and the velocity, for a start whose elements are spread."""
     start, (size, eccentricity, inclination, node, argument, anomaly) = mission.start, start_elements(mission)
-    assert start.elements
     drawn = draw.normal([size, eccentricity, inclination], list(start.element_spread[:3]))
     anomaly = draw.uniform(anomaly - start.anomaly_range, anomaly + start.anomaly_range)
-    state = parts.on_orbit(mission.dynamics.mu, *drawn, node, argument, anomaly)
-    if start.elements.frame:
-        state = orbits.in_axes(state, start.elements.frame, (mission.frame.name or "").upper())
+    return into_the_frame(mission, parts.on_orbit(mission.dynamics.mu, *drawn, node, argument, anomaly))
+
+
+def into_the_frame(mission: Mission, state: Any) -> Any:
+    """From the inertial axes of the start's elements."""
+    if (elements := mission.start.elements) and elements.frame:
+        state = orbits.in_axes(state, elements.frame, (mission.frame.name or "").upper())
     state[3:] -= orbits.frame_velocity(mission.dynamics.rotation_rate, state[:3])
     return state

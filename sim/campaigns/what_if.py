@@ -15,6 +15,7 @@ from gcnet.core.mission.two_body import problem_of
 
 CHANGEABLE = ("requirements", "dispersions", "truth", "start", "constraints", "divert")
 SPREAD = ("position_sigma", "velocity_sigma", "mass_sigma", "position_range", "velocity_range")
+OF_ELEMENTS = ("semi_major_axis_sigma", "eccentricity_sigma", "inclination_sigma", "anomaly_range")
 COUNT_OF = {
     "missed_thrust_duration": "missed_thrust_windows",
     "outlier_position": "navigation_outliers",
@@ -40,7 +41,9 @@ def _changed(mission: Mission, changes: Changes, gates: tuple[Gate, ...] = ()) -
 def _stated_in(other: Mission, keys: dict[str, Iterable[str]]) -> Changes:
     return {
         name: {
-            key: getattr(getattr(other, name), key) for key in keys.get(name, ()) if name != "start" or key in SPREAD
+            key: getattr(getattr(other, name), key)
+            for key in keys.get(name, ())
+            if name != "start" or key in SPREAD + OF_ELEMENTS
         }
         for name in CHANGEABLE
     }
@@ -88,9 +91,9 @@ def _with_keys(mission: Mission, file: MissionFile, typed: dict[str, Any]) -> Mi
         raise file.refusal_of(error, ["gates"]) from None
     file.keep_data(typed)
     changes = {name: _read_keys(file, name, values) for name, values in typed.items()}
-    for key in changes.get("start", {}).keys() - set(SPREAD):
+    for key in changes.get("start", {}).keys() - {*SPREAD, *OF_ELEMENTS}:
         if changes["start"].pop(key) != getattr(mission.start, key):
-            only = f"moves the nominal start, and only its spread can be changed: {', '.join(SPREAD)}."
+            only = f"moves the nominal start, and only its spread can be changed: {', '.join(SPREAD + OF_ELEMENTS)}."
             raise file.refusal(["start", key], f"{only} To fly other starts, use `gcnet simulate --starts`.")
     try:
         return file.with_kept_files(_changed(mission, changes, gates), typed)
@@ -112,7 +115,7 @@ def _remarks(changed: Mission, other: Mission) -> list[str]:
     kept = [
         f"{name}.{key}"
         for name in CHANGEABLE
-        for key in (SPREAD if name == "start" else TABLES[name].model_fields)
+        for key in (SPREAD + OF_ELEMENTS if name == "start" else TABLES[name].model_fields)
         if getattr(getattr(changed, name), key) != getattr(getattr(other, name), key)
     ]
     remarks = [f"{other.name!r} does not state these, so they stay as they were: {', '.join(kept)}."] * bool(kept)
@@ -120,7 +123,8 @@ def _remarks(changed: Mission, other: Mission) -> list[str]:
         "the nominal start" if name == "start" else f"[{name}]"
         for name in TABLES
         if name not in ("frame", *CHANGEABLE) or name == "start"
-        if getattr(other, name).model_dump(exclude={*SPREAD}) != getattr(changed, name).model_dump(exclude={*SPREAD})
+        if getattr(other, name).model_dump(exclude={*SPREAD, *OF_ELEMENTS})
+        != getattr(changed, name).model_dump(exclude={*SPREAD, *OF_ELEMENTS})
     ]
     differ = f"These differ in {other.name!r}, and stay as the flight code has them: {', '.join(built_in)}."
     return remarks + [differ] * bool(built_in)
