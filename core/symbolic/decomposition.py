@@ -4,6 +4,7 @@ import ast
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import heyoka as hy
@@ -140,3 +141,15 @@ def rebuilt(
     functions["relu"] = functions["leaky_relu"] = lambda x, slope=zero: by_sign(x, x, slope * x)
     functions["relup"] = functions["leaky_relup"] = lambda x, slope=zero: by_sign(x, one, slope)
     return formulas.evaluated(functions, variables, hy.expression)
+
+
+def arguments_of(formulas: Sequence[Expression], variables: Sequence[Expression], *functions: str) -> list[Expression]:
+    """What these functions are applied to, anywhere in the formulas."""
+    found = list[Expression]()
+
+    def noted(name: str, x: Expression) -> Expression:
+        found.append(x)
+        return REBUILT[name](x)
+
+    rebuilt(Decomposition(formulas, variables), variables, **{name: partial(noted, name) for name in functions})
+    return found

@@ -9,6 +9,7 @@ import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.conditions import conditions_of, draw_count
+from gcnet.core.symbolic.decomposition import arguments_of
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import substituted
 
@@ -16,6 +17,7 @@ MOST_SUBSTEPS = 256
 MODE_ERROR = 0.01  # of any mode's amplitude, over the flight
 USUAL_PHASE = 30.0  # radians of the fastest mode in a flight whose time is not bounded: five revolutions
 CASES, USUAL_CASES = 64, 0.9  # a few states may lie where the rates have no derivative
+LONGEST_TURN = 2.0  # radians
 STEPS_FOR_A_LAG = 8  # at most: a quicker lag has all but passed within the first
 
 
@@ -40,6 +42,19 @@ def longest_step(model: SymbolicModel, states: Array | None = None) -> float:
     phase = np.minimum(speed * model.duration if model.duration else USUAL_PHASE, speed / (np.abs(modes.real) + 1e-300))
     haste = speed * (np.maximum(phase, 1.0) / (120.0 * MODE_ERROR)) ** 0.25
     return 1.0 / float(np.quantile(haste.max(axis=1), USUAL_CASES))
+
+
+def turning_time(model: SymbolicModel, states: Array) -> float:
+    """In which the commands can turn an angle in the rates by `LONGEST_TURN`, at these states. No mode shows that."""
+    if not (angles := arguments_of(model.rates, model.symbols, "sin", "cos")):
+        return math.inf
+    rates, random = substituted(model.rates, model.w, model.effort), np.random.default_rng(0)
+    turns = [hy.sum(list(row * rates)) for row in hy.diff_tensors(angles, model.x, diff_order=1).jacobian]
+    turns = substituted(turns, [*model.w, *model.p], [*[0.0] * len(model.w), *model.nominal_parameters.tolist()])
+    commands = np.column_stack([random.choice([control.low, control.high], CASES) for control in model.controls])
+    cases = np.hstack([states[np.linspace(0, len(states) - 1, CASES).astype(int)], commands])
+    speeds = np.abs(hy.cfunc(turns, [*model.x, *model.u], opt_level=0, batch_size=1)(np.ascontiguousarray(cases.T)))
+    return LONGEST_TURN / (float(np.quantile(np.nan_to_num(speeds).max(axis=0), USUAL_CASES)) + 1e-300)
 
 
 @lru_cache(maxsize=8)

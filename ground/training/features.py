@@ -5,7 +5,7 @@ cost, how far each limit and the ending are, and angles as directions. Examples 
 that the network's other inputs already tell it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import heyoka as hy
@@ -14,7 +14,7 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.network.blocks import Derived
 from gcnet.core.network.definition import Network
-from gcnet.core.symbolic.decomposition import REBUILT, Decomposition, rebuilt
+from gcnet.core.symbolic.decomposition import arguments_of
 from gcnet.core.symbolic.derived import derived_block
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.sensing import aimed_inputs, design_state
@@ -32,24 +32,16 @@ class _Quantity(NamedTuple):
     sharp: bool = False  # whether it matters most near zero
 
 
-def _arguments(model: SymbolicModel, formulas: Sequence[Expression], *functions: str) -> list[Expression]:
-    """What these functions are applied to, anywhere in the formulas."""
-    found = list[Expression]()
-    noting = {name: lambda x, name=name: REBUILT[name](found.append(x) or x) for name in functions}  # type: ignore[func-returns-value]
-    rebuilt(Decomposition(formulas, model.symbols), model.symbols, **noting)
-    return found
-
-
 def _of_the_state(model: SymbolicModel) -> Iterator[_Quantity]:
     limits = [each for each in model.constraints if not each.kept]
     ends = [model.final_cost, model.cost_rate, *(each.value for each in limits if not each.along)]
-    yield from (_Quantity(error, sharp=True) for error in _arguments(model, ends, "abs"))
+    yield from (_Quantity(error, sharp=True) for error in arguments_of(ends, model.symbols, "abs"))
     if model.finish is Finish.EVENT:
         slopes = hy.diff_tensors([model.clearance], model.x, diff_order=1).gradient
         closing = hy.sum([slope * rate for slope, rate in zip(slopes, model.rates, strict=True)])
         yield from (_Quantity(model.clearance), _Quantity(closing, sharp=True))
     yield from (_Quantity(each.beyond) for each in limits)
-    for angle in _arguments(model, model.rates, "sin", "cos"):
+    for angle in arguments_of(model.rates, model.symbols, "sin", "cos"):
         yield from (_Quantity(hy.sin(angle)), _Quantity(hy.cos(angle)))
     yield from map(_Quantity, model.baseline or ())
 

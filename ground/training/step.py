@@ -23,7 +23,7 @@ from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.period import NEVER, Ending, Period, Rows, flat, named
 from gcnet.core.symbolic.sensing import readings_of
 from gcnet.core.symbolic.smoothness import DITHER
-from gcnet.core.symbolic.step_size import longest_step, substeps_of
+from gcnet.core.symbolic.step_size import longest_step, substeps_of, turning_time
 from gcnet.core.symbolic.symbols import HEYOKA, Expression, choose, length, smaller, substituted, symbols, uses
 from gcnet.ground.training.coarse_steps import MOST_QUEUED, CoarseSteps
 from gcnet.ground.training.cut_off import burn_by_state
@@ -52,7 +52,7 @@ class Step:
         self._astray = max(ASTRAY, FAR * float(np.linalg.norm(offsets, axis=1).max()))
         accurate = min(longest_step(model), longest_step(model, reference.states))
         self.substeps = min(max(substeps_of(model), math.ceil(model.period / accurate)), MOST_SUBSTEPS)
-        self.longest_span = self.substeps * accurate
+        self.longest_span = min(self.substeps * accurate, turning_time(model, reference.states))
 
         self.measures = [measure for measure in model.measures if not measure.kept]
         self.measures += model.smoothness
