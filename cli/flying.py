@@ -1,15 +1,13 @@
 """What `simulate` and `verify` share with each other and with `run`: options, files and the default campaign."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gcnet.cli.common import note
 from gcnet.core.errors import InputError
-from gcnet.core.system.files import replacing
 
 if TYPE_CHECKING:
     from gcnet.core import Starts
@@ -33,19 +31,6 @@ Table = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each fli
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every period of one flight as CSV.")]
 Oem = Annotated[Path | None, typer.Option(metavar="FILE", help="Write that flight as a CCSDS OEM; XML for .xml.")]
 OemVersion = Annotated[str, typer.Option(metavar="3.0|1.0", help="The version that --oem writes. 1.0 is for GMAT.")]
-
-
-def write_verdict(verdict: Mapping[str, Any], path: Path) -> None:
-    """With one column a line: a line for each number would take longer to write than a large campaign takes to fly."""
-
-    def write(table: Mapping[str, Any]) -> None:
-        for place, (key, value) in enumerate(table.items()):
-            file.write(f"{',' if place else '{'}\n{json.dumps(key)}: ")
-            write(value) if key == "each_flight" else file.write(json.dumps(value, allow_nan=False))
-        file.write("\n}")
-
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
-        write(verdict)
 
 
 def files_of(run: "Run") -> list[Path]:

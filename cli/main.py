@@ -10,6 +10,7 @@ import typer
 from gcnet.cli.commands.export import export
 from gcnet.cli.commands.generate import generate
 from gcnet.cli.commands.hil import hil
+from gcnet.cli.commands.margins import margins
 from gcnet.cli.commands.new import new
 from gcnet.cli.commands.refine import refine
 from gcnet.cli.commands.report import report
@@ -23,7 +24,7 @@ from gcnet.cli.common import note
 from gcnet.cli.streams import lasting_streams
 from gcnet.core.errors import GcnetError, InputError
 
-COMMANDS = (new, run, solve, generate, train, refine, export, simulate, verify, hil, report, reproduce)
+COMMANDS = (new, run, solve, generate, train, refine, export, simulate, verify, margins, hil, report, reproduce)
 INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 app = typer.Typer(

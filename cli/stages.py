@@ -7,8 +7,8 @@ from pathlib import Path
 
 from gcnet import export, ground, sim
 from gcnet.cli.common import note
-from gcnet.cli.flying import write_verdict
 from gcnet.cli.settings import RunSettings
+from gcnet.cli.storing import write_result
 from gcnet.core import Network, load_network, save_network
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress
@@ -18,7 +18,7 @@ from gcnet.core.run.writer import Draft
 from gcnet.core.system.files import write_file
 from gcnet.core.system.strict_json import to_json
 from gcnet.report import write_report
-from gcnet.report.verdicts import campaign
+from gcnet.report.verdicts import campaign, findings_of
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,8 @@ def _store(network: Network, draft: Draft, origin: str | None) -> None:
 
 
 def deliver(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
-    export.deliver(run.network(), job.mission, draft.folder / EXPORT, name=job.mission.name)
+    export.deliver(run.network(), job.mission, draft.folder / EXPORT, **findings_of(run))
+    draft.shared.extend(f"{EXPORT}/{job.mission.name}{suffix}" for suffix in (".json", ".md"))
 
 
 def simulate(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
@@ -103,7 +104,7 @@ def simulate(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
 def verify(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     options = {"flights": job.settings.verification.flights, "seed": job.seed, "scheduler": job.scheduler}
     verdict = campaign(run.reference(), _header(run), staged=True, progress=progress, **options)
-    write_verdict(verdict, draft.main_file)
+    write_result(run, draft, verdict)
 
 
 def _header(run: Run) -> Path:

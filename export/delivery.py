@@ -2,15 +2,16 @@
 
 import csv
 import io
-import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gcnet.core.arguments import checked
-from gcnet.core.mission.building import AnyMission
+from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import check_name
 from gcnet.core.network.activations import ACTIVATIONS
 from gcnet.core.network.definition import Layer, Network
@@ -21,6 +22,7 @@ from gcnet.export.fmu.archive import check_version, fmu_file
 from gcnet.export.image.packing import work_width
 from gcnet.export.installing import install
 from gcnet.export.sheet import sheet_of
+from gcnet.export.validity import assumptions, sheet_texts, with_findings
 from gcnet.onboard.image import constant, parts_in
 
 # Upper bounds for a Cortex-M4 with GCC 12 at -Os, which the tests hold the linked code to.
@@ -99,19 +101,22 @@ def deliver(
     separate_weights: bool = False,
     fmi_version: int | None = None,
     force: bool = False,
+    verdict: Mapping[str, Any] | None = None,
+    margins: Mapping[str, Any] | None = None,
 ) -> Delivery:
     """Write the ONNX file, the header and its linkable form, the image, test vectors, an example and the sheet.
 
     Nothing is written unless every form agrees with the network. With `separate_weights` the image goes into a C file
     and a linker section of its own. With an `fmi_version`, 2 or 3, there is also an FMU. The same network, mission and
-    compiler always give the same bytes. Files that gcnet did not write are replaced only with `force`.
+    compiler always give the same bytes. Files that gcnet did not write are replaced only with `force`. The sheet
+    states a `verdict` and `margins`, as `Run.result` gives them, if they were found with this very image.
     """
     name = mission.name if name is None else name
     check_name(name)
     check_version(fmi_version)
     forms, symbol = Forms(network, mission), symbol_of(name)
     budget = budget_of(network.layers, forms.image)
-    sheet = sheet_of(forms, name, symbol, budget.summary())
+    sheet = sheet_of(forms, name, symbol, budget.summary()) | assumptions(model_of(mission), forms.image)
     plain_name = re.fullmatch(r"[A-Za-z0-9_.-]+", name) is not None
 
     def text(template: str) -> str:
@@ -128,14 +133,15 @@ def deliver(
             probes=len(forms.states),
         )
 
+    facts, markdown = sheet_texts(with_findings(sheet, {"verdict": verdict, "margins": margins}), text("sheet.md"))
     options = {"guidance": True, "separate_weights": separate_weights, "linkable": True}
     library = header_text(forms.network, name, forms.image, labels=forms.labels, **options)
     contents: dict[str, bytes | str] = {
         f"{name}.onnx": forms.onnx,
         f"{name}.h": forms.header(name, separate_weights=separate_weights),
         f"{name}.image": forms.image,
-        f"{name}.md": text("sheet.md"),
-        f"{name}.json": json.dumps(sheet, indent=1, allow_nan=False) + "\n",
+        f"{name}.md": markdown,
+        f"{name}.json": facts,
         f"{symbol}_library.h": library_header(forms.network, name, forms.image),
         f"{symbol}_library.c": library,
         f"{symbol}_example/vectors.csv": _vectors(forms),
@@ -145,7 +151,7 @@ def deliver(
     if separate_weights:
         contents[f"{symbol}_weights.c"] = text("weights.c")
     if fmi_version:
-        contents[f"{name}.fmu"] = fmu_file(forms, name, fmi_version, {f"{symbol}.md": text("sheet.md")})
+        contents[f"{name}.fmu"] = fmu_file(forms, name, fmi_version, {f"{symbol}.md": markdown})
     if not plain_name:  # neither C nor make can spell every file name
         contents[f"{symbol}_example/{symbol}.h"] = contents[f"{name}.h"]
     return write_delivery(Path(folder), name, contents, budget, force)

@@ -18,7 +18,7 @@ from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.perceptron import widths
 from gcnet.onboard.image import Counters, Status
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 did not say when the delivery is valid
 STEP_STATUSES = {
     Status.OK: ("Nominal", "The network's"),
     Status.NOT_FINITE: ("An input is not finite, or absurdly large", "The network's, for the predicted state"),

@@ -16,7 +16,7 @@ from gcnet.export.delivery import budget_of
 from gcnet.ground.teachers.choice import sample_starts
 from gcnet.onboard.image import Header, read_header
 from gcnet.report.flights import Flights, Result
-from gcnet.report.verdicts import campaign, exported
+from gcnet.report.verdicts import campaign, exported, margins_of
 from gcnet.sim.flight.results import check_version
 
 SEED = 0  # of what is flown for the report
@@ -37,6 +37,7 @@ class Evidence:
     stages: dict[str, StageRecord]
     preset: str | None
     fresh: tuple[str, ...]
+    margins: Result | None
 
     @property
     def mission(self) -> AnyMission:
@@ -60,7 +61,7 @@ class Evidence:
         return list(self.network.provenance.get(stage, {}).get("history", []))
 
 
-def gather(run: Run, flights: int | None, progress: Progress) -> Evidence:
+def gather(run: Run, flights: int | None, progress: Progress, find_margins: bool = False) -> Evidence:
     """`flights` is the size of each campaign that the run lacks; None gives their usual sizes."""
     mission, reference, network = run.mission, run.reference(), run.network()
     stored_verdict, stored_flights = run.result("verify"), run.result("simulate")
@@ -69,11 +70,15 @@ def gather(run: Run, flights: int | None, progress: Progress) -> Evidence:
     if stored_flights:
         check_version(stored_flights["refined"], run.file("simulate"))
 
+    if run.has("margins"):
+        check_version(run.result("margins") or {}, run.file("margins"))
+
     usual = MANY_STARTS if reference.has_costates else FEW_STARTS
     with exported(run) as folder:
         code = folder / f"{mission.name}.h"
         verdict = stored_verdict or campaign(reference, code, flights=flights, seed=SEED, progress=progress)
         flown = stored_flights or _simulate(run, code, flights or usual, progress)
+        margins = run.result("margins") or (margins_of(reference, code, progress=progress) if find_margins else None)
         drawn = Flights.of(reference, verdict, code)
         header = read_header(code)
         names = [f"{mission.name}{suffix}" for suffix in (".h", ".onnx", ".image")]
@@ -90,6 +95,7 @@ def gather(run: Run, flights: int | None, progress: Progress) -> Evidence:
         export_hashes=hashes,
         stages={name: record for name in INPUTS if name != "report" and (record := run.manifest.current(name))},
         preset=run.record("refine").preset if not run.shipped else None,
+        margins=margins,
         fresh=tuple(stage for stage in ("verify", "simulate") if not run.has(stage)),
     )
 

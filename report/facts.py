@@ -1,28 +1,16 @@
 """What a model states, as rows of text: the problem, and the errors that were flown."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.symbolic.actuator_facts import actuator_facts
-from gcnet.core.symbolic.model import Parameter, SymbolicModel
+from gcnet.core.symbolic.error_facts import error_facts
 from gcnet.core.symbolic.orbit import UNITS
 from gcnet.report.flights import Flights
 from gcnet.report.scales import PERCENT, Scale, number, scale_for
 
 Row = tuple[str, str]
-
-# The errors that are alike on every axis, by their source: a label and a unit.
-SOURCES = {
-    "pointing": ("Pointing", "rad"),
-    "acceleration_bias": ("Acceleration bias", "m/s^2"),
-    "position_bias": ("Position bias", "m"),
-    "position_bias_per_distance": ("Position bias over distance", "%"),
-    "velocity_bias": ("Velocity bias", "m/s"),
-    "mass_bias": ("Mass bias", "kg"),
-}
 
 
 def _amount(value: float, unit: str, digits: int = 6) -> str:
@@ -62,63 +50,9 @@ def problem(flights: Flights) -> Iterator[Row]:
     yield "Optimal time of flight t*", _amount(reference.time_of_flight, "s")
 
 
-def _varying(each: Parameter) -> tuple[str, str, str]:
-    label, name = (
-        each.source.replace("_", " ").capitalize(),
-        each.name.removeprefix(each.source).strip("_").split(" ")[0],
-    )
-    size, shift = (_amount(value, each.unit or "%") for value in (each.spread, each.shift))
-    if not (onset := each.onset):
-        return label, name, f"{size}, 1σ, with a correlation time of {_amount(each.time, 's')}"
-    size = f"{shift} ± {size}, {'uniform' if each.uniform else '1σ'}" if each.spread else shift
-    when = f"in the first {_amount(onset.within, 's')}" if onset.within else "before t*"
-    return label, name, f"{size}, in {_amount(onset.probability, '%')} of the flights, from a time {when}"
-
-
-def _errors(model: SymbolicModel) -> Iterator[tuple[str, str, str]]:
-    """The kind of each error, the name that it applies to, and its size."""
-    for each in model.parameters:
-        name, _, kind = each.name.partition(" ")
-        if kind.endswith(" factor"):
-            lasting = f", with a correlation time of {_amount(each.time, 's')}" * kind.startswith("drift")
-            yield f"{kind.split()[0].capitalize()} of", name, f"1σ by its formula{lasting}"
-            continue
-        if each.time or each.onset:
-            yield from [_varying(each)] * bool(each.spread or each.shift)
-            continue
-        if kind == "gain" or (model.engine and each.source == model.engine.name):
-            label, unit = "Gain of", "%"
-        elif each.source in SOURCES and not each.unit:
-            name, (label, unit) = "", SOURCES[each.source]
-        else:
-            label, unit = "Bias of" if kind else "Parameter", each.unit
-        if each.spread:
-            yield label, name, ("±{}, uniform" if each.uniform else "{}, 1σ").format(_amount(each.spread, unit))
-        if each.shift:
-            yield "True", name, f"{_amount(each.nominal + each.shift, unit, 12)}, not {_amount(each.nominal, unit, 12)}"
-    for (name, unit), noise, wild in zip(model.sensors, model.noise, model.outlier_size, strict=True):
-        yield from [("Noise of", name, f"{_amount(noise, unit)}, 1σ")] * bool(noise)
-        yield from [("Outliers of", name, f"{model.outliers} × {_amount(wild, unit)}")] * bool(model.outliers and wild)
-
-
 def conditions(flights: Flights) -> Iterator[Row]:
-    """Every error that the campaign was flown under. Names that share a kind of error and its size share a row."""
-    model, shared = flights.model, defaultdict[Row, list[str]](list)
-    for kind, name, size in sorted(_errors(model), key=lambda error: error[0]):
-        shared[kind, size] += [name] * bool(name)
-    yield from ((f"{kind} {', '.join(names)}".strip(), size) for (kind, size), names in shared.items())
-    for label, stated, text in (
-        ("Command latency", model.latency, _amount(model.latency, "s")),
-        *((label, True, text) for label, text in actuator_facts(model).items()),
-        ("Missed thrust", model.outages, f"{model.outages} × {_amount(model.outage_duration, 's')}"),
-        ("Navigation dropouts", model.dropouts, f"{model.dropouts} × {_amount(model.dropout_duration, 's')}"),
-        (
-            "Divert",
-            model.diverts,
-            f"up to {_amount(model.divert_distance, 'm')}, above {_amount(model.divert_altitude, 'm')}",
-        ),
-    ):
-        yield from [(label, text)] * bool(stated)
+    """Every error that the campaign was flown under."""
+    yield from error_facts(model := flights.model, _amount)
     for state in model.states:
         if (half := 0.5 * np.ptp(starts := flights.column(f"start {state}"))) > 0.0:
             yield (

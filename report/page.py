@@ -8,13 +8,14 @@ import jinja2
 from matplotlib.figure import Figure
 
 from gcnet.core.system.files import write_file
-from gcnet.report import facts, findings, tables, training_figures
+from gcnet.report import facts, findings, margin_figure, margin_text, tables, training_figures
 from gcnet.report.drawing import picture, report_style
 from gcnet.report.evidence import SEED, Evidence
 from gcnet.report.scales import PERCENT, number
 from gcnet.report.sections import sections_of
 from gcnet.report.statement import statement_of
 from gcnet.sim.campaigns.campaign import flight_seeds
+from gcnet.sim.campaigns.stresses import not_modelled
 
 MOST_LISTED = 10
 
@@ -36,6 +37,7 @@ def render(evidence: Evidence, pictures: Path | None = None) -> str:
         figures = {section.name: section.figure for section in sections}
         figures["refinement"] = training_figures.refinement(evidence)
         figures["training"] = training_figures.training(evidence)
+        figures["error-margins"] = margin_figure.margins(evidence.margins)
         addresses = {name: _address(name, figure, pictures) for name, figure in figures.items()}
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -54,6 +56,8 @@ def render(evidence: Evidence, pictures: Path | None = None) -> str:
         tables=tables,
         facts=facts,
         findings=findings,
+        margin_text=margin_text,
+        not_modelled=list(not_modelled(evidence.flights.model)),
         fresh_seed=SEED,
         most_listed=MOST_LISTED,
         flight_seeds=flight_seeds,

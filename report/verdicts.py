@@ -2,12 +2,12 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from gcnet import export, sim
-from gcnet.core import Reference, Run
+from gcnet.core import InputError, Reference, Run
 from gcnet.core.progress import Progress
 from gcnet.ground.teachers.choice import margin_propellant, optimum_of
 
@@ -44,3 +44,18 @@ def as_stored(verdict: sim.Verdict, reference: Reference) -> dict[str, Any]:
 
 def campaign(reference: Reference, header: Path, *, progress: Progress, **options: Any) -> dict[str, Any]:
     return as_stored(verified(reference, header, progress=progress, **options), reference)
+
+
+def margins_of(reference: Reference, header: Path, *, progress: Progress, **options: Any) -> dict[str, Any]:
+    """What margins.json holds. `options` go to `sim.find_margins`."""
+    optimum = optimum_of(reference, progress=progress)
+    return sim.find_margins(reference, header, optimum=optimum, progress=progress, **options).summary()
+
+
+def findings_of(run: Run) -> dict[str, Any]:
+    """The run's verdict and margins, for `export.deliver`. A file that is gone or altered gives none."""
+    found = {}
+    for name, stage in (("verdict", "verify"), ("margins", "margins")):
+        with suppress(InputError):
+            found[name] = run.result(stage)
+    return found

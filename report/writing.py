@@ -18,19 +18,21 @@ def write_report(
     *,
     flights: int | None = None,
     pictures: str | Path | None = None,
+    margins: bool = False,
     progress: Progress = silent,
 ) -> Path:
     """Write the report of `run` as one HTML file, and give its path. The same run always gives the same bytes.
 
     By default it goes into the run's folder, or for a shipped mission to ``NAME-report.html``. A campaign that the run
-    does not hold is flown now, with `flights` flights if given. The folder `pictures` also gets each picture as a PNG.
+    does not hold is flown now, with `flights` flights if given, and so are its margins if `margins` asks for them.
+    The folder `pictures` also gets each picture as a PNG.
     """
     from gcnet.core.run.writer import adding  # these are slow to import, and `gcnet --help` imports this package
     from gcnet.report.evidence import gather
     from gcnet.report.page import render
 
     def write(file: Path) -> Path:
-        write_file(file, render(gather(run, flights, progress), None if pictures is None else Path(pictures)))
+        write_file(file, render(gather(run, flights, progress, margins), None if pictures is None else Path(pictures)))
         return file
 
     in_folder = run.path / MAIN_FILES["report"]

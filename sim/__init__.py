@@ -1,6 +1,7 @@
 """Fly exported code in closed loop, and verify it against a mission's requirements."""
 
 from gcnet.sim.campaigns.hil import BoardFlights, InterruptedFlightError, fly_on_board
+from gcnet.sim.campaigns.margins import Margins, find_margins
 from gcnet.sim.campaigns.rare import RareEstimate, estimate_rare
 from gcnet.sim.campaigns.simulation import Flights, fly, record
 from gcnet.sim.campaigns.verification import Replay, Verdict, replay, verify
@@ -17,11 +18,13 @@ __all__ = [
     "Controller",
     "Flights",
     "InterruptedFlightError",
+    "Margins",
     "RareEstimate",
     "Replay",
     "Telemetry",
     "Verdict",
     "estimate_rare",
+    "find_margins",
     "fly",
     "fly_on_board",
     "record",

@@ -78,7 +78,7 @@ MISTAKES = {
     "replace(network, layers=[(1, 2)])": "each item a Layer",
     "replace(network, period='1 h')": "in SI units",
     "core.Mission(name='a')": "spacecraft: is missing",
-    "run.result('simulation')": "'simulate' or 'verify'",
+    "run.result('simulation')": "'simulate', 'verify' or 'margins'",
     "core.save_network('network.safetensors', network)": "`path` cannot be a Network",
     "core.save_network(network, folder)": "is a folder",
     "core.save_network(replace(network, provenance={'a': {1}}), folder / 'n')": "provenance",

@@ -44,6 +44,7 @@ def export(
     from gcnet.core.run.folder import open_run
     from gcnet.export import convert, deliver, import_network
     from gcnet.export.converting import convert_image
+    from gcnet.report.verdicts import findings_of
 
     is_onnx = source.lower().endswith(".onnx") and not Path(source).is_dir()
     is_image = source.lower().endswith(".image") and not Path(source).is_dir()
@@ -70,12 +71,12 @@ def export(
             stated = load_mission(mission)
             if (out / f"{stated.name if name is None else name}.onnx").resolve() == Path(source).resolve():
                 raise InputError(f"{source}: the export would replace this file. Choose another --out or --name.")
-            network = import_network(source, stated, logit=logit, output=output)
+            network, found = import_network(source, stated, logit=logit, output=output), {}
         else:
             run = open_run(source)
-            stated, network = run.mission, run.network()
+            stated, network, found = run.mission, run.network(), findings_of(run)
         delivery = deliver(
-            network, stated, out, name=name, separate_weights=separate_weights, fmi_version=fmi, force=force
+            network, stated, out, name=name, separate_weights=separate_weights, fmi_version=fmi, force=force, **found
         )
 
     budget = delivery.budget

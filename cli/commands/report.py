@@ -22,6 +22,7 @@ def report(
         int | None, typer.Option(min=1, max=1_000_000, help="The size of each campaign that the run does not hold.")
     ] = None,
     pictures: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write each picture there as PNG.")] = None,
+    margins: Annotated[bool, typer.Option("--margins", help="Find the margins, if the run holds none.")] = False,
 ) -> None:
     """Write one self-contained HTML file: the verdict, the flights, the training and the flight code's budget."""
     opened = open_run(run)
@@ -31,5 +32,5 @@ def report(
     if flights and opened.has("verify"):
         note(f"The stored verdict is shown. For one of {flights} flights, run `gcnet verify` with --flights first.")
     with progress_bars() as progress:
-        written = write_report(opened, out, flights=flights, pictures=pictures, progress=progress)
+        written = write_report(opened, out, flights=flights, pictures=pictures, margins=margins, progress=progress)
     print(written)

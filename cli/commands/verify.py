@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -18,37 +18,13 @@ from gcnet.cli.flying import (
     check_outputs,
     files_of,
     write_flight,
-    write_verdict,
 )
 from gcnet.cli.progress import progress_bars
+from gcnet.cli.storing import store
 from gcnet.core.errors import InputError
 from gcnet.report.flight_text import Summary, rare_text, replay_text, verdict_text
 
-if TYPE_CHECKING:
-    from gcnet.core.run.folder import Run
-
 DETAILS = ("format_version", "each_flight", "telemetry", "paths")  # stored, but too long to print
-
-
-def _store(run: "Run", verdict: dict[str, Any]) -> None:
-    """A folder that cannot take the verdict does not change it, nor the exit status."""
-    from gcnet.core.run.folder import open_run
-    from gcnet.core.run.writer import adding
-    from gcnet.report.verdicts import has_todays_export
-
-    settings = {"flights": verdict["flights"], "substeps": verdict["integrator"]["substeps"]}
-    try:
-        if run.has("export") and not has_todays_export(run):
-            raise InputError(
-                f"It is not about {run.export_folder()}. Move that away, and `gcnet run` the mission again."
-            )
-        with adding(run, "verify", settings=settings, seed=verdict["seed"]) as draft:
-            write_verdict(verdict, draft.main_file)
-    except (InputError, OSError) as error:
-        note(f"The verdict was not stored. {error}")
-    else:
-        if run.has("report") and not open_run(run.path).has("report"):
-            note(f"The report showed an earlier verdict, and was removed. `gcnet report {run.path}` writes it again.")
 
 
 def _board_text(board: Summary) -> str:
@@ -172,7 +148,7 @@ def verify(
         print(text)
 
     if verdict and not rare and agrees and not opened.shipped and conditions is None:
-        _store(opened, stored)
+        store(opened, "verify", stored, {"flights": stored["flights"], "substeps": stored["integrator"]["substeps"]})
     if table and alone and not verdict:
         sim.write_table(alone.columns(), table)
     if alone:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -15,10 +16,22 @@ if TYPE_CHECKING:  # heyoka takes a while to import, and `gcnet --help` does not
 AnyMission = Mission | ModelMission
 
 
+@dataclass(frozen=True)
+class Probed:
+    """Stands for a mission whose model also has the errors of `add_probes`. It can only be flown."""
+
+    mission: AnyMission
+    drift_time: float
+
+
 @lru_cache(maxsize=8)
-def model_of(mission: AnyMission) -> "SymbolicModel":
+def model_of(mission: AnyMission | Probed) -> "SymbolicModel":
     """The one model of a mission in this process, so that compiled code can be cached by it."""
-    with built(mission) as model:
+    from gcnet.core.modelling.probes import add_probes
+
+    with built(mission.mission if isinstance(mission, Probed) else mission) as model:
+        if isinstance(mission, Probed):
+            add_probes(model, mission.drift_time)
         return model
 
 

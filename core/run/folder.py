@@ -28,6 +28,7 @@ MAIN_FILES = {
     "refine": "network.safetensors",
     "simulate": "simulation.json",
     "verify": "verification.json",
+    "margins": "margins.json",
     "report": "report.html",
 }
 
@@ -60,9 +61,11 @@ class Run:
         return load_network(self.file("train")) if self.has("train") else None
 
     def result(self, stage: str) -> dict[str, Any] | None:
-        """What ``"simulate"`` or ``"verify"`` found for the present network, where the run has it."""
+        """What ``"simulate"``, ``"verify"`` or ``"margins"`` found for the present network, where the run has it."""
         if not MAIN_FILES.get(stage, "").endswith(".json"):
-            raise InputError(f"{quoted(stage)} is no stage with a stored result. Give 'simulate' or 'verify'.")
+            raise InputError(
+                f"{quoted(stage)} is no stage with a stored result. Give 'simulate', 'verify' or 'margins'."
+            )
         return json.loads(self.file(stage).read_bytes(), object_hook=_in_todays_words) if self.has(stage) else None
 
     def has(self, stage: str) -> bool:

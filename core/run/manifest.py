@@ -11,7 +11,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.system.files import write_file
 
 FORMAT = "gcnet run"
-FORMAT_VERSION = 2  # 1 had no `outdated` and no `preset`, and the mission.json of a mission file no `files`
+FORMAT_VERSION = 2  # 1 had no `outdated`, `preset` or `shared`, and the mission.json of a mission file no `files`
 MANIFEST = "manifest.json"
 
 
@@ -36,6 +36,7 @@ class StageRecord(BaseModel):
     seed: int | None
     inputs: dict[str, str]
     files: dict[RelativePath, str] = {}
+    shared: list[RelativePath] = []  # the files that later stages bring up to date, as with their verdict
     summary: dict[str, Any] = {}
     versions: dict[str, str] = {}
     cpu_s: float = 0.0
@@ -51,7 +52,12 @@ class StageRecord(BaseModel):
     @property
     def digest(self) -> str:
         """Equal for two records exactly if the stage wrote the same."""
-        return digest_of(self.files)
+        return digest_of({name: written for name, written in self.files.items() if name not in self.shared})
+
+    def beside(self, other: "StageRecord") -> "StageRecord":
+        """This record, once `other` has rewritten the files that they share."""
+        rewritten = {name: other.files[name] for name in self.shared if name in other.shared}
+        return self.model_copy(update={"files": self.files | rewritten})
 
 
 class Placement(BaseModel):

@@ -4,9 +4,9 @@ import os
 import platform
 import shutil
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ INPUTS: dict[str, tuple[str, ...]] = {
     "export": ("solve", "refine"),
     "simulate": ("train", "export"),
     "verify": ("export",),
+    "margins": ("export",),
     "report": ("simulate", "verify"),
 }
 PACKAGES = ("gcnet", "heyoka", "numpy", "scipy", "torch", "onnx", "onnxruntime")
@@ -37,12 +38,14 @@ class Draft:
     """A stage at work. What it writes under `folder` goes to the same place in the run folder when it ends.
 
     `checkpoint` is a path that is kept from one attempt to the next for as long as the stage is given the same.
+    `shared` names those of its files that it shares with other stages, each of which may bring them up to date.
     """
 
     stage: str
     folder: Path
     checkpoint: Path
     summary: dict[str, Any]
+    shared: list[str] = field(default_factory=list)
 
     @property
     def main_file(self) -> Path:
@@ -71,9 +74,12 @@ class RunWriter(Run):
         """Whether a file of a finished stage is gone."""
         return any(not (self.path / name).exists() for name in self.record(stage).files)
 
-    def check_files(self, stage: str, names: Iterable[str] = ()) -> None:
+    def check_files(self, stage: str, names: Collection[str] = ()) -> None:
         """Refuse an altered file of the stage, and a stranger's file where its main file or `names` will go."""
         ours = self.manifest.stages[stage].files if stage in self.manifest.stages else {}
+        ours = ours | {
+            name: each.files[name] for each in self.manifest.stages.values() for name in each.shared if name in names
+        }
         for name in {*ours, *names, *([MAIN_FILES[stage]] if stage in MAIN_FILES else [])}:
             path = self.path / name
             blocking = [self.path / parent for parent in Path(name).parents if (self.path / parent).is_file()]
@@ -113,13 +119,14 @@ class RunWriter(Run):
             shutil.rmtree(draft.folder, ignore_errors=True)  # gives a full disk its space back
             raise
         times = {"cpu_s": round(max(_cpu_seconds() - cpu, 0.0), 2), "wall_s": round(time.monotonic() - wall, 2)}
-        record = plan.model_copy(update={"files": files, "summary": draft.summary, "versions": _versions(), **times})
+        found = {"files": files, "shared": draft.shared, "summary": draft.summary, "versions": _versions()}
+        record = plan.model_copy(update=found | times)
         self._commit(stage, record, draft.folder)
 
     def _commit(self, stage: str, record: StageRecord, source: Path) -> None:
         """Record the stage, and withdraw with their files all others that no longer follow from the folder."""
         before = self.manifest.stages
-        after = Manifest(stages=before | {stage: record})
+        after = Manifest(stages={name: each.beside(record) for name, each in before.items()} | {stage: record})
         same = stage in before and (before[stage].key, before[stage].digest) == (record.key, record.digest)
         if stage != "report" and not same:
             after.stages.pop("report", None)  # it shows every stage, and stands in for any that the folder lacked

@@ -5,6 +5,8 @@ import heyoka as hy
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import uses
 
+OPENING = "Until the first command acts"
+
 
 def nominal_lags(model: SymbolicModel) -> list[float]:
     """Of each channel, or 0."""
@@ -21,7 +23,7 @@ def actuator_facts(model: SymbolicModel) -> dict[str, str]:
         fixed = not uses(own.opening, model.x)
         axis = hy.cfunc(own.opening[:3], model.x, opt_level=0)(model.start) if fixed else []
         along = f"along ({', '.join(f'{value:.4g}' for value in axis)})" if fixed else "against the first velocity"
-        facts["Until the first command acts"] = f"The engine points {along}, at its least thrust"
+        facts[OPENING] = f"The engine points {along}, at its least thrust"
     for place, full in own.pulsed.items():
         facts[f"Pulses of {model.controls[place].name}"] = (
             f"Open as a period begins, for the share |command| / {full:g}"

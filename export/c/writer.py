@@ -44,7 +44,7 @@ def _word_rows(image: bytes) -> str:
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gcnet.export"),
         undefined=jinja2.StrictUndefined,
@@ -60,7 +60,7 @@ def render(template: str, model: Network | Perceptron, name: str, image: bytes, 
     """Fill templates/`template`.j2 for a model and its image."""
     symbol = symbol_of(name)
     return (
-        _templates()
+        templates()
         .get_template(f"{template}.j2")
         .render(
             model=model,

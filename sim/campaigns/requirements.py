@@ -13,6 +13,7 @@ from gcnet.core.mission.building import model_of
 from gcnet.sim.flight.results import Arrivals
 
 PASSED, NOT_PROVEN, FAILED, NO_VERDICT = "passed", "not proven", "failed", "no verdict"
+ALARMS = ("envelope",)  # the requirements that are on what guidance says, and not on how it flies
 STAGES = ((1, 0.6), (4, 0.2), (12, 0.2))  # flights in all, as a multiple of the first stage's; fraction of the risk
 
 

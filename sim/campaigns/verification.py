@@ -37,7 +37,7 @@ from gcnet.sim.campaigns.requirements import (
 )
 from gcnet.sim.campaigns.tally import Tally, worst_flight
 from gcnet.sim.controllers.interface import Controller
-from gcnet.sim.controllers.loading import Code, guidance_of
+from gcnet.sim.controllers.loading import Code, guidance_of, image_digest
 from gcnet.sim.files.tables import growing_table
 from gcnet.sim.flight.batches import STORED_SAMPLES, Batch
 from gcnet.sim.flight.results import FORMAT_VERSION, Arrivals, listed
@@ -85,6 +85,7 @@ class Verdict:
     board: dict[str, Any] | None = None
     over_optimum: OverOptimum | None = None
     baseline: dict[str, Any] | None = None
+    image_sha256: str | None = None
 
     @property
     def _confidence(self) -> float:
@@ -132,6 +133,7 @@ class Verdict:
             "passed": self.passed,
             "outcome": self.outcome,
             "seed": self.seed,
+            "image_sha256": self.image_sha256,
             "successes": self.successes,
             "failures": self.flights - self.successes,
             "probability_bound": self.probability_bound,
@@ -318,6 +320,7 @@ def verify(
         stages=stages,
         over_optimum=over_optimum(tally.first()[1], calm),
         baseline=beside_baseline(campaign, tally),
+        image_sha256=image_digest(code),
         board=board.summary() if board else None,
     )
     return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, tally))

@@ -1,5 +1,6 @@
 """From what a user names as flight code to a controller."""
 
+import hashlib
 from pathlib import Path
 
 from gcnet.core.errors import InputError
@@ -31,6 +32,11 @@ def _check_sizes(path: str | Path, inputs: int, commands: int, mission: AnyMissi
 def has_guidance(code: Code) -> bool:
     """Whether `code` is a header that holds guidance, with its cut-off, beside the bare network."""
     return not isinstance(code, Controller) and _is_header(code) and read_header(code).guidance
+
+
+def image_digest(code: Code) -> str | None:
+    """SHA-256 of a header's image, which holds the weights and all of guidance's constants."""
+    return None if isinstance(code, Controller) else hashlib.sha256(read_header(code).image).hexdigest()
 
 
 def network_of(code: Code, mission: AnyMission) -> Controller:
