@@ -30,7 +30,9 @@ def _shaded(axes: Axes, shape: Shape, view: Array, corners: Array) -> None:
     order = np.argsort(corners[:, :, 2].sum(axis=1))
     order = order[normals[order, 2] > 0.0]
     colours = np.outer(0.35 + 0.62 * np.clip(normals[order] @ LIGHT, 0.0, 1.0), to_rgb(SAND))
-    axes.add_collection(PolyCollection(corners[order, :, :2], color=colours, linewidth=0.3, rasterized=True, zorder=1))
+    axes.add_collection(
+        PolyCollection([*corners[order, :, :2]], color=colours, linewidth=0.3, rasterized=True, zorder=1)
+    )
 
 
 def _cut(corners: Array) -> Array:

@@ -11,7 +11,7 @@ from functools import cached_property
 import heyoka as hy
 import numpy as np
 
-from gcnet.core.arrays import Array
+from gcnet.core.arrays import Array, Flags
 from gcnet.core.bodies.world import World, on_rows
 from gcnet.core.network.blocks import dot
 from gcnet.core.symbolic.measures import Measure
@@ -60,7 +60,7 @@ class SymbolicBody:
                 residual += share * world.pull(points, quick=quick)
         return residual
 
-    def surfaces(self, truth: Array) -> list[tuple[World, Array]]:
+    def surfaces(self, truth: Array) -> list[tuple[World, Flags]]:
         """Each world that has a shape, and which of these flights are nearer to it than to the other."""
         true = truth.sum(axis=1) >= 0.5
         return [

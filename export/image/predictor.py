@@ -14,13 +14,16 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.errors import InputError
 from gcnet.core.network.blocks import UNHURRIED
 from gcnet.core.network.definition import Network
 from gcnet.core.network.program import Program, registers_for
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.program import Formulas, Recorder, Term
 from gcnet.core.symbolic.sensing import design_state, per_state
+from gcnet.core.symbolic.symbols import substituted
 from gcnet.export.image.sensor_changes import SensorChanges
+from gcnet.export.image.short_rates import TERMS, ShortRates
 
 CASES = 192
 PARAMETER_SIGMAS = 6.0  # drawn once a flight
@@ -32,6 +35,7 @@ CLOCK_ERROR = 0.02  # of a period, in the time to go
 SETTLING_LAGS = 5.0
 
 Rates = Callable[[Sequence[Any]], Sequence[Any]]
+Rule = Callable[[Rates, Sequence[Any], float], list[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +72,17 @@ def _leapfrog(rates: Rates, state: Sequence[Any], span: float, velocities: dict[
     return [change[i] if j is None else span * (state[j] + 0.5 * change[j]) for i, j in pairs]
 
 
+def _lack(formulas: Formulas) -> str:
+    return f"the flight code cannot work out {', '.join(f'`{name}`' for name in sorted(formulas.lacking))}"
+
+
 class _Study:
     """Cases of one period, one a column: states in the envelope, each under some command or none."""
 
     def __init__(self, network: Network, model: SymbolicModel) -> None:
         self.model, self.count = model, len(model.sensors)
-        self.rates = Formulas(model.sunlit(model.rates), [*model.x, *model.w, *model.p])
+        self.readings = True  # whether the program has room for the sensors' own formulas
+        self.rates = self.onboard = Formulas(model.sunlit(model.rates), [*model.x, *model.w, *model.p])
         own, on = model.actuators, hy.expression("on")
         asked = own.weakened(own.asked, on)
         _, mean, last = own.followed(own.channels, asked, hy.expression(model.period))
@@ -126,8 +135,8 @@ class _Study:
         lagging = self._settled(self.earlier, self.nominal)[1:] * self.model.actuators.lagging
         return np.vstack([samples, *time, commands, *lagging])
 
-    def program(self, rule: Callable[[Rates, Sequence[Any], float], list[Any]], *, exact: bool) -> Program | None:
-        """Unless it is to be `exact`, it keeps only the rates that are other states."""
+    def program(self, rule: Rule) -> Program | None:
+        """From the `onboard` rates, or None if it is too large."""
         model, recorder, nominal = self.model, Recorder(self.inputs), self.nominal.tolist()
         given, commands = recorder.inputs[: len(model.inputs)], recorder.inputs[len(model.inputs) :]
         state = design_state(model, given)
@@ -138,9 +147,9 @@ class _Study:
 
         def change(effort: Sequence[Any], last: Sequence[Any]) -> Any:
             def rates(at: Sequence[Any]) -> list[Any]:
-                return self.rates.recorded([*at, *effort, *nominal]) if exact else [0.0] * len(state)
+                return self.onboard.recorded([*at, *effort, *nominal])
 
-            return self.changes(given, state, rule(rates, state, model.period), last, exact=exact)
+            return self.changes(given, state, rule(rates, state, model.period), last, exact=self.readings)
 
         whole, clock = change(mean, last), [-model.period] * (model.finish is Finish.TIME)
         drive, none = [0.0] * len(model.inputs), [0.0] * len(mean)
@@ -150,13 +159,41 @@ class _Study:
         outputs = [*whole, *clock, *drive, *efforts, self._activity(mean)]
         return recorder.finished(outputs, 2 * gains + [1.0] * (len(efforts) + 1), registers_for(len(model.inputs)))
 
-    def left_out(self) -> tuple[str, ...]:
-        self.rates.left_out &= self.model.sensor_of.keys()
-        rates = ", ".join(self.model.states[place].name for place in sorted(self.rates.left_out))
-        return self.changes.left_out + tuple(
-            f"{what}, since the flight code cannot work out {', '.join(f'`{name}`' for name in sorted(each.lacking))}"
-            for what, each in ((f"the rate of {rates}", self.rates), ("a part of the commands' effect", self.effort))
-            if each.left_out
+    def first_program(self, rule: Rule) -> tuple[Program, tuple[str, ...]]:
+        """One that fits the flight code, and what it leaves out."""
+        program, left_out = self.program(rule), list[str]()
+        if (lost := self.rates.left_out & self.model.sensor_of.keys()) or not program:
+            self.readings = False
+            left_out += self._shorten(rule, lost)
+            self.readings = True
+            if not (program := self.program(rule)):
+                self.readings = False
+                program = self.program(rule)
+                left_out.append("the change of each sensor that is no state, since the formulas are too large")
+        assert program
+        left_out += [f"a part of the commands' effect, since {_lack(self.effort)}"] * bool(self.effort.left_out)
+        return program, (*self.changes.left_out, *left_out)
+
+    def _shorten(self, rule: Rule, lost: set[int]) -> list[str]:
+        """Puts fitted rates `onboard`: those that are `lost`, or else the long ones too, or else all."""
+        if (fits := self.program(rule)) and not lost:
+            return []
+        model, known = self.model, self.model.sensor_of.keys()
+        rates = substituted(model.sunlit(model.rates), model.p, self.nominal.tolist())
+        cases = np.vstack([self.states, self._settled(self.commands, self.nominal)[0]])
+        short, every = ShortRates(rates, [*model.x, *model.w], cases), {i for i in known if rates[i] not in model.x}
+        for places in ([lost] if fits else []) + [lost | ({*short.long} & known), every]:
+            for most in TERMS if places else ():
+                fitted, error = short.fitted(places, most)
+                self.onboard = Formulas(fitted, [*model.x, *model.w, *model.p])
+                if self.program(rule):
+                    names = ", ".join(model.states[place].name for place in sorted(places))
+                    why = _lack(self.rates) if fits else "the equations are too large for the flight code"
+                    return [
+                        f"up to {100 * error:.2g} % of the rate of {names}, for which it has a short fit, since {why}"
+                    ]
+        raise InputError(
+            f"{model.name}: even a short fit of its rates is too large for the flight code. Use fewer states."
         )
 
     def _activity(self, efforts: Sequence[Any]) -> Any:
@@ -253,15 +290,11 @@ def predictor_of(network: Network, model: SymbolicModel, least: Array) -> Predic
     def leapfrog(rates: Rates, state: Sequence[Any], span: float) -> list[Any]:
         return _leapfrog(rates, state, span, velocities)
 
-    program, left_out = study.program(leapfrog, exact=True), study.left_out()
-    if not program:
-        program = study.program(leapfrog, exact=False)
-        left_out = ("every rate that is not itself a state, since the equations are too large for the flight code",)
-    assert program is not None
+    program, left_out = study.first_program(leapfrog)
     with np.errstate(all="ignore"):
         widths, accurate = _widths(study, program, least)
         for reaches in () if model.is_point_mass or model.orbit else (MIDPOINT, RK4):
-            if not accurate and (finer := study.program(partial(_runge_kutta, reaches=reaches), exact=True)):
+            if not accurate and (finer := study.program(partial(_runge_kutta, reaches=reaches))):
                 program, (widths, accurate) = finer, _widths(study, finer, least)
     clock = [[CLOCK_ERROR * model.period, 0.0, 0.0, 0.0]] * (model.finish is Finish.TIME)
     delay = round(model.latency / model.period)

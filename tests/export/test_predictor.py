@@ -55,13 +55,28 @@ def test_a_function_that_the_flight_code_lacks_spoils_only_its_own_output():
     assert recorder.finished([known], [1.0], 128)(np.array([[2.0], [0.0], [3.0]])) == 6.0
 
 
-def test_the_sheet_names_a_rate_that_is_left_out_and_its_function(tmp_path):
+def test_the_sheet_names_a_rate_that_is_fitted_and_its_function(tmp_path):
     mission = double_integrator({"u.push]": "u.push - 0.1 * s.v.sinh()]"})
     model, layers = model_of(mission), random_layers([3, 4, 1])
     network = Network(np.zeros(3), np.ones(3), layers, model.input_names, model.frame, 0.2, head=(Interval(-1.0, 1.0),))
     export.deliver(replace(network, controls=model.control_names), mission, tmp_path / "out", name="drag")
     sheet = (tmp_path / "out/drag.md").read_text()
-    assert "leaves out the rate of v, since the flight code cannot work out `sinh`" in sheet
+    assert "% of the rate of v, for which it has a short fit, since the flight code cannot work out `sinh`" in sheet
+
+
+def test_forces_that_are_too_long_for_the_flight_code_are_still_predicted():
+    ripples = " + ".join(f"sin({0.01 * k:.2f} * s.x + {k})" for k in range(1, 90))
+    rate = f"u.push - 0.1 * tanh(3 * s.v) + 0.002 * ({ripples})"
+    mission = double_integrator({"u.push]": f"{rate}]", "model = ": "from gcnet.core.modelling import *\nmodel = "})
+    model, layers = model_of(mission), random_layers([3, 4, 1])
+    network = Network(np.zeros(3), np.ones(3), layers, model.input_names, model.frame, 0.2, head=(Interval(-1.0, 1.0),))
+    predictor = Forms(replace(network, controls=model.control_names), mission).guidance.predictor
+    assert "too large for the flight code" in predictor.left_out[0]
+    random = np.random.default_rng(1)
+    (position, speed), push = model.starts(random.normal(size=(50, model.start_draws))).T, random.uniform(-1, 1, 50)
+    ripple = sum(np.sin(0.01 * k * (position + 0.1 * speed) + k) for k in range(1, 90))
+    change = predictor.program(np.vstack([position, speed, np.ones(50), push, np.ones((3, 50))]))[1]
+    assert change == pytest.approx(0.2 * (push - 0.1 * np.tanh(3 * speed) + 0.002 * ripple), abs=0.007)  # of 0.2
 
 
 @pytest.mark.parametrize("name", ["landing-margin", "mars-descent", "earth-mars-margin"])
