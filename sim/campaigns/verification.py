@@ -19,6 +19,7 @@ from gcnet.sim.campaigns.audit import Audit, audit_order, audited
 from gcnet.sim.campaigns.campaign import MOST_FLIGHTS, Campaign, Optimum, drawn_columns, drawn_for, flight_of
 from gcnet.sim.campaigns.comparison import beside_baseline
 from gcnet.sim.campaigns.diagnosis import Finding, diagnose
+from gcnet.sim.campaigns.fallback import fallback_flown
 from gcnet.sim.campaigns.hil import BoardInTheLoop
 from gcnet.sim.campaigns.optimality import OverOptimum, cheapest_without_errors, over_optimum, with_over_optimum
 from gcnet.sim.campaigns.ranking import Effect, rank
@@ -63,8 +64,8 @@ class Verdict:
     those kept: the first 100,000, up to 10,000 later ones that missed, and the worst and the nearest to each limit.
     `telemetry` is of the worst flight, and `paths` are of the first few. `drawn` has each flight's errors by name.
     The first `solved` starts were solved for their optimum. `diagnosis` explains each requirement that was missed in a
-    campaign that did not pass. `board` says how a processor in the loop compared with the host, and `baseline` how
-    the model's baseline flew the same flights.
+    campaign that did not pass. `board` says how a processor in the loop compared with the host, and `baseline` and
+    `fallback` how the model's baseline and the image's simple law flew the same flights.
     """
 
     mission: AnyMission
@@ -85,6 +86,7 @@ class Verdict:
     board: dict[str, Any] | None = None
     over_optimum: OverOptimum | None = None
     baseline: dict[str, Any] | None = None
+    fallback: dict[str, Any] | None = None
     image_sha256: str | None = None
 
     @property
@@ -151,8 +153,7 @@ class Verdict:
             "missed_seeds": self.seeds[~self.met].tolist(),
             "stages": [stage._asdict() for stage in self.stages],
             "diagnosis": [asdict(finding) for finding in self.diagnosis],
-            **({"baseline": self.baseline} if self.baseline else {}),
-            **({"board": self.board} if self.board else {}),
+            **{name: found for name in ("baseline", "fallback", "board") if (found := getattr(self, name))},
         }
 
     def columns(self, rows: Integers | None = None) -> dict[str, list[Any]]:
@@ -321,6 +322,7 @@ def verify(
         over_optimum=over_optimum(tally.first()[1], calm),
         baseline=beside_baseline(campaign, tally),
         image_sha256=image_digest(code),
+        fallback=fallback_flown(campaign, tally),
         board=board.summary() if board else None,
     )
     return verdict if verdict.passed else replace(verdict, diagnosis=diagnose(campaign, tally))
