@@ -101,11 +101,8 @@ class SpiralTape:
         rows, random, forward = self.rows, np.random.default_rng(plan.seed), self.step.forward
         self._set_up(plan)
         self.kernel.load(weights)
-        layers, address, features, outputs = (
-            self.kernel.library.forward_period,
-            self.kernel.address,
-            *map(self._addresses.get, ("features", "outputs")),
-        )
+        layers, address = self.kernel.library.forward_period, self.kernel.address
+        features, outputs = self._addresses["features"], self._addresses["outputs"]
         values, arguments, results, constants = (
             self.values,
             self._arguments,
@@ -125,7 +122,7 @@ class SpiralTape:
                 np.minimum(1.0, np.c_[flown : flown + CHUNK] / STRIDE_RAMP) * strides
             )
             for index in range(at, at + CHUNK):
-                layers(address, index, GROUP, 1, features[index], outputs[index])  # type: ignore[index]
+                layers(address, index, GROUP, 1, features[index], outputs[index], None, 0)
                 forward(arguments[index], results[index + 1], constants, None, False)
             if watch:
                 watch(values[at : at + CHUNK])
@@ -151,5 +148,5 @@ class SpiralTape:
         by_outputs, by_features = self._addresses["by_outputs"], self._addresses["by_features"]
         for index in range(self.steps - 1, -1, -1):  # the first writes to the last slot, which is spare
             backward(self._pulled_arguments[index], self._pulled[index - 1], constants, None, False)
-            layers(address, index, GROUP, 1, by_outputs[index - 1], by_features[index - 1])
+            layers(address, index, GROUP, 1, by_outputs[index - 1], by_features[index - 1], None, 0)
         return self.kernel.collect(0)
