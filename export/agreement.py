@@ -88,6 +88,9 @@ def tolerance(
                     np.array(given.offsets), lambda x: x * _rounded(random, size, x.shape)
                 ).T
             values *= _rounded(random, size, values.shape)
+            if model.orbit:  # its errors are small differences, which the features and the costate divide by their size
+                blur = size * ROUNDING / model.orbit.orbit(given).size[:, None]
+                values += blur * random.standard_normal(values.shape)
         for layer in model.layers:
             weight, bias = layer.weight.T.astype(float), layer.bias.astype(float)
             sums = values @ weight + bias
@@ -100,6 +103,8 @@ def tolerance(
             return values
         if any(isinstance(block, Cone | Slew) for block in model.head):  # they subtract a part of a vector from it
             values[:, :3] += np.abs(values[:, :3]).max(axis=1, keepdims=True) * (_rounded(random, size, (3,)) - 1.0)
+        if model.orbit:
+            values += 2.0 * blur * random.standard_normal(values.shape)
         return model.commands_for(given, values)
 
     exact = disturbed(0.0)

@@ -53,7 +53,8 @@ def test_training_shortens_the_flights_and_the_compiled_c_flies_them_alike(eclip
     before = spirals.fly([judged])[0].time.mean()
     for count in range(150):
         spirals.update(spirals.drawn(PLAN, GROUP, random), before, count, 150)
-    assert (after := spirals.fly([judged])[0].time.mean()) < 0.97 * before
+    after = spirals.fly([judged])[0].time.mean()
+    assert after < 0.97 * before
 
     header = export.to_c(spirals.network(network, spirals.weights), tmp_path / "spiral.h", mission=eclipsed)
     starts = spirals.model.starts(judged.normal[:, : spirals.model.start_draws])
