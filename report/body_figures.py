@@ -62,7 +62,7 @@ def over_the_body(flights: Flights) -> Figure | None:
         own.plot(0, 0, "*", color=GREEN, markeredgecolor="white", markersize=13, label="target", zorder=5)
         own.set(title=title, xlabel=scale.titled("across"), ylabel=scale.titled("up"))
         own.set_aspect("equal", adjustable="datalim")
-    axes["B"].margins(0.2)
+    axes["B"].update_datalim([(0.0, -0.25 * axes["B"].dataLim.height)])
     for shape, colour, label in zip(shapes[::-1], (INK, GREY), ("surface", "that of the design"), strict=False):
         lines = LineCollection(list(_cut(seen(shape.corners))), color=colour, linewidth=1.0, label=label)
         axes["B"].add_collection(lines, autolim=False)

@@ -53,7 +53,7 @@ def _nominal(flights: Flights) -> str:
 
 def _sections(flights: Flights) -> Iterator[Section]:
     model, shown, every = flights.model, _shown(flights), "Every flight of the verdict"
-    site = Site(model) if model.target and model.target.lands else None
+    site = Site(model, true=True) if model.target and model.target.lands else None
     text = f"{shown}, at samples. The verdict holds every moment of every flight against these limits."
     limits = Section("limits", "Limits along the flight", text, histories.limits(flights, site))
     text = f"{shown}, in the body's axes, from the side. Flights are also drawn where they pass behind it."

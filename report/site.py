@@ -1,6 +1,7 @@
 """A landing's flights as seen from their site."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,19 @@ from gcnet.report.flights import Flight
 
 
 class Site:
-    """Its `axes`, one a row, are x, y and z where z is up, and otherwise east, north and up."""
+    """Its `axes`, one a row, are x, y and z where z is up, and otherwise east, north and up.
 
-    def __init__(self, model: SymbolicModel) -> None:
+    On a shape, altitudes are over the plane through the site, which lies on the `true` ground or on the design's.
+    """
+
+    def __init__(self, model: SymbolicModel, *, true: bool = False) -> None:
         assert model.target
-        self.target, self.motion = model.target, model.motion
-        x, y, z = up = np.array(self.target.vertical(self.target.position))
+        x, y, z = up = np.array(model.target.vertical(model.target.position))
+        lift = model.body.lift if true and model.body else 0.0
+        self.target, self.motion = (
+            replace(model.target, position=model.target.position + lift * up, ball=0.0),
+            model.motion,
+        )
         east = np.array([-math.sin(math.atan2(y, x)), math.cos(math.atan2(y, x)), 0.0])
         plain = self.target.up is not None and z == 1.0
         self.axes = np.eye(3) if plain else np.array([east, np.cross(up, east), up])
