@@ -87,6 +87,9 @@ class World:
     shape: Shape | None = None
     harmonics: Harmonics | None = None
 
+    def __str__(self) -> str:
+        return " and ".join(each.name for each in (self.shape, self.harmonics) if each) or "a point mass"
+
     @cached_property
     def solid(self) -> Polyhedron | None:
         return polyhedron_of(self.shape) if self.shape else None

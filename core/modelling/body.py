@@ -10,7 +10,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
-from gcnet.core.bodies.design import ball_under, design_masses, design_terrain
+from gcnet.core.bodies.design import Ends, ball_under, design_masses, design_terrain
 from gcnet.core.bodies.harmonics import harmonics_of
 from gcnet.core.bodies.shape import metres_in, shape_of
 from gcnet.core.bodies.world import World, world_of
@@ -25,7 +25,7 @@ from gcnet.core.parsing.text import quoted, read_bytes
 from gcnet.core.symbolic.body import SymbolicBody
 from gcnet.core.symbolic.measures import Measure
 from gcnet.core.symbolic.model import Parameter
-from gcnet.core.symbolic.symbols import Expression, length, substituted, uses
+from gcnet.core.symbolic.symbols import length, substituted, uses
 from gcnet.core.symbolic.target import Site
 from gcnet.core.usercode.kept import MOST_BYTES, KeptFile
 
@@ -122,8 +122,8 @@ class Body:
         for place, pull, residual in zip(model.motion.velocity, field, model.p[-7:-4], strict=True):
             model.rates[place] += mu * (pull + residual)
         lift = _lift(model.target, design, truth) if lands and truth.shape != design.shape else 0.0
-        limits = tuple(_limits(design, truth, position, ends, model.target, true * lift))
-        model.body = SymbolicBody((design, truth), position, true, field, model.p[-7:-4], model.p[-4:], limits, lift)
+        body = SymbolicBody((design, truth), position, true, field, model.p[-7:-4], model.p[-4:], lift)
+        model.body = replace(body, limits=tuple(_limits(body, ends, model.target)))
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class Sunlight(Error):
         if len(places := model.places_of("velocity")) != 3:
             raise InputError("Sunlight needs three states of velocity. Name them in `roles`.")
         for place, axis, size in zip(places, "xyz", three(self.push, "m/s^2").tolist(), strict=True):
-            model.parameter(Parameter(f"sunlight_{axis}", "sunlight", shift=size))
+            model.parameter(Parameter(f"sunlight_{axis}", "sunlight", shift=size, unit="m/s^2"))
             model.rates[place] += model.p[-1]
         model.inertial = model.p[-3:-1] if model.centred else []
 
@@ -179,10 +179,9 @@ def _lift(site: Any, design: World, truth: World) -> float:
     return float(min(levels[1], key=abs, default=0.0) - min(levels[0], key=abs, default=0.0))
 
 
-def _limits(
-    design: World, truth: World, position: list[Expression], ends: Any, site: Site | None, lift: Expression
-) -> Iterator[Measure]:
+def _limits(body: SymbolicBody, ends: Ends, site: Site | None) -> Iterator[Measure]:
     """The terrain only guides, since it is the shape itself that ends a flight."""
+    (design, truth), position, lift = body.worlds, body.position, body.raised
     if design.shape:
         near = site.tolerance[0] if site else 1e-3 * design.shape.radius
         terrain = design_terrain(design.shape, ends, near)

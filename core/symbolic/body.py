@@ -31,8 +31,13 @@ class SymbolicBody:
     field: list[Expression]
     residual: list[Expression]
     plane: list[Expression]  # its unit normal, and its distance from the origin
-    limits: tuple[Measure, ...]
     lift: float
+    limits: tuple[Measure, ...] = ()
+
+    @property
+    def raised(self) -> Expression:
+        """The `lift` in a flight's own world. Gravity blends between the two, and the surface is that of the nearer."""
+        return self.lift * hy.gte(self.truth, 0.5) if self.lift else hy.expression(0.0)
 
     def height(self, otherwise: Expression) -> Expression:
         """Over the `plane`, where there is one."""

@@ -36,6 +36,9 @@ def _errors(model: SymbolicModel, amount: Amount) -> Iterator[tuple[str, str, st
     """The kind of each error, the name that it applies to, and its size."""
     for each in model.parameters:
         name, _, kind = each.name.partition(" ")
+        if model.body and (each.name, each.source) == ("body", "truth"):
+            yield "True", name, "{1}, not {0}".format(*model.body.worlds)
+            continue
         if kind.endswith(" factor"):
             lasting = f", with a correlation time of {amount(each.time, 's')}" * kind.startswith("drift")
             yield f"{kind.split()[0].capitalize()} of", name, f"1σ by its formula{lasting}"

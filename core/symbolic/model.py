@@ -244,7 +244,7 @@ class SymbolicModel:
         """The target's position, wherever a divert or a body's true ground has moved it."""
         if not (site := self.target):
             return []
-        lift, up = self.body.truth * self.body.lift if self.body else 0.0, map(float, site.vertical(site.position))
+        lift, up = self.body.raised if self.body else 0.0, map(float, site.vertical(site.position))
         return [at + moved + lift * axis for at, moved, axis in zip(site.position.tolist(), self.site, up, strict=True)]
 
     @property
@@ -252,7 +252,7 @@ class SymbolicModel:
         """Over the true ground."""
         expected = hy.expression(self.target.altitude(self.motion.of("position", self.x)) if self.target else 0.0)
         if self.body and self.target and self.target.lands:
-            expected = self.body.height(expected - self.body.truth * self.body.lift)
+            expected = self.body.height(expected - self.body.raised)
         return expected - self.ground_level if isinstance(self.ground_level, hy.expression) else expected
 
     @property

@@ -16,7 +16,7 @@ class Surroundings:
     def lifts(self, parameters: Array) -> Array:
         """From the design's target to that on each flight's own ground, one a row."""
         up = self.site.vertical(self.site.position) if self.site else [0.0] * 3
-        return np.outer(self.body.lift * parameters[self.truth].sum(axis=0), up)
+        return np.outer(self.body.lift * (parameters[self.truth].sum(axis=0) >= 0.5), up)
 
     def survey(self, rows: dict[str, Array], following: dict[str, Array]) -> None:
         """Gravity is taken halfway along the step. A flight that has ended keeps what it had."""
