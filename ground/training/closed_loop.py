@@ -31,7 +31,8 @@ from gcnet.ground.training.validation import Row, Validation
 from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weights
 
 RATE, WARM_UP, MOMENTUM, MEMORY = 3e-3, 50, 0.9, 0.98
-ADJOINT_CAP = 30.0
+ADJOINT_CAP, LOST_CAP = 30.0, 1.0  # while many flights fail, the steepest gradients are those of chaos
+MANY = 0.3
 STEPS_A_FLIGHT = 50  # what the longest stride leaves of the reference's periods
 RAMP = 0.25  # of the first round, over which the errors rise to their full size
 EASY_RAMP = 2.5  # times as fast, while flights do not fail
@@ -58,6 +59,7 @@ class _Record:
     longest_stride: float = 1.0
     cost_weight: float = FIRST_WEIGHT
     pressure: float = 0.0  # the recent rate of failures, over the aim
+    failing: float = 0.0  # the recent share of fresh flights
     ramp: float = 0.0  # how far the errors have risen, up to 1
     probed_cost: float = 0.0
     flat: bool = False
@@ -126,7 +128,8 @@ class _Training:
         # A stride that varies cannot be learned as part of the plant.
         stride = self.record.longest_stride * random.uniform(0.6, 1.2) * min(1.0, 0.3 + 4.0 * left)
         scale = self.settings.dispersion_scale * min(1.0, 0.1 + self.record.ramp)
-        stepping = Stepping(max(stride, 1.0), ADJOINT_CAP)
+        cap = ADJOINT_CAP * (LOST_CAP / ADJOINT_CAP) ** min(self.record.failing / MANY, 1.0)
+        stepping = Stepping(max(stride, 1.0), cap)
         return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
 
     def learn_from(self, outcome: Outcome, normal: Array, aim: float, pace: int) -> None:
@@ -134,6 +137,7 @@ class _Training:
         record, worst = self.record, outcome.shares.max(axis=1)
         self.hard = np.vstack([self.hard, normal[np.argsort(worst)[-len(worst) // 64 :]]])[-REMEMBERED:]
         record.usual_cost += 0.05 * (float(np.abs(outcome.cost).mean()) - record.usual_cost)
+        record.failing += 0.1 * (float((worst > 1.0).mean()) - record.failing)
         plain = worst[: round(PLAIN * len(worst))]
         rate = 0.5 * float((plain > 1.0).mean() + (plain > CLOSE).mean() / CLOSE_PER_FAILURE)
         memory = max(RECENT * self.round / pace, 1.0)
