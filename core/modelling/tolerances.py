@@ -135,7 +135,7 @@ def _path_margin(
     first_slack = float(np.median(slack))
     last_slack = last_slack if aimed and np.isfinite(last_slack) else first_slack
     near = PATH_MARGIN * _least(abs(measure.limit), first_slack, max(last_slack, 1e-4 * first_slack))
-    if not aimed or REMOTE_MARGIN * first_slack <= near:
+    if not aimed or REMOTE_MARGIN * first_slack <= near or last_slack > 0.5 * first_slack:
         return _rounded(near)
     reach = [_rounded(_least(np.sqrt(np.mean((starts[:, i] - aim[i]) ** 2)))) for i in aimed]
     remoteness = length([(model.x[i] - aim[i]) * (1.0 / far) for i, far in zip(aimed, reach, strict=True)])

@@ -49,7 +49,7 @@ PLAIN = 1 / 3  # of the fresh flights are drawn as the mission states, and so sh
 CLOSE, CLOSE_PER_FAILURE = 0.8, 5.0  # a close call uses so much of a limit, and counts as part of a failure
 WEIGHT_PACE = 10.0  # e-foldings of the cost's weight in a round without a close call
 RECENT = 0.05  # of a round, over which failures are averaged
-JUDGED_AT = (0.5, 1.0)  # of a round
+JUDGED_AT = (0.5, 0.8, 1.0)  # of a round
 MOST_ROUNDS = 3
 
 
@@ -132,20 +132,23 @@ class _Training:
         stepping = Stepping(max(stride, 1.0), cap)
         return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
 
-    def learn_from(self, outcome: Outcome, normal: Array, aim: float, pace: int) -> None:
+    def learn_from(self, outcome: Outcome, normal: Array, left: float, pace: int) -> None:
         """Remember the hardest of these fresh flights, and move the cost's weight as a Lagrange multiplier."""
         record, worst = self.record, outcome.shares.max(axis=1)
         self.hard = np.vstack([self.hard, normal[np.argsort(worst)[-len(worst) // 64 :]]])[-REMEMBERED:]
         record.usual_cost += 0.05 * (float(np.abs(outcome.cost).mean()) - record.usual_cost)
         record.failing += 0.1 * (float((worst > 1.0).mean()) - record.failing)
-        plain = worst[: round(PLAIN * len(worst))]
-        rate = 0.5 * float((plain > 1.0).mean() + (plain > CLOSE).mean() / CLOSE_PER_FAILURE)
+        plain = outcome.shares[: round(PLAIN * len(worst))]
+        # A limit that every flight rides by the same small distance is no sign of failures to come.
+        close = np.clip(0.5 * (1.0 + np.median(outcome.shares, axis=0)), CLOSE, 1.0)
+        rate = 0.5 * float((plain > 1.0).any(axis=1).mean() + (plain > close).any(axis=1).mean() / CLOSE_PER_FAILURE)
         memory = max(RECENT * self.round / pace, 1.0)
-        record.pressure = min(record.pressure + (rate / aim - record.pressure) / memory, MOST_PRESSURE)
+        record.pressure = min(record.pressure + (rate / self.aim(left) - record.pressure) / memory, MOST_PRESSURE)
         if record.ramp < 1.0:
             record.ramp = min(record.ramp + pace * (EASY_RAMP if self.at_ease else 1.0) / (RAMP * self.round), 1.0)
         else:
-            weight = record.cost_weight * math.exp(pace * WEIGHT_PACE * (1.0 - record.pressure) / self.round)
+            rise = min(1.0 - record.pressure, 4.0 * left)  # near the end, a rise too many could not be undone
+            weight = record.cost_weight * math.exp(pace * WEIGHT_PACE * rise / self.round)
             most = MOST_WEIGHT_IN_FIXED_TIME if self.rollouts.step.timed else MOST_WEIGHT
             record.cost_weight = min(max(weight, LEAST_WEIGHT), most)
 
@@ -163,7 +166,7 @@ class _Training:
         prices = Prices(*(record.cost_weight * price for price in in_costs))
         prices = prices._replace(tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
-        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(left), pace)
+        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], left, pace)
         if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
             record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * record.ramp - 1.0, prices.tail)
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):

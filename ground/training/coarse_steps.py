@@ -14,6 +14,7 @@ from gcnet.core.network.blocks import TINY, dot
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, larger, length, smaller, substituted, symbols
+from gcnet.ground.training.accuracy import accurate_spans
 
 TAPER = 0.2  # the last part of a flight, over which the strides shrink
 FEWEST_NEAR, MOST_NEAR = 8.0, 30.0  # strides in the time to go
@@ -23,22 +24,29 @@ MOST_QUEUED = 8  # commands on their way to the actuators; a longer latency is f
 
 @dataclass(frozen=True, eq=False)
 class CoarseSteps:
-    """`gap` is what separates the state from the end, in a unit in which the reference begins at about 1."""
+    """`gap` is what separates the state from the end, in a unit in which the reference begins at about 1.
+
+    `spans` are the longest accurate steps from evenly spaced times of the reference.
+    """
 
     model: SymbolicModel
     usual_time: float
     gap: Expression
+    spans: Array
 
     @classmethod
     def of(cls, model: SymbolicModel, reference: Reference) -> "CoarseSteps":
+        spans, times = accurate_spans(model, reference), reference.times
+        until = np.where(times >= np.r_[times[0], times[:-1]][:, None], times - times[:, None], np.inf)
+        spans = np.maximum(spans, until).min(axis=1)  # no step may run into a place that needs shorter ones
         if model.finish is Finish.TIME:
-            return cls(model, reference.time_of_flight, hy.expression(0.0))
+            return cls(model, reference.time_of_flight, hy.expression(0.0), spans)
         gap = model.clearance
         if model.finish is Finish.CUT_OFF:
             gap = length([x - aim for x, aim in zip(model.x[:3], model.aim.tolist(), strict=False)])
         nominal = hy.cfunc(substituted([gap], model.p, model.nominal_parameters.tolist()), model.x, opt_level=0)
         widest = float(nominal(np.ascontiguousarray(reference.states.T)).max())
-        return cls(model, reference.time_of_flight, gap * (1.0 / widest))
+        return cls(model, reference.time_of_flight, gap * (1.0 / widest), spans)
 
     @property
     def longest_time(self) -> float:
@@ -80,10 +88,12 @@ class CoarseSteps:
         stride = smaller(smaller(to_go / (near * model.period), time * (0.5 / model.period)), longest)
         return larger(stride, hy.expression(self.least_stride))
 
-    def schedule(self, longest: float) -> Array:
+    def schedule(self, longest: float, substeps: int) -> Array:
         """The times at which the steps of a flight of fixed duration begin, and one at or after its end."""
         periods, flown = self.longest_time / self.model.period, [0.0]
         near = min(max(TAPER * periods / longest, FEWEST_NEAR), MOST_NEAR)
+        accurate = np.floor(np.minimum(substeps * self.spans / self.model.period, periods)).tolist()
         while (left := periods - flown[-1]) > 1e-9:
-            flown.append(flown[-1] + max(round(min(left / near, 0.5 * flown[-1], longest)), self.least_stride))
+            most = min(longest, accurate[round(flown[-1] / periods * (len(accurate) - 1))])
+            flown.append(flown[-1] + max(round(min(left / near, 0.5 * flown[-1], most)), self.least_stride))
         return np.array(flown) * self.model.period

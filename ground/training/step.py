@@ -51,7 +51,9 @@ class Step:
         offsets = network.offsets(inputs[:, : len(model.inputs)])  # a network that a user brought may have any scale
         self._astray = max(ASTRAY, FAR * float(np.linalg.norm(offsets, axis=1).max()))
         accurate = min(longest_step(model), longest_step(model, reference.states))
-        self.substeps = min(max(substeps_of(model), math.ceil(model.period / accurate)), MOST_SUBSTEPS)
+        shortest = min(accurate, float(self.coarse.spans.min()))
+        self.substeps = min(max(substeps_of(model), math.ceil(model.period / shortest)), MOST_SUBSTEPS)
+        accurate = accurate if self.timed else shortest  # a schedule shortens its strides only where it must
         self.longest_span = min(self.substeps * accurate, turning_time(model, reference.states))
 
         self.measures = [measure for measure in model.measures if not measure.kept]

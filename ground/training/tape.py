@@ -107,7 +107,7 @@ class Tape:
         )
         if not step.timed:
             return {}
-        times = step.coarse.schedule(stepping.longest_stride)
+        times = step.coarse.schedule(stepping.longest_stride, step.substeps)
         times = np.append(times, times[-1] + step.model.period * np.arange(1, CHUNK + 2))
         ahead = {"stride_ahead": np.diff(times)[:, None] / step.model.period}
         return ahead | ({"track": step.network.track(step.coarse.longest_time - times)} if step.network.track else {})
