@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
@@ -32,7 +33,8 @@ from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weigh
 
 RATE, WARM_UP, MOMENTUM, MEMORY = 3e-3, 50, 0.9, 0.98
 ADJOINT_CAP, LOST_CAP = 30.0, 1.0  # while many flights fail, the steepest gradients are those of chaos
-MANY = 0.3
+MANY = 0.3  # the share of flights
+FINAL_COST_CAP = 3.0  # a cost at the end pulls on every flight, so the steepest few would swamp the rest
 STEPS_A_FLIGHT = 50  # what the longest stride leaves of the reference's periods
 RAMP = 0.25  # of the first round, over which the errors rise to their full size
 EASY_RAMP = 2.5  # times as fast, while flights do not fail
@@ -48,6 +50,7 @@ USUAL_ROUND = 2_000  # updates; a longer round has a lower rate, and is never cu
 PLAIN = 1 / 3  # of the fresh flights are drawn as the mission states, and so show how often it fails
 CLOSE, CLOSE_PER_FAILURE = 0.8, 5.0  # a close call uses so much of a limit, and counts as part of a failure
 WEIGHT_PACE = 10.0  # e-foldings of the cost's weight in a round without a close call
+LATE, CAUTION = 0.6, 0.2  # what is left of a round, and the pace near a weight that has proved too high since
 RECENT = 0.05  # of a round, over which failures are averaged
 JUDGED_AT = (0.5, 0.8, 1.0)  # of a round
 MOST_ROUNDS = 3
@@ -59,6 +62,7 @@ class _Record:
     longest_stride: float = 1.0
     cost_weight: float = FIRST_WEIGHT
     pressure: float = 0.0  # the recent rate of failures, over the aim
+    too_high: float = 0.0  # the cost's weight at which failures last became too many, late in a round
     failing: float = 0.0  # the recent share of fresh flights
     ramp: float = 0.0  # how far the errors have risen, up to 1
     probed_cost: float = 0.0
@@ -128,7 +132,8 @@ class _Training:
         # A stride that varies cannot be learned as part of the plant.
         stride = self.record.longest_stride * random.uniform(0.6, 1.2) * min(1.0, 0.3 + 4.0 * left)
         scale = self.settings.dispersion_scale * min(1.0, 0.1 + self.record.ramp)
-        cap = ADJOINT_CAP * (LOST_CAP / ADJOINT_CAP) ** min(self.record.failing / MANY, 1.0)
+        cap = ADJOINT_CAP if self.rollouts.step.model.final_cost == hy.expression(0.0) else FINAL_COST_CAP
+        cap *= (LOST_CAP / cap) ** min(self.record.failing / MANY, 1.0)
         stepping = Stepping(max(stride, 1.0), cap)
         return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
 
@@ -140,14 +145,21 @@ class _Training:
         record.failing += 0.1 * (float((worst > 1.0).mean()) - record.failing)
         plain = outcome.shares[: round(PLAIN * len(worst))]
         # A limit that every flight rides by the same small distance is no sign of failures to come.
-        close = np.clip(0.5 * (1.0 + np.median(outcome.shares, axis=0)), CLOSE, 1.0)
+        usual = np.median(outcome.shares, axis=0)
+        close = np.where(usual > CLOSE, 0.5 * (1.0 + np.minimum(usual, 1.0)), CLOSE)
         rate = 0.5 * float((plain > 1.0).any(axis=1).mean() + (plain > close).any(axis=1).mean() / CLOSE_PER_FAILURE)
         memory = max(RECENT * self.round / pace, 1.0)
-        record.pressure = min(record.pressure + (rate / self.aim(left) - record.pressure) / memory, MOST_PRESSURE)
+        before, record.pressure = (
+            record.pressure,
+            min(record.pressure + (rate / self.aim(left) - record.pressure) / memory, MOST_PRESSURE),
+        )
+        if before < 2.0 <= record.pressure and left < LATE:
+            record.too_high = record.cost_weight
         if record.ramp < 1.0:
             record.ramp = min(record.ramp + pace * (EASY_RAMP if self.at_ease else 1.0) / (RAMP * self.round), 1.0)
         else:
             rise = min(1.0 - record.pressure, 4.0 * left)  # near the end, a rise too many could not be undone
+            rise = min(rise, CAUTION) if 0.4 * record.too_high < record.cost_weight < record.too_high else rise
             weight = record.cost_weight * math.exp(pace * WEIGHT_PACE * rise / self.round)
             most = MOST_WEIGHT_IN_FIXED_TIME if self.rollouts.step.timed else MOST_WEIGHT
             record.cost_weight = min(max(weight, LEAST_WEIGHT), most)

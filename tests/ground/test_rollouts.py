@@ -89,7 +89,7 @@ def tape_of(kind):
     )
     path = np.array([model.start, np.where(np.isnan(model.aim), model.start, model.aim)])
     duration = model.duration if model.timed else 20.0
-    reference = Reference(mission, duration, None, (), np.array([0.0, duration]), path, np.zeros((2, 4)))
+    reference = Reference(mission, duration, None, (), np.array([0.0, duration]), path, np.zeros((2, len(model.u))))
     return Tape(Step(reference, network), np.float64)
 
 
