@@ -78,3 +78,12 @@ def test_nothing_dearer_takes_the_place_of_a_clone_that_passes():
     assert best((4, 1.0), (0, 3.0)) == 0
     assert best((4, 1.0), (0, 3.0), (1, 0.9)) == 2
     assert best((40, 1.0), (0, 3.0)) == 1
+
+
+def test_a_data_set_with_no_examples_still_leads_to_a_network_that_arrives():
+    reference = clone()[1]
+    empty = ground.Dataset(FOLDER, reference, {"splits": {"training": 0, "validation": 0, "test": 0}})
+    untaught = ground.train(empty, settings=ground.TrainingSettings(width=16, depth=2, steps=30, batch=128))
+    record = ground.refine(untaught, reference, settings=SHORT.model_copy(update={"updates": 100})).provenance
+    assert record["refinement"]["history"][0]["failed"] > 100
+    assert record["refinement"]["validation"]["failed"] == 0

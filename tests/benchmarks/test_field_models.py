@@ -1,0 +1,27 @@
+"""Ten models from the literature, each through `gcnet run` at its defaults and then 3,000 flights.
+
+Their limits were set before any of them had been solved or flown. Do not tune them.
+"""
+
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+MODELS = sorted(Path(__file__).with_name("field_models").glob("*.py"))
+
+
+def cpu_minutes():
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) / 60.0
+
+
+@pytest.mark.parametrize("file", MODELS, ids=lambda file: file.stem)
+def test_a_model_passes_with_no_setting(file, tmp_path, benchmark, record_ratio, monkeypatch):
+    monkeypatch.setenv("GCNET_WORKERS", "1")
+    command = [Path(sys.executable).with_name("gcnet"), "run", file, "--out", tmp_path]
+    before = cpu_minutes()
+    done = benchmark.pedantic(subprocess.run, ([*command, "--set=verification.flights=3000"],))
+    assert done.returncode == 0
+    record_ratio(f"{file.stem}_cpu_minutes", cpu_minutes() - before, at_most=10.0)
