@@ -30,7 +30,15 @@ CODE_BYTES = 17800  # guidance, upload, softplus and libgcc's double arithmetic
 PERCEPTRON_BYTES = 2200  # instead, for a plain network: the kernel, softplus and the sigmoid
 ACTIVATION_BYTES = {"tanh": 400, "sine": 600, "relu": 40, "leaky_relu": 120, "ramp": 120, "elu": 540}
 ACTIVATION_BYTES |= {"softsign": 120, "swish": 360, "hardswish": 140, "mish": 420, "gelu": 480, "gelu_tanh": 420}
-PART_BYTES = {"ORBIT": 2700, "FALLBACK": 600, "ATTITUDE": 400, "MEMORY": 1100, "MONITORS": 1100, "DERIVED": 500}
+PART_BYTES = {
+    "ACTUATORS": 400,
+    "ORBIT": 2700,
+    "FALLBACK": 600,
+    "ATTITUDE": 400,
+    "MEMORY": 1100,
+    "MONITORS": 1100,
+    "DERIVED": 500,
+}
 FRAME_BYTES, ORBIT_FRAME_BYTES = 820, 140  # of stack, besides the layers' values
 
 

@@ -18,7 +18,7 @@ FLIGHT = Path(__file__).parent / "flight"
 KERNEL = ("api", "lanes", "activations", "layout", "program", "observer", "orbit", "blocks", "network")
 GUIDANCE = (
     *("calls", "image", "memory", "mending", "slots", "predictor", "samples", "attitude", "fallback"),
-    *("monitors", "ground", "cutoff", "guidance", "saving", "upload"),
+    *("monitors", "ground", "cutoff", "actuators", "guidance", "saving", "upload"),
 )
 
 

@@ -7,15 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gcnet.core.arrays import Array
 from gcnet.core.network.blocks import Cone, Slew
 from gcnet.core.network.definition import Network
 from gcnet.core.symbolic.cutoff import NOISE_SIGMAS, Cutoff, acceleration_at_target, cutoff_of
 from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.opening import opening_for
 from gcnet.core.symbolic.orbit_cutoff import cut_off_within
 from gcnet.core.symbolic.sensing import first_inputs
 from gcnet.core.symbolic.target import Site
+from gcnet.export.image.actuators import actuator_words
 from gcnet.export.image.attitude import Quaternion, quaternions_of
 from gcnet.export.image.fallback import Fallback, fallback_of
 from gcnet.export.image.predictor import Predictor, predictor_of
@@ -62,6 +65,7 @@ class GuidanceConstants:
     fallback: Fallback | None = None
     quaternions: tuple[Quaternion, ...] = ()
     within: Sequence[float] = ()  # the squared misses of an orbit's elements that allow a cut-off
+    actuators: NDArray[np.uint32] | None = None  # the words of that part
 
     @property
     def patience(self) -> int:
@@ -77,7 +81,7 @@ def _hash(*facts: object) -> int:
 
 def _ground(model: SymbolicModel, site: Site) -> Ground:
     distance, altitude = model.divert_distance, model.divert_altitude
-    doubt = NOISE_SIGMAS * float(np.hypot(model.bias[:3], model.noise[:3]).max())
+    doubt = NOISE_SIGMAS * math.hypot(np.hypot(model.bias[:3], model.noise[:3]).max(), model.spread("ground_height"))
     gravity = np.linalg.norm(acceleration_at_target(model, [np.zeros(len(model.w))]))
     last_period = 2.0 * model.period * math.sqrt(altitude * np.nan_to_num(gravity))  # of a fast fall
     return Ground(
@@ -103,6 +107,8 @@ def _actuators(model: SymbolicModel) -> int:
 def _opening(network: Network, model: SymbolicModel) -> Array:
     """Idle, but where the direction is limited, pointing as at the nominal start so that little turn is left."""
     opening = network.idle
+    if model.actuators.opening:
+        return opening_for(model, first_inputs(model)[:, None])[:, 0]
     if any(isinstance(block, Cone | Slew) for block in network.head):
         opening[:3] = network(first_inputs(model)[None])[0, :3]
     return opening
@@ -135,4 +141,5 @@ def guidance_constants_of(network: Network, model: SymbolicModel) -> GuidanceCon
         fallback=fallback_of(model),
         quaternions=quaternions_of(network, model),
         within=model.orbit.squared(cut_off_within(model)) if model.orbit else (),
+        actuators=actuator_words(model),
     )

@@ -316,6 +316,8 @@ def pack_network(network: Network, guidance: GuidanceConstants | None, states: A
         parts["ORBIT"] = _orbit(network.orbit, primer, guidance)
     parts |= {"DERIVED": derived[0].words} if derived else {}
     parts |= _law_and_attitude(network, guidance) if guidance else {}
+    if guidance and guidance.actuators is not None and len(guidance.actuators):
+        parts["ACTUATORS"] = guidance.actuators
     return _pack(network, fields | (_mission_fields(network, guidance) if guidance else {}), sections, parts)
 
 

@@ -3,6 +3,7 @@
 #define GCNET_GUIDANCE_H
 
 #include "gcnet_attitude.h"
+#include "gcnet_actuators.h"
 #include "gcnet_cutoff.h"
 #include "gcnet_fallback.h"
 #include "gcnet_monitors.h"
@@ -341,6 +342,9 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     if (period.choice.image != NULL) {
         gcnet_sense(&period, sample, &guidance->counters);
     }
+    if (period.located) {
+        gcnet_assume_opening(period.choice.image, memory);
+    }
     const int watched = (period.choice.image != NULL)
                             ? gcnet_watch(period.choice.image, memory, period.located, period.status == GCNET_OK)
                             : GCNET_OK;
@@ -358,6 +362,9 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
         gcnet_respond(guidance, &period, command);
     }
     period.status = corrupt ? GCNET_CORRUPT : period.status;
+    if (period.choice.image != NULL) {
+        gcnet_leave_bands(period.choice.image, command);
+    }
 
     if (memory->ending != GCNET_FLYING) {
         output->burn = 0.0f;

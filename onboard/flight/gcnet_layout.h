@@ -106,11 +106,12 @@
 #define GCNET_PART_MONITORS 1u /* gcnet_monitors.h */
 #define GCNET_PART_ORBIT 3u   /* gcnet_orbit.h */
 #define GCNET_PART_DERIVED 4u /* a program for the block of that name */
-#define GCNET_PARTS 7u
+#define GCNET_PART_ACTUATORS 7u /* gcnet_actuators.h */
+#define GCNET_PARTS 8u
 
 /* Bit k is set if the code for part k is compiled in. An image that needs more is refused. */
 #ifndef GCNET_BUILT_PARTS
-#define GCNET_BUILT_PARTS 127u
+#define GCNET_BUILT_PARTS 255u
 #endif
 
 #define GCNET_QUATERNION_TUMBLES 1u /* after a word with the places of its four inputs */

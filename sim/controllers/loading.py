@@ -9,6 +9,7 @@ from gcnet.onboard.image import read_header
 from gcnet.sim.controllers.compiled import CompiledGuidance, CompiledNetwork
 from gcnet.sim.controllers.interface import Controller
 from gcnet.sim.controllers.onnx_network import OnnxNetwork
+from gcnet.sim.controllers.opened import Opened
 
 Code = str | Path | Controller
 """The path of an exported ``.h`` or ``.onnx`` file, or a controller."""
@@ -43,13 +44,10 @@ def network_of(code: Code, mission: AnyMission) -> Controller:
     """The bare network of a file, which never cuts off. A controller stays as it is."""
     if isinstance(code, Controller):
         return code
-    if _is_header(code):
-        header = read_header(code)
-        _check_sizes(code, header.states, header.commands, mission)
-        return CompiledNetwork(header)
-    network = OnnxNetwork(code)
-    _check_sizes(code, network.states, network.commands, mission)
-    return network
+    network = CompiledNetwork(read_header(code)) if _is_header(code) else OnnxNetwork(code)
+    sizes = network.header if isinstance(network, CompiledNetwork) else network
+    _check_sizes(code, sizes.states, sizes.commands, mission)
+    return Opened(network, mission) if model_of(mission).actuators.opening else network
 
 
 def guidance_of(code: Code, mission: AnyMission) -> Controller:
