@@ -78,6 +78,7 @@ class _Training:
         self.settings, self.seed, self.rollouts = settings, seed, Rollouts(reference, network)
         self.validation = Validation(self.rollouts, settings.judged_flights, settings.failure_margin, seed)
         self.weights = self.best = flat_weights(network)
+        self.optimal_cost = reference.cost
         self.optimiser, self.record = Soap(layer_shapes(network), MOMENTUM, MEMORY), _Record()
         self.hard, self.round = self.validation.flight_set.normal[:0], settings.steps * settings.updates
 
@@ -102,7 +103,7 @@ class _Training:
     def begin(self) -> None:
         """Judge the network as it came, and find the longest stride under which it flies much as it really does."""
         self.judge()
-        self.record.usual_cost = abs(self.best_row["cost"])
+        self.record.usual_cost = max(abs(self.best_row["cost"]), abs(self.optimal_cost))
         self.record.pressure = min(self.best_row["failed"] / self.best_row["flights"] / self.aim(1.0), MOST_PRESSURE)
         coarse, normal = self.rollouts.step.coarse, self.validation.flight_set.normal[:TILE]
 
@@ -141,7 +142,9 @@ class _Training:
         """Remember the hardest of these fresh flights, and move the cost's weight as a Lagrange multiplier."""
         record, worst = self.record, outcome.shares.max(axis=1)
         self.hard = np.vstack([self.hard, normal[np.argsort(worst)[-len(worst) // 64 :]]])[-REMEMBERED:]
-        record.usual_cost += 0.05 * (float(np.abs(outcome.cost).mean()) - record.usual_cost)
+        # Flights that give up are cheap. If they set the unit of the cost, giving up would pay without end.
+        if (cost := float(np.abs(outcome.cost).mean())) > record.usual_cost or (worst > 1.0).mean() < MANY:
+            record.usual_cost += 0.05 * (cost - record.usual_cost)
         record.failing += 0.1 * (float((worst > 1.0).mean()) - record.failing)
         plain = outcome.shares[: round(PLAIN * len(worst))]
         # A limit that every flight rides by the same small distance is no sign of failures to come.
