@@ -29,6 +29,8 @@ def solution_summary(reference: Reference) -> dict[str, Any]:
         "cost": {"name": model.cost.name, "unit": model.cost.unit, "value": reference.cost},
         "final_state": dict(zip(map(str, model.states), reference.states[-1].tolist(), strict=True)),
         "roots": roots,
+        **({} if roots else {"agreeing_guesses": reference.agreeing}),
+        **({"shortfall": reference.shortfall} if reference.shortfall else {}),
         **_injection(reference),
         **_departure(reference),
     }

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 
 from gcnet.core.mission.schema import Frame
+from gcnet.core.reference.definition import AGREEING
 from gcnet.report.flight_text import (
     FIGURES,
     Summary,
@@ -35,7 +36,12 @@ def _optimum(summary: Summary) -> str:
     name, unit, value = summary["cost"].values()  # a direct solution is good to about five digits
     cost = "" if name == "time" else f", {name} {value:,.5g} {unit}".rstrip()
     mass = f", final mass {summary['final_mass_kg']:,.2f} kg" if mass else ""
-    return f"Optimal flight: {duration(summary['time_of_flight_s'], 4)}{cost}{mass}."
+    figures, agreeing = f"{duration(summary['time_of_flight_s'], 4)}{cost}{mass}", summary.get("agreeing_guesses", 0)
+    if shortfall := summary.get("shortfall"):
+        return f"No optimal flight. The best at hand: {figures}.\n" + wrapped(f"WARNING: {shortfall}")
+    if agreeing < AGREEING:
+        return f"The best flight found: {figures}."
+    return f"Optimal flight: {figures}. {agreeing} first guesses agree on it."
 
 
 def _departure(summary: Summary) -> list[str]:

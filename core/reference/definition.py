@@ -10,6 +10,8 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.schema import Mission
 
+AGREEING = 3  # first guesses that must lead the direct solver to a flight, for that to be called optimal
+
 
 @dataclass(frozen=True)
 class Root:
@@ -27,6 +29,10 @@ class Root:
 class Reference:
     """The optimal flight at evenly spaced `times`, in SI units, with the model's states and controls as its columns.
 
+    The direct solver adds `nodes`, a row of a time, a state and a command wherever that changes, and the number of its
+    first guesses that are `agreeing` on the cost. With a `shortfall`, which says why, it found no optimum, and this is
+    only the best flight at hand.
+
     The rest comes from indirect shooting only: every distinct root that was found, and `departure` and `arrival`,
     which hold the state and then the costate in the problem's scaled units, at `smoothing`.
     """
@@ -42,6 +48,18 @@ class Reference:
     arrival: Array = field(default_factory=lambda: np.empty(0))
     smoothing: float = 0.0
     stated_cost: float | None = None
+    nodes: Array = field(default_factory=lambda: np.empty(0))
+    agreeing: int = 0
+    shortfall: str = ""
+
+    def held(self) -> tuple[Array, Array, Array]:
+        """The times, states and commands with the `nodes` among them. If there are any, each command is held."""
+        rows = np.column_stack([self.times, self.states, self.commands])
+        if len(self.nodes):
+            apart = np.abs(self.times - self.nodes[np.searchsorted(self.nodes[:-1, 0], self.times * (1 - 1e-9)), 0])
+            rows = np.vstack([self.nodes, rows[apart > 1e-9 * self.times]])
+        times, states, commands = np.hsplit(rows[np.argsort(rows[:, 0])], [1, 1 + self.states.shape[1]])
+        return times[:, 0], states, commands
 
     @property
     def has_costates(self) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveFloat, ValidationError
 
 from gcnet.core.arguments import checked
 from gcnet.core.errors import InputError
@@ -15,15 +15,16 @@ from gcnet.core.reference.definition import Reference, Root
 from gcnet.core.system.files import write_file
 from gcnet.core.usercode.kept import digest_with
 
-FORMAT_VERSION = 2
-ARRAYS = ("times", "states", "commands", "departure", "arrival")
+FORMAT_VERSION = 3
+ARRAYS = ("times", "states", "commands", "departure", "arrival", "nodes")
+FIGURES = ("time_of_flight", "final_mass", "smoothing", "roots", "agreeing", "shortfall")
 REMEDY = "Solve the mission again with `gcnet solve`."
 LATER_KEYS = {
     "dynamics": ("gravity",),
     "spacecraft": ("minimum_thrust", "dry_mass", "thrust_lag", "full_thrust_within", "duty_cycle", "thrust_table"),
     "start": ("excess_speed",),
     "target": ("touchdown",),
-    "requirements": ("ground_depth",),
+    "requirements": ("ground_depth", "sink_rate", "horizontal_speed"),
     "constraints": tuple(key for key in Constraints.model_fields if key != "extra_limits"),
 }
 
@@ -47,6 +48,9 @@ class _Stored(BaseModel):
     times: list[float]
     states: list[list[float]]
     commands: list[list[float]]
+    nodes: list[list[float]] = []  # from version 3, as is the rest
+    agreeing: NonNegativeInt = 0
+    shortfall: str = ""
 
 
 @checked
@@ -59,7 +63,7 @@ def save_reference(reference: Reference, path: str | Path) -> None:
         cost=reference.stated_cost,
         state_names=[state.name for state in model.states],
         command_names=[control.name for control in model.controls],
-        **{name: getattr(reference, name) for name in ("time_of_flight", "final_mass", "smoothing", "roots")},
+        **{name: getattr(reference, name) for name in FIGURES},
         **{name: getattr(reference, name).tolist() for name in ARRAYS},
     )
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in stored.model_dump().items())
@@ -83,13 +87,13 @@ def load_reference(path: str | Path, mission: AnyMission) -> Reference:
         and bool(stored.smoothing) == bool(stored.roots) == bool(costates)
         and [len(row) for row in stored.states] == [len(model.states)] * samples
         and [len(row) for row in stored.commands] == [len(model.controls)] * samples
+        and all(len(row) == 1 + len(model.states) + len(model.controls) for row in stored.nodes)
         and (stored.final_mass is not None) == bool(model.motion.mass)
         and samples > 1
     ):
         raise InputError(f"{path}: is damaged (its arrays do not fit the mission's state). {REMEDY}")
     arrays: dict[str, Any] = {name: np.array(getattr(stored, name)) for name in ARRAYS}
-    figures = stored.time_of_flight, stored.final_mass, stored.roots
-    return Reference(mission, *figures, smoothing=stored.smoothing, stated_cost=stored.cost, **arrays)
+    return Reference(mission, stated_cost=stored.cost, **{name: getattr(stored, name) for name in FIGURES}, **arrays)
 
 
 def _read(path: Path) -> _Stored:
@@ -126,7 +130,19 @@ def _facts(mission: AnyMission) -> Facts:
     for table, keys in LATER_KEYS.items():  # only where stated, so that an older file still fits its mission
         stated = getattr(mission, table).model_dump(exclude_defaults=True)
         numbers |= {f"[{table}] {key}": stated.get(key) for key in keys}
+    if orbit := mission.target.orbit:  # the flight ends at the tolerances
+        for name, value in orbit.model_dump().items():
+            numbers |= {f"[target.orbit] {name}": value, f"[requirements] {name}": getattr(mission.requirements, name)}
+        shaded = (
+            None
+            if mission.spacecraft.thrust_in_shadow
+            else f"{mission.frame.label}, {mission.dynamics.body_radius:.12g} m"
+        )
     facts: Facts = {name: None if v is None else np.array(v, float).ravel().tolist() for name, v in numbers.items()}
+    facts |= {"shadow": shaded} if orbit else {}
+    facts["[[gates]]"] = [value or 0.0 for gate in mission.gates for value in gate.model_dump().values()] or None
+    kept = {key: getattr(mission.dynamics, key) for key in ("shape", "harmonics")}
+    facts |= {f"[dynamics] {key}": file and file.sha256 for key, file in kept.items()}
     extra, limits = mission.dynamics.extra_acceleration, mission.constraints.extra_limits
     facts["[constraints] extra_limits"] = digest_with(limits.source, limits.files) if limits else None
     digest = digest_with(f"{extra.function}\n{extra.source}", extra.files) if extra else None

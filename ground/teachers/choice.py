@@ -10,7 +10,7 @@ import numpy as np
 
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array
-from gcnet.core.errors import NoSolutionError
+from gcnet.core.errors import InputError, NoSolutionError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.schema import Constraints, Divert, Mission
 from gcnet.core.mission.two_body import Problem
@@ -24,6 +24,7 @@ from gcnet.ground.teachers.direct import generation as direct_generation
 from gcnet.ground.teachers.direct import optima as direct_optima
 from gcnet.ground.teachers.direct import solving as direct_solving
 from gcnet.ground.teachers.indirect import generation, neighbours, optima, solving
+from gcnet.ground.teachers.spirals import estimated_from
 
 SKIMMING = 0.1  # of the miss allowed: a flight that is this low has been bent by the ground
 SAME_COST = 1.01
@@ -84,11 +85,14 @@ def _only_a_slack_slew_limit(mission: Mission, free: Reference) -> bool:
 
 
 def _unconstrained(mission: Mission) -> Mission:
+    smooth = dict.fromkeys(("minimum_thrust", "thrust_lag", "attitude_lag", "throttle_lag"), 0.0)
     changes = {
-        "spacecraft": mission.spacecraft.model_copy(update={"minimum_thrust": 0.0, "thrust_lag": 0.0}),
-        "start": mission.start.model_copy(update={"position_range": None, "velocity_range": None}),
+        "spacecraft": mission.spacecraft.model_copy(
+            update=smooth | dict.fromkeys(("shortest_pulse", "forbidden_thrust"))
+        ),
+        "start": mission.start.model_copy(update=dict.fromkeys(("position_range", "velocity_range", "attitude"))),
     }
-    return mission.model_copy(update=changes | {"constraints": Constraints(), "divert": Divert()})
+    return mission.model_copy(update=changes | {"constraints": Constraints(), "divert": Divert(), "gates": ()})
 
 
 @checked
@@ -105,8 +109,20 @@ def generate(
 
     They go to the HDF5 file `path`; without one, to a temporary file that goes with the result.
     """
+    if model_of(reference.mission).orbit:
+        raise InputError(
+            "A flight to an orbit needs no examples. Use `first_network` in place of `generate` and `train`."
+        )
     teacher = generation.generate if reference.has_costates else direct_generation.generate
     return teacher(reference, settings=settings, seed=seed, progress=progress, path=path, scheduler=scheduler)
+
+
+def _solved_from(
+    reference: Reference, starts: Array, times: Array | None, progress: Progress
+) -> tuple[Array, Array, Array]:
+    if model_of(reference.mission).orbit:
+        return estimated_from(reference, starts)
+    return direct_optima.solve_from(reference, starts, time_to_go=times, progress=progress)
 
 
 @checked
@@ -119,7 +135,7 @@ def optimum_of(reference: Reference, *, progress: Progress = silent) -> Callable
         return optima.optimum_of(reference, progress=progress)
 
     def optimum(states: Array) -> tuple[Array, Array]:
-        times, costs, ends = direct_optima.solve_from(reference, states, progress=progress)
+        times, costs, ends = _solved_from(reference, states, None, progress)
         model = model_of(reference.mission)
         return times, (states - ends)[:, model.motion.mass[0]] if model.spends_propellant else costs
 
@@ -132,7 +148,12 @@ def margin_propellant(reference: Reference) -> float | None:
     if reference.has_costates:
         return optima.margin_propellant(reference)
     engine, *others = model_of(reference.mission).control_sets
-    if isinstance(engine, Engine) and engine.design < 1.0 and reference.final_mass and not others:
+    if (
+        isinstance(engine, Engine)
+        and engine.design < 1.0
+        and reference.final_mass
+        and not (others or model_of(reference.mission).orbit)
+    ):
         with suppress(NoSolutionError):
             stronger = direct_solving.solve(reference.mission, near=reference, strength=1.0 / engine.design)
             return (stronger.final_mass or reference.final_mass) - reference.final_mass
@@ -162,7 +183,7 @@ def complete_starts(reference: Reference, starts: Starts, *, progress: Progress 
     if starts.time_of_flight is not None and spent is not None:
         return starts
     stated = starts.time_of_flight
-    times, costs, ends = direct_optima.solve_from(reference, starts.states, time_to_go=stated, progress=progress)
+    times, costs, ends = _solved_from(reference, starts.states, stated, progress)
     masses = next(iter(model_of(reference.mission).motion.of("mass", list(ends.T))), None)
     return Starts(
         starts.states,

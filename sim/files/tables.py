@@ -74,7 +74,7 @@ def write_reference(reference: Reference, csv_path: Path | None, oem_path: Path 
     model = model_of(mission)
     if csv_path:
         headings = ["time [s]", *map(str, model.states), *_command_names(model)]
-        _write_rows(csv_path, headings, np.column_stack([times, states, commands]).tolist())
+        _write_rows(csv_path, headings, np.column_stack(reference.held()).tolist())
     if oem_path:
         spin = model.rotation_rate(model.nominal_parameters)
         flight = Telemetry(times, states, states, commands, np.zeros(len(times), int), spin)

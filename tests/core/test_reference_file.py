@@ -54,7 +54,7 @@ def test_another_missions_reference_is_refused(mission, words):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 3}, "format 3.*Upgrade"),
+        ({"format_version": 4}, "format 4.*Upgrade"),
         ({"time_of_flight": float("nan")}, "damaged .time_of_flight"),
         ({"departure": [1.0]}, "damaged"),
         ({"final_mass": None}, "damaged"),

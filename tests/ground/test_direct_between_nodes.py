@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from gcnet import ground
 from gcnet.core import NoSolutionError
 from gcnet.core.mission.file import load_model
-from gcnet.ground.teachers.direct.optima import optimal_flight, transcription_near
+from gcnet.ground.teachers.direct.optima import neighbours_of
 from gcnet.ground.teachers.direct.teaching import Teacher
 
 PUCK = """states={"x y": "m", "vx vy": "m/s"}, controls={"ax ay": Between("-2 m/s^2", "2 m/s^2")},
@@ -26,7 +26,7 @@ def mission(arguments):
 def flights(reference):
     """The times and states of the reference, of an optimum from its start, and of a flight to clone."""
     start, duration = reference.states[0], reference.time_of_flight
-    optimum = optimal_flight(transcription_near(reference), reference, start, duration)
+    optimum = neighbours_of(reference).optimum(start, duration)
     return reference, optimum, Teacher(reference).flight_from(start)
 
 

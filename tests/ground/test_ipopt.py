@@ -7,7 +7,6 @@ import pytest
 from support.models import double_integrator
 
 from gcnet import ground
-from gcnet.ground.teachers.direct import transcription
 
 
 @pytest.fixture(scope="module")
@@ -23,33 +22,19 @@ def test_an_options_file_in_the_working_folder_is_not_read(mission, tmp_path, mo
     assert not (tmp_path / "read.txt").exists()
 
 
-def test_ctrl_c_within_ipopt_stops_the_solver(mission, monkeypatch):
-    class Interrupted(transcription.ca.Callback):
-        """Asked after each iteration whether to stop, it presses Ctrl-C once and says no."""
+def test_ctrl_c_within_ipopt_stops_the_solver(mission):
+    presses = []
 
-        pressed = False
+    def keyboard(_task, done, _total):
+        """IPOPT's own iterations report the progress."""
+        if done and not presses:
+            presses.append(done)
+            signal.raise_signal(signal.SIGINT)
 
-        def get_n_in(self):
-            return transcription.ca.nlpsol_n_out()
-
-        def get_sparsity_in(self, _):
-            return transcription.ca.Sparsity(0, 0)
-
-        def eval(self, _):
-            if not self.pressed:
-                self.pressed = True
-                signal.raise_signal(signal.SIGINT)
-            return [0]
-
-    keyboard, nlpsol = Interrupted(), transcription.ca.nlpsol
-    keyboard.construct("keyboard")
-    monkeypatch.setattr(
-        transcription.ca, "nlpsol", lambda *given: nlpsol(*given[:3], given[3] | {"iteration_callback": keyboard})
-    )
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell has its background jobs ignore it
     try:
         with pytest.raises(KeyboardInterrupt):
-            ground.solve(mission)
-        assert keyboard.pressed and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+            ground.solve(mission, progress=keyboard)
+        assert presses and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)

@@ -1,9 +1,9 @@
 """A model as the direct solver states it: smooth CasADi expressions in SI units, with scales and first guesses."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -11,12 +11,27 @@ import numpy as np
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import Expression, substituted
+from gcnet.core.symbolic.taylor import Taylor
 from gcnet.ground.teachers.direct.translation import Symbolic, Translation
 
 if TYPE_CHECKING:
     from gcnet.ground.teachers.direct.actuators import Actuators
+    from gcnet.ground.teachers.direct.probing import Probe, Prober
 
 RESERVE = 0.1  # of each control's reach, which a flight with its whole margin leaves for feedback
+POINTS = 12  # along each of the paths on which a model is surveyed
+ENDS = slice(POINTS - 1, None, POINTS)
+CYCLES = 4  # of a swing or an orbit, that the usual number of intervals can follow
+FLATNESS = 0.1  # the slope of a limit on the path: steeper ones make IPOPT's line search reject good steps
+
+
+class Spare(NamedTuple):
+    """Unknowns that only the end of a flight has, of order one, with a `guess` of x and v."""
+
+    symbol: Symbolic
+    guess: Symbolic
+    low: float
+    high: float
 
 
 class Limit(NamedTuple):
@@ -27,6 +42,7 @@ class Limit(NamedTuple):
     exact: bool = False
     at_end: bool = True  # whether a limit on the path also holds at its last point
     stated: Symbolic = None  # of x and v: the slack with no margin or rounding, where it must hold between nodes too
+    give: float = 0.0  # how far the slack moves in a scaled unit of the state; zero if it may never give way
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +57,12 @@ class Flight:
     tightening: float = 0.0  # the price on loose slacks that it was found with
     substeps: int = 1  # of RK4, in each interval
     slacks: Array = field(default_factory=lambda: np.empty(0))  # of each limit of `path`, at the end of each interval
+    floors: Array | float = 0.0  # the least of those that it may have
+    offsets: Array | float = 0.0  # what is added to RK4's state at the end of each interval
+    duals: tuple[Array, Array] | None = None  # with `spare`, what IPOPT needs to go on from this solution
+    spare: Array | None = None
+    converged: bool = True
+    shortfall: float = 0.0  # by how much its limits gave way, where they may, in scaled units
 
     @property
     def duration(self) -> float:
@@ -55,6 +77,29 @@ class Flight:
 def evaluate(outputs: Symbolic, symbols: Sequence[Symbolic], *rows: Array) -> Array:
     """A column of expressions at each row of values."""
     return np.array(ca.Function("rows", list(symbols), [ca.densify(outputs)])(*(values.T for values in rows))).T
+
+
+def by_rows(function: ca.Function, *rows: Array) -> Array:
+    """The first output for each row of the arguments. CasADi's own conversion of arrays would take longer than this."""
+    buffer, run = _mapped(function, len(rows[0]))
+    arguments, result = (
+        [np.ascontiguousarray(each, float) for each in rows],
+        np.empty((len(rows[0]), function.nnz_out(0))),
+    )
+    for index, argument in enumerate(arguments):
+        buffer.set_arg(index, argument.data)
+    buffer.set_res(0, result.data)
+    run()
+    return result
+
+
+def _mapped(function: ca.Function, count: int) -> Any:
+    kept = vars(function).setdefault("mapped", {})
+    if count not in kept:
+        if len(kept) > 16:
+            kept.clear()
+        kept[count] = function.map(count).buffer()
+    return kept[count]
 
 
 def largest_by_unit(sizes: Array, units: Sequence[str]) -> Array:
@@ -78,7 +123,8 @@ class Formulation:
 
     - `before`, the controls of the interval before, and `gap`, the time between the middles of the two;
     - `left`, the fraction of the flight that is still to go, and `first`, its first state;
-    - `margin`, from 0 for the limits as stated to 1 for the reserves that a flight to be cloned should keep.
+    - `margin`, from 0 for the limits as stated to 1 for the reserves that a flight to be cloned should keep;
+    - `rounding` and `blunting`, which say how widely the kinks of limits and of the motion are smoothed.
     """
 
     actuators: "Actuators"
@@ -87,12 +133,19 @@ class Formulation:
     before: Symbolic
     rates: Symbolic  # of x and v
     cost_rate: Symbolic
+    blunt_motion: Symbolic  # those two, of `blunting` too
+    final_cost: Symbolic  # of x
+    smooth_final_cost: Symbolic  # of x, the spares and `blunting`
+    spares: list[Spare]
+    arrival: dict[str, Symbolic]  # the slack of each limit at the end as it is stated, over its room
+    turning: Flags  # the controls that are angles, whose bounds leave all or most of a turn
     tight: Symbolic  # v, with each slack at the value that it bounds
     looseness: Symbolic  # about the largest fraction of its scale by which a slack is above that value
     reserves: list[Limit]  # on the controls, for a flight with a margin only
     path: list[Limit]
     end: list[Limit]
     misses: Symbolic  # at the end: each zero in the middle of a tolerance, and 1 at its edge
+    centring: Symbolic  # the sum of their squares, by the spares where there are any
     unease: Symbolic = 0.0  # at the end: what else a flight to be cloned should keep small
 
     low: Array  # of v, beside any limits
@@ -102,7 +155,9 @@ class Formulation:
     unit: Array
     ending: Flags  # the states that the event depends on
     time_unit: float
+    reach_in_time: float  # the longest flight that is looked for
     grading: float  # the time to go at the nodes falls as this power of their number from the end
+    sway: Array | float = np.inf  # how far the controls can move each state, where that is known
     ends_exactly = False  # at the target, and not just within its tolerances
     starts_warm = True  # whether IPOPT can set out from almost a solution
     resembles = False  # whether the reference, shifted, is a better guess from another start than a fresh one
@@ -112,26 +167,30 @@ class Formulation:
         self.model = model
         self.x, self.first = (ca.SX.sym(name, len(model.states)) for name in ("x", "first"))
         self.gap, self.left, self.margin = (ca.SX.sym(name) for name in ("gap", "left", "margin"))
+        self.rounding, self.blunting = ca.SX.sym("rounding"), ca.SX.sym("blunting")
         self.timed, self.longest = model.timed, model.duration or np.inf
         # A start may lie close to a limit, so its reserve grows over the first part of the flight.
         self.path_margin = self.margin * ca.fmin(4.0 * (1.0 - self.left), 1.0)
 
-    def _translation(self, outputs: Sequence[Expression], variables: Sequence[Expression]) -> Translation:
-        """Of the model's expressions in a flight with no errors and no divert."""
+    def _nominal(self, outputs: Sequence[Expression]) -> list[Expression]:
+        """The model's expressions in a flight with no errors and no divert."""
         model = self.model
         nominal = [*model.nominal_parameters.tolist(), *[0.0] * len(model.site)]
-        return Translation(substituted(outputs, [*model.p, *model.site], nominal), [*model.x, *variables])
+        return substituted(outputs, [*model.p, *model.site], nominal)
+
+    def _translation(self, outputs: Sequence[Expression], variables: Sequence[Expression]) -> Translation:
+        return Translation(self._nominal(outputs), [*self.model.x, *variables])
 
     def _clear_of_the_end(self, clearance: Symbolic, scale: float) -> Limit:
         """No flight may meet its event early, and one with a margin stays well away until the end is near."""
         height = ca.substitute(clearance, self.x, self.first)
         slack = (clearance - 0.15 * self.margin * height * self.left**2) / scale
-        return Limit("", slack, at_end=False, stated=clearance / scale)
+        return Limit("", slack, at_end=False, stated=clearance / scale, give=FLATNESS)
 
     def throughout(self, name: str, slack: Symbolic, at_end: bool = True) -> Limit:
         """A limit that the state could break between two nodes."""
         stated = ca.substitute(slack, ca.vertcat(self.margin, self.left), ca.SX.zeros(2))
-        return Limit(name, slack, at_end=at_end, stated=stated)
+        return Limit(name, slack, at_end=at_end, stated=stated, give=FLATNESS)
 
     @property
     def stated(self) -> list[Symbolic]:
@@ -147,16 +206,46 @@ class Formulation:
         rates = evaluate(self.rates, [self.x, self.v], states, controls)
         return np.asarray(~((rates > 0.0).any(0) & (rates < 0.0).any(0)))
 
-    def guesses(self, start: Array, shares: Array, duration: float | None) -> Iterator[Flight]:
+    @cached_property
+    def baseline(self) -> ca.Function | None:
+        """x → the commands of the model's own law."""
+        law = self.model.baseline
+        return law and ca.Function("baseline", [self.x], [ca.densify(self._translation(law, [])(self.x))])  # type: ignore[return-value]
+
+    @property
+    def integrator(self) -> Taylor:
+        """Of x and the cost, with the actuators' `u` held."""
+        raise NotImplementedError
+
+    @property
+    def prober(self) -> "Prober":
+        raise NotImplementedError
+
+    @property
+    def probes(self) -> list["Probe"]:
+        """From the nominal start under constant controls, or else under feedback, the best first."""
+        raise NotImplementedError
+
+    def smooth_guesses(self, start: Array, shares: Array, duration: float | None) -> Iterator[Flight]:
         """The likeliest first, with nodes at `shares` of the flight. `duration` is that of a like flight, if known."""
+        raise NotImplementedError
+
+    def of_commands(self, formula: Expression) -> Translation:
+        """One of the model's, as a function of x, the actuators' `u` and that of a period before."""
+        raise NotImplementedError
+
+    def end_near(self, start: Array) -> Array:
+        """A state close to `start` in the middle of the limits at the end."""
+        raise NotImplementedError
+
+    def smooth_path(self, start: Array, times: Array, end: Array) -> Array:
+        raise NotImplementedError
+
+    def guess(self, times: Array, states: Array, steering: Array) -> Flight:
         raise NotImplementedError
 
     def following(self, times: Array, states: Array, commands: Array) -> Flight:
         """A guess from states at the nodes and the model's commands between them."""
-        raise NotImplementedError
-
-    def centred(self, guess: Flight) -> Flight | None:
-        """The guess with its end in the middle of the tolerances, if any. IPOPT can stall on a tiny one's edge."""
         raise NotImplementedError
 
     def widened(self, factor: float) -> tuple[Array, Array]:
@@ -165,9 +254,15 @@ class Formulation:
 
     def laps(self, states: Array) -> int:
         """How many times the usual number of intervals a flight through these states needs."""
-        return 1
+        rates = evaluate(self.rates, [self.x, self.v], states, 0.3 * self.low + 0.7 * self.high)
+        curves = np.nan_to_num(np.hstack([states, rates * self.time_unit]) / np.tile(self.unit, 2), posinf=0, neginf=0)
+        cycles = []
+        for curve in curves.T:
+            turns = curve[np.r_[True, np.diff(np.diff(curve) > 0.0), True]]
+            cycles.append(0.5 * (np.abs(np.diff(turns)) > max(0.1 * np.ptp(curve), 1e-4)).sum())
+        return 1 + int(sorted(cycles)[-2] / CYCLES)  # a true swing shows in a state and in a rate
 
     def tightened(self, flight: Flight) -> Flight:
         """A guess whose slacks are tight, from a flight whose slacks are not."""
         controls = evaluate(self.tight, [self.x, self.v], flight.states[1:], flight.controls)
-        return Flight(flight.times, flight.states, self.actuators.tightened(flight, controls))
+        return replace(flight, controls=self.actuators.tightened(flight, controls))

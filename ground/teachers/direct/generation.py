@@ -18,7 +18,7 @@ from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import GenerationSettings
 from gcnet.ground.teachers.dataset import SPLITS, Dataset, DatasetWriter, example_origin
 from gcnet.ground.teachers.direct.formulation import Flight
-from gcnet.ground.teachers.direct.optima import optimal_flight, transcription_near
+from gcnet.ground.teachers.direct.optima import neighbours_of
 from gcnet.ground.teachers.direct.teaching import teacher_of
 
 WORK = 2.5e5  # for each trajectory of the settings, in the solver's operations; 2e8 take about a second
@@ -61,7 +61,7 @@ def _splits(flights: int, rows: int, settings: GenerationSettings) -> Iterator[t
 
 
 def _reaches(reference: Reference, start: Array) -> bool:
-    return bool(optimal_flight(transcription_near(reference), reference, start, reference.time_of_flight))
+    return bool(neighbours_of(reference).optimum(start, reference.time_of_flight))
 
 
 def _chunks(items: Any, size: int) -> list[Any]:

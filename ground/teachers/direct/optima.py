@@ -1,54 +1,104 @@
 """The optimal flights from other starts than the reference's."""
 
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
-from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.core.system.parallel import map_tasks
 from gcnet.ground.teachers.direct.formulation import Flight
+from gcnet.ground.teachers.direct.guesses import fresh, mesh, shifted
+from gcnet.ground.teachers.direct.interrupts import interruptible
+from gcnet.ground.teachers.direct.meshing import mended
 from gcnet.ground.teachers.direct.search import (
-    INTERVALS,
-    first_flight,
+    NEGLIGIBLE,
+    Search,
     formulation_of,
-    guesses_near,
-    mesh,
-    steps_for,
+    sized_like,
+    true_to_its_limits,
+    usual_cost,
 )
 from gcnet.ground.teachers.direct.transcription import Terms, Transcription
 
-CHUNK = 8  # starts a task
-DRIFT = 1e-4
+INTERVALS = 60  # a lap
+CHUNK = 4  # starts a task
+DRIFT = 1e-3
+GUESSES = 5
+MOST_WORK = 1e9  # operations a lap, for one start
 
 
-@lru_cache(maxsize=4)
-def _transcription(mission: AnyMission, shares: tuple[float, ...], substeps: int) -> Transcription:
-    return Transcription(formulation_of(mission), np.array(shares), substeps=substeps, iterations=150, drift=DRIFT)
+class Neighbours:
+    """Solves for other starts on the reference's mesh, or on another that is sized from it."""
+
+    def __init__(self, reference: Reference, transcription: Transcription, shares: Array, drift: float) -> None:
+        self.reference, self.transcription, self.form, self.drift = reference, transcription, transcription.form, drift
+        self.nominal, self.laps = (
+            sized_like(self.form, reference, shares, 0.1 * drift),
+            self.form.laps(reference.states),
+        )
+        usual = max(abs(reference.cost), NEGLIGIBLE * usual_cost(self.form, self.nominal))
+        self.terms = true_to_its_limits(self.form, self.nominal, Terms(usual))
+
+    def guesses(self, start: Array, duration: float, known: Sequence[Flight] = ()) -> Iterator[Flight]:
+        """The `known` flight that starts nearest, the reference, and then fresh ones."""
+        form, nominal = self.form, self.nominal
+        distance = [np.linalg.norm((each.states[0] - start) / form.unit) for each in known]
+        yield from (shifted(form, known[i], start, duration) for i in np.argsort(distance)[:1])
+        others = fresh(form, start, lambda _: nominal.shares, duration)
+        others = (replace(each, substeps=max(each.substeps, nominal.substeps)) for each in others)
+        yield from islice(others, int(form.ends_exactly and not form.resembles))
+        yield shifted(form, nominal, start, duration)
+        yield from others
+
+    @interruptible()
+    def first_flight(self, guesses: Iterator[Flight], terms: Terms, work: float) -> Flight | None:
+        """From the first guess that gives one, within so much work for each lap."""
+        transcription = self.transcription
+        search, last = Search(transcription, terms), transcription.work + work * self.laps
+        for guess in guesses:
+            transcription.most_work = min(last, transcription.work + 0.6 * work * self.laps)
+            solution = search.attempt(guess)
+            transcription.most_work = last + 0.5 * work * self.laps
+            flight = solution and mended(transcription, solution, terms, self.drift)
+            if flight and (flight.converged or transcription.eased):
+                return flight
+            if transcription.work >= last or search.hopeless(2):
+                break
+        return None
+
+    def optimum(self, start: Array, duration: float, known: Sequence[Flight] = ()) -> Flight | None:
+        """`duration` is the time of flight if that is fixed, and otherwise a first guess of it."""
+        terms = replace(self.terms, duration=duration if self.form.timed else None)
+        return self.first_flight(islice(self.guesses(start, duration, known), GUESSES), terms, MOST_WORK)
 
 
-def transcription_near(reference: Reference) -> Transcription:
+def neighbours_of(reference: Reference) -> Neighbours:
+    """A worker gets a new copy of the reference with each task, so the cache goes by its contents."""
+    return _neighbours(pickle.dumps(reference))
+
+
+@lru_cache(maxsize=2)
+@interruptible()
+def _neighbours(pickled: bytes) -> Neighbours:
+    reference = pickle.loads(pickled)
     form = formulation_of(reference.mission)
-    shares, substeps = steps_for(
-        form, reference, mesh(INTERVALS * form.laps(reference.states), form.grading), 0.3 * DRIFT
-    )
-    return _transcription(reference.mission, tuple(shares), substeps)
-
-
-def optimal_flight(transcription: Transcription, reference: Reference, start: Array, duration: float) -> Flight | None:
-    """`duration` is the time of flight if that is fixed, and otherwise a first guess of it."""
-    form = transcription.form
-    guesses = guesses_near(form, reference, transcription.shares, start, duration)
-    return first_flight(transcription, guesses, Terms(abs(reference.cost) or 1.0, duration if form.timed else None))
+    shares = mesh(intervals := INTERVALS * form.laps(reference.states), form.grading)
+    if len(nodes := reference.nodes) > 2 * intervals:  # it needed a mesh of its own
+        shares = np.interp(mesh(intervals, 1.0), mesh(len(nodes) - 1, 1.0), nodes[:, 0] / nodes[-1, 0])
+    return Neighbours(reference, Transcription(form, iterations=250), shares, DRIFT)
 
 
 def _solve_chunk(reference: Reference, rows: Array) -> Array:
-    transcription, results = transcription_near(reference), np.full((len(rows), rows.shape[1] + 1), np.nan)
+    neighbours, results = neighbours_of(reference), np.full((len(rows), rows.shape[1] + 1), np.nan)
     for row, result in zip(rows, results, strict=True):
-        if np.isfinite(row).all() and (flight := optimal_flight(transcription, reference, row[:-1], row[-1])):
+        if np.isfinite(row).all() and (flight := neighbours.optimum(row[:-1], row[-1])):
             result[:] = flight.duration, flight.cost, *flight.states[-1]
     return results
 

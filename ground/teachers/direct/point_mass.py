@@ -9,8 +9,8 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.model import Finish, SymbolicModel
 from gcnet.core.symbolic.target import Site
-from gcnet.ground.teachers.direct.any_model import POINTS, AnyModel
-from gcnet.ground.teachers.direct.formulation import Flight, Limit, hermite
+from gcnet.ground.teachers.direct.any_model import AnyModel
+from gcnet.ground.teachers.direct.formulation import POINTS, Flight, Limit, hermite
 
 APEX = 0.01  # of the position's tolerance: rounds the glide slope's cone, which has no derivative on its axis
 STRETCHES = (1.0, 1.4, 0.75, 2.0)  # of the estimated time of flight, for one guess after another
@@ -26,6 +26,7 @@ class PointMass(AnyModel):
         stated = {"position": 0.0, "velocity": 0.0, "glide_slope": site.glide_slope, "ground": self.ground}
         super().__init__(model, [name for name, value in stated.items() if value is not None])
         self.misses = (self.x[:6] - model.aim[:6]) / np.repeat(site.tolerance, 3)
+        self.centring = ca.SX(0.0)
         self.ending = np.arange(len(self.unit)) < 3
         self.grading, self.resembles = 1.5 if self.lands else 1.0, not self.lands
 
@@ -41,7 +42,7 @@ class PointMass(AnyModel):
     def _state_ending(self) -> None:
         site, length, offset = self.site, self.unit[0], self.x[:3] - self.origin[:3]
         altitude = site.altitude(ca.vertsplit(self.x[:3]))
-        self.end.append(Limit("", (self.x[:6] - self.origin[:6]) / self.unit[:6], exact=True))
+        self.end.append(Limit("", (self.x[:6] - self.origin[:6]) / self.unit[:6], exact=True, give=1.0))
         self.end += [Limit("", self.x[mass] / self.unit[mass] - 0.02) for mass in self.model.motion.mass]
         if self.model.finish is Finish.EVENT:
             self.path.append(self._clear_of_the_end(altitude, length))
@@ -95,10 +96,16 @@ class PointMass(AnyModel):
         quickest = durations[np.argmax(needs <= max(0.85 * self.actuators.high[3], 1.1 * np.nanmin(needs)))]
         return min(float(quickest), self.longest)
 
-    def guesses(self, start: Array, shares: Array, duration: float | None) -> Iterator[Flight]:
+    def smooth_guesses(self, start: Array, shares: Array, duration: float | None) -> Iterator[Flight]:
         for times in self._stretched(shares, duration, STRETCHES):
             states, thrust = self._cubic_flight(start, times)
-            yield self._guess(times, states, thrust[:-1] + 0.2 * self.up * self.lands)
+            yield self.guess(times, states, thrust[:-1] + 0.2 * self.up * self.lands)
+
+    def end_near(self, start: Array) -> Array:
+        return np.where(np.isnan(self.model.aim), start, self.model.aim)
+
+    def smooth_path(self, start: Array, times: Array, end: Array) -> Array:
+        return self._cubic_flight(start, times)[0]
 
     def laps(self, states: Array) -> int:
         """One for each whole or begun revolution."""

@@ -1,119 +1,95 @@
-"""What a flight's commands really do between its nodes, found with a much finer step than it was solved with."""
+"""What a flight's commands really do between its nodes, by heyoka's adaptive integrator and the limits as stated."""
 
-from collections.abc import Collection
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.interpolate import CubicSpline
 
-from gcnet.core.arrays import Array
-from gcnet.ground.teachers.direct.formulation import Flight, Formulation
+from gcnet.core.arrays import Array, Flags
+from gcnet.core.symbolic.taylor import LANES, Taylor
+from gcnet.ground.teachers.direct.formulation import Flight, Formulation, by_rows
+from gcnet.ground.teachers.direct.runge_kutta import crossed, relative
+from gcnet.ground.teachers.direct.transcription import Terms
 
-LOOKS, FINER = 32, 4  # steps of the replay: at least so many an interval, and so many for each of the flight's own
-ZOOMS, ZOOM = 5, 9  # rounds, and points in each, that close in on a dip between two looks
 NOISE = 1e-6  # of a slack: how well IPOPT keeps a limit at a node
+MISS = 1e-4  # of the room of a limit at the end: the same there
+MOST_STEPS = 2_000  # in an interval
 
 
 class Replay(NamedTuple):
-    """Each has a row for each interval."""
+    """Each array has a row for each interval."""
 
-    errors: Array  # of the flight's own integration, over the scale of each state
+    errors: Array  # of the flight's own integration, over the scale of each state and of the cost
+    defects: Array  # where the commands lead, less the next node
     breaches: Array  # how far the slack of each limit of the formulation's `path` falls below zero
-
-    @property
-    def drift(self) -> float:
-        """The errors of all the intervals together."""
-        return float(self.errors.sum(0).max())
+    gap: float  # all the defects together, over the scale of their state
+    arrives: bool  # whether the last node is within every limit at the end
+    cost: float
 
 
-@lru_cache(maxsize=16)
-def rk4_step(form: Formulation, substeps: int) -> ca.Function:
-    """(x, v, span) → the state and the cost after `span`."""
-    slope = ca.Function("slope", [form.x, form.v], [ca.vertcat(form.rates, form.cost_rate)])
-    span, moved = ca.SX.sym("span"), ca.vertcat(form.x, 0.0)
-    for _ in range(substeps):
-        slopes = [slope(moved[:-1], form.v)]
-        for reach in (0.5, 0.5, 1.0):
-            slopes.append(slope((moved + reach * span / substeps * slopes[-1])[:-1], form.v))
-        moved = moved + span / (6.0 * substeps) * (slopes[0] + 2.0 * (slopes[1] + slopes[2]) + slopes[3])
-    return ca.Function("step", [form.x, form.v, span], [moved[:-1], moved[-1]], {"cse": True})
-
-
-def sample(form: Formulation, flight: Flight, times: Array) -> tuple[Array, Array]:
-    """The states and the controls at any times of the flight, one a row."""
-    node = (np.searchsorted(flight.times, times, "right") - 1).clip(0, len(flight.controls) - 1)
-    step, controls = rk4_step(form, flight.substeps), flight.controls[node]
-    return _rows(step, flight.states[node], controls, (times - flight.times[node])[:, None]), controls
-
-
-def replay(form: Formulation, flight: Flight, waived: Collection[str] = ()) -> Replay:
+def replay(form: Formulation, flight: Flight, terms: Terms) -> Replay:
     """Each interval is flown from its own node, so that an unstable motion can be checked too."""
-    looks, spans = max(LOOKS, FINER * flight.substeps), np.diff(flight.times)[:, None]
-    first, controls = flight.states[:-1], flight.controls
-    paths = _rows(_path(form, looks), first, controls, spans).reshape(len(first), looks + 1, -1)
-    own = _rows(rk4_step(form, flight.substeps), first, controls, spans)
-    # A small vibration has its own scale, though it shares its unit with a long way.
-    scale = np.clip(10.0 * np.ptp(flight.states, axis=0), 1e-3 * form.unit, form.unit)
-    errors = np.nan_to_num(np.abs(own - paths[:, -1]) / scale, nan=1.0).clip(max=1.0)
-    if not np.isfinite(paths).all():
-        return Replay(errors, np.ones((len(first), len(form.path))))
-    paths += np.linspace(0.0, 1.0, looks + 1)[:, None] * (flight.states[1:] - paths[:, -1])[:, None]
-    return Replay(errors, _breaches(form, paths, controls) * [limit.name not in waived for limit in form.path])
+    first, spans, count = flight.states[:-1], np.diff(flight.times), form.x.numel()
+    (along, at_end, tight), steering, waived = (
+        _formulas(form),
+        flight.controls[:, : form.steering.numel()],
+        terms.waived,
+    )
+    if terms.strength == 1.0:
+        steering = form.actuators.steering_of(form.actuators.commands(first, steering))
+    controls = by_rows(tight, first, steering)
+    reached, looks = _flown(form.integrator, first, controls[:, : form.actuators.u.numel()], spans)
+    errors = relative(form, flight, crossed(form, flight.substeps, first, controls, spans), reached)
+    defects = reached[:, :count] - flight.states[1:]
+    gap = float(relative(form, flight, reached[:, :count], flight.states[1:]).sum(0).max())
 
-
-def _breaches(form: Formulation, paths: Array, controls: Array) -> Array:
-    def slacks(states: Array, controls: Array) -> Array:
-        """Of states by interval and look. What is not a number is broken."""
-        held = np.repeat(controls, states.shape[1], axis=0)
-        values = _rows(_slacks(form), states.reshape(len(held), -1), held)
-        return np.nan_to_num(values, nan=-1.0).clip(-1e9, 1e9).reshape(*states.shape[:2], -1)
-
-    seen, looks = slacks(paths, controls), paths.shape[1] - 1
+    interval, share, states = looks[:, 0].astype(int), looks[:, 1:2], looks[:, 2 : 2 + count]
+    seen = np.nan_to_num(by_rows(along, states - share * defects[interval], controls[interval]), nan=-1.0)
     # No command can mend a start that is already beyond a limit on the state.
-    seen[0] -= np.minimum(seen[0, 0], 0.0) * [not ca.depends_on(slack, form.v) for slack in form.stated]
-    least, padded = seen.min(1), np.pad(seen, ((0, 0), (1, 1), (0, 0)), "reflect")
-    rises = np.stack([padded[:, :-2], padded[:, 2:]]) - seen
-    dips = (rises.min(0) >= 0.0) & (seen >= -NOISE) & (seen - rises.max(0) < -NOISE)
-    interval, look, limit = np.nonzero(dips)
-    if len(interval):
-        cubics, each = CubicSpline(np.arange(looks + 1), paths, axis=1).c, np.arange(len(interval))
-        middle, width = look.astype(float), 1.0
-        for _ in range(ZOOMS):
-            at = (middle[:, None] + width * np.linspace(-1.0, 1.0, ZOOM)).clip(0.0, looks)
-            piece = np.minimum(at.astype(int), looks - 1)
-            states = np.polynomial.polynomial.polyval(
-                (at - piece)[..., None], cubics[::-1, piece, interval[:, None]], tensor=False
-            )
-            values = slacks(states, controls[interval])[each, :, limit]
-            middle, width = at[each, values.argmin(1)], 2.0 * width / (ZOOM - 1)
-        np.minimum.at(least, (interval, limit), values.min(1))
-    return np.where(least < -NOISE, -least, 0.0)
+    seen[interval == 0] -= np.minimum(seen[0], 0.0) * [not ca.depends_on(slack, form.v) for slack in form.stated]
+    least = np.zeros((len(first), len(form.path)))
+    np.minimum.at(least, interval, seen.clip(-1e9, 0.0) * [limit.name not in waived for limit in form.path])
+    last = by_rows(at_end, flight.states[-1:], controls[-1:])[0]
+    arrives = all(slack >= -MISS or name in waived for name, slack in zip(form.arrival, last[1:], strict=True))
+    cost = float(reached[:, count].sum() + last[0])
+    return Replay(errors, defects, np.where(least < -NOISE, -least, 0.0), gap, arrives and np.isfinite(cost), cost)
 
 
-@lru_cache(maxsize=8)
-def _path(form: Formulation, looks: int) -> ca.Function:
-    """(x, v, span) → x and the state after each of `looks` steps, in one column."""
-    x, v, span = ca.MX.sym("x", form.x.numel()), ca.MX.sym("v", form.v.numel()), ca.MX.sym("span")
-    states = rk4_step(form, 1).mapaccum(looks)(x, v, span / looks)[0]
-    return ca.Function("path", [x, v, span], [ca.vertcat(x, ca.vec(states))])
+def _flown(taylor: Taylor, states: Array, controls: Array, spans: Array) -> tuple[Array, Array]:
+    """The state and the cost after each interval, and rows of an interval, a share of it and the state there.
+
+    Those rows have both sides of every switch, and every turning point of a limit.
+    """
+    reached, looks = np.empty((len(spans), len(taylor.state))), list[Array]()
+
+    def look(rows: Array, time: Array, lanes: Flags) -> None:
+        looks.append(np.column_stack([rows, time / spans[rows], taylor.state.T])[lanes])
+
+    for first in range(0, len(spans), LANES):
+        rows = np.minimum(np.arange(first, first + LANES), len(spans) - 1)
+        taylor.start(states[rows].T)
+        taylor.held[:], time, going = controls[rows].T, np.zeros(LANES), np.ones(LANES, bool)
+        look(rows, time, going)
+        for _ in range(MOST_STEPS):
+            left, before = np.where(going, spans[rows] - time, 0.0), len(looks)
+            taken = taylor.step(left, partial(look, rows, time))
+            time = time + taken
+            for each in looks[before:]:  # just before an event, whose time is only now known
+                each[:, 1] = (time / spans[rows])[(each[:, 0] - first).astype(int)]
+            look(rows, time, going)
+            if not (going := going & (taken < left) & np.isfinite(taylor.state).all(axis=0)).any():
+                break
+        reached[rows] = np.where(going, np.nan, taylor.state).T
+    return reached, np.vstack(looks)
 
 
 @lru_cache(maxsize=4)
-def _slacks(form: Formulation) -> ca.Function:
-    return ca.Function("slacks", [form.x, form.v], [ca.densify(ca.vertcat(*form.stated))])
-
-
-def _rows(function: ca.Function, *rows: Array) -> Array:
-    """The first output for each row of the arguments. CasADi's own conversion of arrays would take longer than this."""
-    buffer, evaluate = function.map(len(rows[0])).buffer()
-    arguments, result = (
-        [np.ascontiguousarray(each, float) for each in rows],
-        np.empty((len(rows[0]), function.nnz_out(0))),
+def _formulas(form: Formulation) -> tuple[ca.Function, ca.Function, ca.Function]:
+    """The slacks along the path, the final cost and the slacks at the end, and the controls that a steering gives."""
+    at_end = ca.vertcat(form.final_cost, *form.arrival.values())
+    return (
+        ca.Function("along", [form.x, form.v], [ca.densify(ca.vertcat(*form.stated))]),
+        ca.Function("at_end", [form.x, form.v], [ca.densify(at_end)]),
+        ca.Function("tight", [form.x, form.steering], [ca.densify(form.tight)]),
     )
-    for index, argument in enumerate(arguments):
-        buffer.set_arg(index, argument.data)
-    buffer.set_res(0, result.data)
-    evaluate()
-    return result

@@ -1,7 +1,7 @@
-"""The optimal flight from the nominal start, found with no guess from the user."""
+"""The best flight that can be found from the nominal start, with no guess from the user."""
 
 from dataclasses import replace
-from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 
@@ -9,25 +9,38 @@ from gcnet.core.errors import NoSolutionError
 from gcnet.core.mission.building import AnyMission
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
-from gcnet.ground.teachers.direct.diagnosis import explain
-from gcnet.ground.teachers.direct.formulation import Flight, Formulation, evaluate
+from gcnet.ground.teachers.direct.diagnosis import Diagnosis
+from gcnet.ground.teachers.direct.formulation import Flight, Formulation
+from gcnet.ground.teachers.direct.guesses import MOST_LAPS, fresh, mesh, retraced
 from gcnet.ground.teachers.direct.interrupts import interruptible
-from gcnet.ground.teachers.direct.meshing import MOST_DRIFT, mended, remeshed, resolved, solved_on_its_mesh
-from gcnet.ground.teachers.direct.replay import sample
-from gcnet.ground.teachers.direct.search import (
-    MOST_LAPS,
-    by_stages,
-    formulation_of,
-    mesh,
-    retraced,
-    substeps_for,
+from gcnet.ground.teachers.direct.meshing import (
+    MOST_DRIFT,
+    equidistributed,
+    mended,
+    remeshed,
+    resolved,
+    solved_on_its_mesh,
 )
+from gcnet.ground.teachers.direct.runge_kutta import sample, substeps_for
+from gcnet.ground.teachers.direct.search import NEGLIGIBLE, Search, formulation_of, true_to_its_limits, usual_cost
 from gcnet.ground.teachers.direct.transcription import Terms, Transcription
 
-COARSE, FINE = 30, 100  # intervals, for the search and for the result
-ENOUGH = 3  # guesses that converge
-DRIFT = 1e-5  # of a state's scale: the error that integration may gather over the flight
+COARSE, FINE = 30, 100  # intervals a lap, for the search and for the result
+ENOUGH_WORK, MOST_WORK = 6e8, 3e9  # operations a lap, on a search that has a solution and on one that has none
+CONVEX = 0.15  # of that work, for a point mass: its form is nearly convex, so that more guesses seldom help
+DRIFT, GAP = 1e-5, 1e-8  # of a state's scale: the error of RK4 over the flight, and what is left after its correction
+SETTLED = 1e-3  # of the cost: what a finer mesh may still gain
+REFINEMENTS, GROWTH = 5, 1.3  # of the mesh for the cost's sake, and by how much each adds to it
+POLISHING = 5e6  # operations for each interval, on one solution
+POLISHED = 3  # solutions at most
 SAMPLES = 500
+TASK = "Solving"
+
+
+class NoFlightError(NoSolutionError):
+    """`best` is the best flight at hand, if a run may go on from it."""
+
+    best: Reference | None = None
 
 
 @interruptible()
@@ -36,8 +49,9 @@ def solve(
 ) -> Reference:
     """The best local optimum that the first guesses lead to, or the one `near` the flight of a like mission.
 
-    `strength` widens the controls' bounds. Raises `NoSolutionError`, with what is known of the cause, without a flight.
+    `strength` widens the controls' bounds. Raises `NoFlightError`, with what is known of the cause, without a flight.
     """
+    progress(TASK, 0, 100)
     form = formulation_of(mission)
     laps = form.laps(near.states) if near else 1
     if laps > MOST_LAPS:
@@ -45,54 +59,79 @@ def solve(
             f"{mission.name}: the flight takes {laps} revolutions, and the direct solver, which its constraints need, "
             f"handles {MOST_LAPS}. Remove the constraints, or add thrust."
         )
-    progress("Solving", 0, 2)
-    shares = mesh(COARSE * laps, form.grading)
-    guesses = [*([retraced(form, near, shares)] if near else []), *form.guesses(form.model.start, shares, None)]
-    duration = form.model.duration if form.timed else None
-    terms = Terms(abs(near.cost) if near else _usual_cost(form, guesses[0]), duration, strength=strength, launch=True)
-    coarse = Transcription(form, shares, substeps=substeps_for(form, guesses[0]), iterations=120, drift=MOST_DRIFT)
-    found = _search(coarse, guesses, terms, 1 if near else ENOUGH)
-    progress("Solving", 1, 2)
-    meshes = ((solution, count * laps) for solution in found for count in (FINE, COARSE))
-    flight = next(filter(None, (_polished(coarse, solution, terms, count) for solution, count in meshes)), None)
-    flight = flight or next(filter(None, (mended(coarse, solution, terms) for solution in found)), None)
+    guesses = fresh(form, form.model.start, lambda own: mesh(COARSE * max(own, laps), form.grading))
+    first = retraced(form, near, mesh(COARSE * laps, form.grading)) if near else next(guesses)
+    first, laps = replace(first, substeps=substeps_for(form, first)) if near else first, form.laps(first.states)
+    effort = laps * (CONVEX if form.ends_exactly else 1.0)
+    usual = abs(near.cost) if near else usual_cost(form, first)
+    terms = Terms(usual, form.model.duration if form.timed else None, strength=strength, launch=True)
+    search = Search(transcription := Transcription(form), terms)
+    # How much is left to do is not known, so the share that is done only nears the whole.
+    transcription.watch = lambda: progress(TASK, 1 + int(98 / (1 + ENOUGH_WORK * laps / transcription.work)), 100)
+    if not (near and search.attempt(first)):
+        search.run(chain([first] * (not near), guesses), ENOUGH_WORK * effort, MOST_WORK * effort)
+    flight, agreeing = _best(search)
     if not flight:
-        raise NoSolutionError(explain(coarse, guesses, terms))
-    progress("Solving", 2, 2)
+        likeliest = [first, *islice(fresh(form, form.model.start, lambda _: first.shares), 1, 2)]
+        diagnosis = Diagnosis(search, likeliest, MOST_WORK * laps)
+        flight, agreeing = _best(search)
+        if not flight:
+            raise NoFlightError(diagnosis.text)
+    progress(TASK, 100, 100)
+    return replace(reference_of(mission, form, flight), agreeing=agreeing)
 
-    times = np.linspace(0.0, flight.duration, SAMPLES * laps + 1)
-    states, controls = sample(form, flight, times)
-    commands = form.actuators.commands(states, controls[:, : form.steering.numel()])
+
+def reference_of(mission: AnyMission, form: Formulation, flight: Flight) -> Reference:
+    times = np.linspace(0.0, flight.duration, SAMPLES * (1 + form.laps(flight.states) // 3) + 1)
+    held = form.actuators.commands(flight.states[:-1], flight.controls[:, : form.steering.numel()])
+    nodes = np.column_stack([flight.times, flight.states, np.vstack([held, held[-1:]])])
+    states = np.vstack([sample(form, flight, times[:-1])[0], flight.states[-1:]])
+    commands = held[(np.searchsorted(flight.times, times, "right") - 1).clip(max=len(held) - 1)]
     mass = next(iter(form.model.motion.of("mass", states[-1].tolist())), None)
-    return Reference(mission, flight.duration, mass, (), times, states, commands, stated_cost=flight.cost)
+    return Reference(mission, flight.duration, mass, (), times, states, commands, stated_cost=flight.cost, nodes=nodes)
 
 
-def _usual_cost(form: Formulation, guess: Flight) -> float:
-    """That of the guess with its controls at random."""
-    controls = np.random.default_rng(0).uniform(form.low, form.high, guess.controls.shape)
-    controls = evaluate(form.tight, [form.x, form.v], guess.states[1:], controls).clip(form.low, form.high)
-    rates = evaluate(form.cost_rate, [form.x, form.v], guess.states[1:], controls)
-    return 0.5 * float(np.abs(np.nan_to_num(rates)).mean()) * guess.duration or 1.0
-
-
-def _search(transcription: Transcription, guesses: list[Flight], terms: Terms, enough: int) -> list[Flight]:
-    """Solutions at the nodes, the cheapest first."""
-    found: list[Flight] = []
-    for method, tried in ((Transcription.solve_tightly, guesses), (by_stages, guesses[:2])):
-        for guess in tried:
-            if len(found) < enough and (flight := method(transcription, guess, terms)):
-                found.append(flight)
-        if found:
+def _best(search: Search) -> tuple[Flight | None, int]:
+    """The cheapest flight that the solutions give, and how many guesses agree on it. Those tried are taken out."""
+    best, agreeing = None, 0
+    for _ in range(POLISHED):
+        if not search.found or (
+            best and (best.cost < search.found[0].cost or search.same(best.cost, search.found[0].cost))
+        ):
             break
-    return sorted(found, key=lambda flight: flight.cost)
+        solution, count = search.found[0], search.agreeing(search.found[0])
+        flight = _polished(search.transcription, solution, search.terms)
+        if flight and not (best and best.cost < flight.cost):
+            best, agreeing = flight, count * flight.converged
+        search.found = [each for each in search.found[1:] if not (flight and search.same(solution.cost, each.cost))]
+    return best, agreeing
 
 
-def _polished(coarse: Transcription, solution: Flight, terms: Terms, intervals: int) -> Flight | None:
-    """A flight, from a solution on another mesh."""
-    form = coarse.form
-    guess = remeshed(form, solution, solution.duration * mesh(intervals, form.grading))
-    guess = resolved(form, replace(guess, substeps=substeps_for(form, guess)), DRIFT)
-    usual_cost = max(abs(solution.cost), 1e-4 * terms.usual_cost)
-    terms = replace(terms, usual_cost=usual_cost, tightening=solution.tightening)
-    fine = solved_on_its_mesh(partial(Transcription, form, iterations=150, drift=DRIFT), form, guess, terms)
-    return fine and mended(*fine, terms)
+def _polished(transcription: Transcription, solution: Flight, terms: Terms) -> Flight | None:
+    """A flight on a mesh that is fine enough for its cost, from a solution on a coarse one."""
+    form, scale = transcription.form, max(abs(solution.cost), 0.1 * NEGLIGIBLE * terms.usual_cost)
+    terms = true_to_its_limits(form, solution, replace(terms, usual_cost=scale, tightening=solution.tightening))
+
+    def solved(guess: Flight) -> Flight | None:
+        transcription.most_work = transcription.work + POLISHING * len(guess.controls)
+        guess = resolved(form, replace(guess, substeps=substeps_for(form, guess)), DRIFT)
+        return solved_on_its_mesh(transcription, guess, terms)
+
+    count = len(solution.controls)
+    intervals = max(FINE * form.laps(solution.states), round(1.5 * count))
+    even = (1.0 - solution.shares).clip(0.0) ** (1.0 / form.grading)
+    shares = 1.0 - np.interp(np.linspace(0.0, count, intervals + 1), np.arange(count + 1), even) ** form.grading
+    steps = [solution, *filter(None, [solved(remeshed(form, solution, solution.duration * shares))])]
+    # The loss falls at least as the intervals do, so this is the most that is left of it.
+    left = abs(steps[0].cost - steps[-1].cost) / (intervals / count - 1.0)
+    for _ in range(REFINEMENTS):
+        flight = steps[-1]
+        if left < SETTLED * max(abs(flight.cost), 0.1 * NEGLIGIBLE * scale):
+            break
+        if not (finer := solved(equidistributed(form, flight, round(GROWTH * len(flight.controls))))):
+            break
+        left = flight.cost - finer.cost
+        steps += [finer] * (left > 0.0)
+    transcription.most_work = transcription.work + 4 * POLISHING * len(steps[-1].controls)
+    flights = (mended(transcription, each, terms, DRIFT, GAP) for each in steps[:0:-1][:2])
+    return next(filter(None, flights), None) or mended(transcription, solution, terms, MOST_DRIFT, GAP)

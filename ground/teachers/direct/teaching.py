@@ -5,6 +5,7 @@ An optimum rides its limits and brakes at the last moment, so the smallest error
 
 import math
 import pickle
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
@@ -16,14 +17,17 @@ from gcnet.core.arrays import Array
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import Finish
 from gcnet.ground.teachers.direct.formulation import Flight
+from gcnet.ground.teachers.direct.guesses import mesh, retraced
 from gcnet.ground.teachers.direct.interrupts import interruptible
-from gcnet.ground.teachers.direct.search import attempt, formulation_of, guesses_near, mesh, retraced, steps_for
+from gcnet.ground.teachers.direct.optima import Neighbours
+from gcnet.ground.teachers.direct.search import formulation_of
 from gcnet.ground.teachers.direct.sizes import sizes_of
-from gcnet.ground.teachers.direct.transcription import Ease, Terms, Transcription
+from gcnet.ground.teachers.direct.transcription import Ease, Transcription
 from gcnet.ground.teachers.direct.tube import Tube
 
 INTERVALS = 30
-GUESSES, ITERATIONS = 2, 100
+GUESSES, ITERATIONS = 3, 250
+MOST_WORK = 4e8  # operations a lap, for one start
 DRIFT = 3e-3
 
 # Weights, in costs of the reference.
@@ -50,26 +54,23 @@ class Teacher:
             rate += GENTLENESS * ca.exp(-form.left * duration / settling) * ca.sumsqr(form.rates * per_response)
             rate += HASTE * (duration > 0.9 * DEADLINE * form.longest)
             grading = max(grading, math.log(4.0 * duration / settling, intervals))
-        ease = Ease(rate * (form.time_unit / duration), CENTRING * (ca.sumsqr(form.misses) + form.unease))
-
-        shares, substeps = steps_for(form, reference, mesh(intervals, grading), 0.1 * DRIFT)
-        self.transcription = Transcription(
-            form, shares, substeps=substeps, iterations=ITERATIONS, ease=ease, drift=DRIFT
-        )
+        ease = Ease(rate / duration, CENTRING * (form.centring + form.unease))
+        self.transcription = Transcription(form, iterations=ITERATIONS, ease=ease)
+        self.neighbours = Neighbours(reference, self.transcription, mesh(intervals, grading), DRIFT)
         self.tube = Tube(form, sizes, duration)
 
-    @interruptible()
-    def flight_from(self, start: Array, left: float = 1.0) -> Flight | None:
+    def flight_from(self, start: Array, left: float = 1.0, known: Sequence[Flight] = ()) -> Flight | None:
         """`left` is the fraction of a whole flight that is still to go: exactly so, if its time is fixed."""
         form, reference = self.form, self.reference
         duration = reference.time_of_flight if form.timed else min(1.15 * reference.time_of_flight, 0.7 * form.longest)
         duration *= left
-        terms = Terms(abs(reference.cost) or 1.0, duration if form.timed else None, smoothing=SMOOTHING)
-        guesses = guesses_near(form, reference, self.transcription.shares, start, duration)
-        for guess, share in zip(islice(guesses, GUESSES), (DEADLINE, 1.0), strict=False):
-            if flight := attempt(self.transcription, guess, replace(terms, longest=share * form.longest)):
+        terms = replace(self.neighbours.terms, duration=duration if form.timed else None, smoothing=SMOOTHING)
+        guesses = self.neighbours.guesses(start, duration, known)
+        if reference.time_of_flight < 0.95 * DEADLINE * form.longest or reference.time_of_flight > 0.99 * form.longest:
+            early = replace(terms, longest=DEADLINE * form.longest)
+            if not form.timed and (flight := self.neighbours.first_flight(islice(guesses, 1), early, 0.5 * MOST_WORK)):
                 return flight
-        return None
+        return self.neighbours.first_flight(islice(guesses, GUESSES), terms, MOST_WORK)
 
 
 def teacher_of(reference: Reference) -> Teacher:

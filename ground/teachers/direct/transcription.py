@@ -1,44 +1,32 @@
-"""Multiple shooting: a formulation as one sparse nonlinear program, which IPOPT solves.
+"""Multiple shooting: a formulation as one sparse nonlinear program.
 
-The unknowns are the time of flight, the margin, and the state and the controls of each interval. Controls are held
-over an interval, and RK4 crosses it. The derivatives are worked out for one interval and summed over all of them, so
-that setting up takes no longer for a finer mesh.
+The unknowns are the time of flight, the margin, how far each limit gives way, the formulation's spares, and the state
+and the controls of each interval. Controls are held over an interval, and RK4 crosses it. The nodes are constants of
+the program, so one program serves every mesh of its size.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
-from gcnet.core.arrays import Array
-from gcnet.ground.teachers.direct.formulation import Flight, Formulation, Limit
+from gcnet.core.arrays import Array, Integers
+from gcnet.ground.teachers.direct.formulation import Flight, Formulation, Limit, by_rows
 from gcnet.ground.teachers.direct.interrupts import interruptible
-from gcnet.ground.teachers.direct.replay import rk4_step
+from gcnet.ground.teachers.direct.ipopt import NEAR, Part, Program, Start
+from gcnet.ground.teachers.direct.runge_kutta import crossed, rk4_step
 from gcnet.ground.teachers.direct.translation import Symbolic
 
 OBJECTIVE_SCALE = 30.0  # of a usual cost, beside IPOPT's first barrier parameter
 MARGIN_WORTH = 1.0  # the whole margin is kept unless it costs more than this many usual costs
-SHORTEST, LONGEST = 0.01, 6.0  # times the guess's time of flight
+SHORTEST, LONGEST = 0.01, 6.0  # times the guess's time of flight, in one solution
+EXTENSIONS = 4  # further solutions, while the time of flight is at one of those
 TIGHT = 1e-3  # the mean looseness of slacks up to which a solution is a flight
 TIGHTENINGS = (0.3, 3.0, 30.0)
-ROW_WORK = 400  # the operations that take as long as IPOPT's linear algebra for one row in one iteration
-IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",  # or it would read ipopt.opt in the working folder
-    "tol": 1e-6,
-    "max_hessian_perturbation": 1e10,  # beyond it, steps are useless and each takes a hundred times as long
-    "max_resto_iter": 25,  # where there is no flight, IPOPT would go on looking for one for long
-    "mumps_pivot_order": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-}
-
-WARM = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
+TURN = 2.0 * np.pi
 
 
 class Ease(NamedTuple):
@@ -57,238 +45,221 @@ class Terms:
     longest: float | None = None  # instead of the formulation's
     tightening: float = 0.0  # the weight on slacks that are not tight
     smoothing: float = 0.0  # the weight on changes of the controls
-    centring: float = 0.0  # the weight on the squares of the misses
+    firmness: float | None = None  # with one, the limits may give way, at this weight on the squares
+    rounding: float = 1.0
+    blunting: float = 2e-3
     strength: float = 1.0  # widens the controls' bounds
     launch: bool = False
     waived: Collection[str] = field(default_factory=tuple)
 
 
-class _Part(NamedTuple):
-    """A term of the objective and some constraints, repeated for each row of `places` and of `constants`."""
-
-    unknowns: Symbolic
-    constant: Symbolic
-    objective: Symbolic
-    rows: Symbolic
-    places: Array
-    constants: Array
-
-
 class Transcription:
     """With an `ease`, the flight keeps as much of its margin as it can. Without one, it is the optimum.
 
-    A `warm` one expects guesses that are almost solutions, and stays close to them. `drift` is the error that
-    integration should gather over a flight at most, as a fraction of each state's scale.
+    `work` counts arithmetic operations, a measure of time that is the same on every machine: 2e8 take about a second.
+    A solution is cut short when it passes `most_work`, and `watch` is called at each iteration.
     """
 
-    def __init__(
-        self,
-        form: Formulation,
-        shares: Array,
-        *,
-        substeps: int = 1,
-        iterations: int = 300,
-        warm: bool = False,
-        ease: Ease | None = None,
-        drift: float = 1e-4,
-    ) -> None:
-        self.form, self.shares, self.substeps, self.eased = form, shares, substeps, ease is not None
-        self.drift, self._ease, self._iterations, self._original = drift, ease, iterations, self
-        self._remade = lru_cache(maxsize=4)(self._remake)
-        self.step = rk4_step(form, substeps)
-        n, m, count = form.x.numel(), form.v.numel(), len(shares) - 1
-        self._states = 2 + np.arange((count + 1) * n).reshape(-1, n)
-        self._controls = self._states.max() + 1 + np.arange(count * m).reshape(-1, m)
-        self._weights = ca.SX.sym("weights", 4)
-        self._looseness = ca.Function("looseness", [form.x, form.v], [form.looseness])
-
+    def __init__(self, form: Formulation, *, iterations: int = 400, ease: Ease | None = None) -> None:
+        self.form, self.eased, self.iterations, self._ease = form, ease is not None, iterations, ease or Ease(0.0, 0.0)
+        self.work, self.most_work, self.unfinished = 0, np.inf, 0
+        self.watch: Callable[[], None] = lambda: None
         self._path = [*form.path, *form.reserves * self.eased]
-        path = [Limit("", ca.SX.zeros(n), exact=True), *self._path]
-        rows = [*((limit, k == count - 1) for k in range(count) for limit in path), *((one, False) for one in form.end)]
-        sizes = [limit.slack.numel() for limit, _ in rows]
-        self._names = np.repeat([limit.name for limit, _ in rows], sizes)
-        self._lower = np.repeat([-np.inf if last and not limit.at_end else 0.0 for limit, last in rows], sizes)
-        self._upper = np.repeat([0.0 if limit.exact else np.inf for limit, _ in rows], sizes)
-        firsts = np.cumsum([0, *sizes])[: count * len(path)]
-        self._path_rows = firsts.reshape(count, -1)[:, 1 : 1 + len(form.path)]
-        self.work = 0  # so far, in arithmetic operations: a measure of time that is the same on every machine
-        ease = ease or Ease(0.0, 0.0)
-        options = IPOPT | (WARM if warm else {}) | {"max_iter": iterations}
-        parts = [self._intervals(ease.rate), self._ends(ease.end)]
-        self._solver, self.operations = _solver(parts, self._weights, int(self._controls.max()) + 1, options)
+        self._names = list(dict.fromkeys(limit.name for limit in (*self._path, *form.end)))
+        self._weights, self._margin = ca.SX.sym("weights", 7 + len(self._names)), ca.SX.sym("margin")
+        self._spares = ca.vertcat(ca.SX(0, 1), *(spare.symbol for spare in form.spares))
+        self._gives = [ca.SX.sym("give", limit.slack.numel() * bool(limit.give)) for limit in (*self._path, *form.end)]
+        self._path_gives, self._all_gives = ca.vertcat(*self._gives[: len(self._path)]), ca.vertcat(*self._gives)
+        self._first_spare = 2 + self._all_gives.numel()
+        bounds = [(spare.low, spare.high) for spare in form.spares for _ in range(spare.symbol.numel())]
+        self._spare_bounds = np.array(bounds).reshape(-1, 2).T
+        at_end = ca.vertcat(form.final_cost, form.looseness, *(spare.guess for spare in form.spares))
+        self._figures = ca.Function("figures", [form.x, form.v], [ca.densify(at_end)])
+        self._end, self._interval = self._end_part(), lru_cache(maxsize=None)(self._interval_part)
+        self._program = lru_cache(maxsize=12)(self._new_program)
 
-    def like(self, shares: Array, *, substeps: int, warm: bool) -> "Transcription":
-        """The same program with other nodes and steps. Its work counts as this one's."""
-        return self._original._remade(tuple(shares.round(12)), substeps, warm)
+    def _new_program(self, count: int, substeps: int, start: Start) -> Program:
+        states, controls = self._places(count)
+        shared = np.tile([*range(2 + self._path_gives.numel()), *states[0]], (count, 1))
+        along = np.hstack([shared, states[:-1], states[1:], controls[np.maximum(np.arange(count) - 1, 0)], controls])
+        at_end = np.array([[*range(1, states[0, 0]), *states[0], *states[-1], *controls[-1]]])
+        return Program([(self._interval(substeps), along), (self._end, at_end)], start)
 
-    def _remake(self, shares: tuple[float, ...], substeps: int, warm: bool) -> "Transcription":
-        kept: dict[str, Any] = {"iterations": self._iterations, "ease": self._ease, "drift": self.drift}
-        other = Transcription(self.form, np.array(shares), substeps=substeps, warm=warm, **kept)
-        other._original = self
-        return other
+    def _places(self, count: int) -> tuple[Integers, Integers]:
+        n, m = self.form.x.numel(), self.form.v.numel()
+        states = self._first_spare + self._spares.numel() + np.arange((count + 1) * n).reshape(-1, n)
+        return states, states.max() + 1 + np.arange(count * m).reshape(-1, m)
 
     def _in_si(self, expressions: Symbolic, **values: Symbolic) -> Symbolic:
         """With the formulation's symbols of these names replaced."""
+        values |= {"margin": self._margin * self.eased, "rounding": self._weights[5], "blunting": self._weights[6]}
         symbols = ca.vertcat(*(getattr(self.form, name) for name in values))
         return ca.substitute(ca.SX(expressions), symbols, ca.vertcat(*values.values()))
 
-    def _intervals(self, ease: Symbolic) -> _Part:
-        form, widths = self.form, np.diff(self.shares)
-        time, margin, width, gap, left = (ca.SX.sym(name) for name in ("time", "margin", "width", "gap", "left"))
-        first, state, after = (ca.SX.sym(name, form.x.numel()) for name in ("first", "state", "after"))
+    def _rows(self, limits: list[Limit], gives: list[Symbolic]) -> Symbolic:
+        """A limit that is waived has the weight 0, since even a row with no bounds can hold IPOPT back."""
+        rows = ca.SX(0, 1)
+        for limit, give in zip(limits, gives, strict=True):
+            slack = limit.slack + limit.give * give if limit.give else limit.slack
+            rows = ca.vertcat(rows, slack * self._weights[7 + self._names.index(limit.name)] if limit.name else slack)
+        return rows
+
+    def _interval_part(self, substeps: int) -> Part:
+        form = self.form
+        time, width, gap, left = (ca.SX.sym(name) for name in ("time", "width", "gap", "left"))
+        first, state, after, offset = (ca.SX.sym("state", form.x.numel()) for _ in range(4))
         before, control = (ca.SX.sym(name, form.v.numel()) for name in ("before", "control"))
         opens = ca.SX.sym("opens")  # 1 in the first interval
-        duration, (per_cost, tightening, smoothing, _) = time * form.time_unit, ca.vertsplit(self._weights)
-        reached, cost = self.step(state * form.unit + form.origin, control * form.reach, width * duration)
+        per_cost, tightening, smoothing, _, time_unit, _, blunting = ca.vertsplit(self._weights[:7])
+        duration, held = time * time_unit, control * form.reach
+        reached = rk4_step(form, substeps)(state * form.unit + form.origin, held, width * duration, blunting)
         values = {
             "x": after * form.unit + form.origin,
             "first": first * form.unit + form.origin,
-            "v": control * form.reach,
-            "before": before * form.reach + opens * self._in_si(form.actuators.from_rest(), v=control * form.reach),
+            "v": held,
+            "before": before * form.reach + opens * self._in_si(form.actuators.from_rest(), v=held),
             "gap": gap * duration,
             "left": left,
-            "margin": margin if self.eased else 0.0,
         }
-        rows = self._in_si(ca.vertcat(*(limit.slack for limit in self._path)), **values)
-        running = self._in_si(ease, **values) * time + tightening * self._in_si(form.looseness, **values)
-        objective = per_cost * cost + width * running + smoothing * ca.sumsqr(control - before) / gap
-
-        count, states, controls = len(widths), self._states, self._controls
-        earlier = np.maximum(np.arange(count) - 1, 0)
-        shared = np.tile([0, 1, *states[0]], (count, 1))
-        return _Part(
-            ca.vertcat(time, margin, first, state, after, before, control),
-            ca.vertcat(width, gap, left, opens),
-            objective,
-            ca.vertcat(after - (reached - form.origin) / form.unit, rows),
-            np.hstack([shared, states[:-1], states[1:], controls[earlier], controls]),
-            np.column_stack([widths, 0.5 * (widths + widths[earlier]), 1.0 - self.shares[1:], np.arange(count) == 0]),
+        rows = self._in_si(self._rows(self._path, self._gives[: len(self._path)]), **values)
+        running = self._in_si(self._ease.rate * duration + tightening * form.looseness, **values)
+        objective = per_cost * reached[-1] + width * running + smoothing * ca.sumsqr(control - before) / gap
+        return Part(
+            ca.vertcat(time, self._margin, self._path_gives, first, state, after, before, control),
+            ca.vertcat(self._weights, width, gap, left, opens, offset),
+            OBJECTIVE_SCALE * objective,
+            ca.vertcat(after - (reached[:-1] + offset - form.origin) / form.unit, rows),
         )
 
-    def _ends(self, ease: Symbolic) -> _Part:
-        form, margin = self.form, ca.SX.sym("margin")
+    def _end_part(self) -> Part:
+        form, weights = self.form, self._weights
         first, last = (ca.SX.sym(name, form.x.numel()) for name in ("first", "last"))
         control = ca.SX.sym("control", form.v.numel())
         values = {
             "x": last * form.unit + form.origin,
             "first": first * form.unit + form.origin,
             "v": control * form.reach,
-            "margin": margin if self.eased else 0.0,
         }
-        return _Part(
-            ca.vertcat(margin, first, last, control),
-            ca.SX.sym("unused"),
-            self._in_si(ease + self._weights[3] * ca.sumsqr(form.misses), **values) - MARGIN_WORTH * margin,
-            self._in_si(ca.vertcat(*(limit.slack for limit in form.end)), **values),
-            np.array([[1, *self._states[0], *self._states[-1], *self._controls[-1]]]),
-            np.zeros((1, 1)),
+        objective = self._ease.end + weights[0] * form.smooth_final_cost + weights[3] * ca.sumsqr(self._all_gives)
+        return Part(
+            ca.vertcat(self._margin, self._all_gives, self._spares, first, last, control),
+            weights,
+            OBJECTIVE_SCALE * (self._in_si(objective, **values) - MARGIN_WORTH * self._margin),
+            self._in_si(self._rows(form.end, self._gives[len(self._path) :]), **values),
         )
 
-    @interruptible()
-    def solve(self, guess: Flight, terms: Terms, floors: Array | float = 0.0) -> Flight | None:
-        """A solution at the nodes, from the guess's first state, or None if IPOPT does not converge.
+    def _row_bounds(self, guess: Flight, terms: Terms) -> tuple[Array, Array, Integers]:
+        """The least and the most of each row, and the places of the formulation's `path` in each interval."""
+        count, waived = len(guess.controls), [*terms.waived, *["launch"] * (not terms.launch)]
+        path = [Limit("", ca.SX.zeros(len(self.form.unit)), exact=True), *self._path]
 
-        `floors` are the least `slacks` that it may have.
-        """
-        form, states, controls = self.form, self._states, self._controls
+        def bounds(limits: list[Limit], last: bool = False) -> Array:
+            free = [each.name in waived or (last and not each.at_end) for each in limits]
+            pairs = [
+                (-np.inf, np.inf) if off else (0.0, 0.0 if each.exact else np.inf)
+                for each, off in zip(limits, free, strict=True)
+            ]
+            return np.repeat(np.reshape(pairs, (-1, 2)), [each.slack.numel() for each in limits], axis=0)
+
+        lower, upper = np.vstack(
+            [np.tile(bounds(path), (count - 1, 1)), bounds(path, True), bounds(self.form.end)]
+        ).T.copy()
+        firsts = np.cumsum([each.slack.numel() for each in path])
+        rows = firsts[-1] * np.arange(count)[:, None] + firsts[: len(self.form.path)]
+        lower[rows] += guess.floors
+        return lower, upper, rows
+
+    def _unknowns(self, guess: Flight, terms: Terms, start: Start, bounded: bool) -> tuple[Array, Array, Array]:
+        """Their values and their bounds, all scaled."""
+        form, (states, controls) = self.form, self._places(len(guess.controls))
         values, low, high = np.zeros((3, controls.max() + 1))
-        values[:2] = guess.duration / form.time_unit, 0.5 * self.eased
-        values[states], values[controls] = (guess.states - form.origin) / form.unit, guess.controls / form.reach
-        low[0], high[1] = SHORTEST * values[0], self.eased
-        high[0] = min(LONGEST * values[0], (terms.longest or form.longest) / form.time_unit)
+        values[:2], high[1] = (1.0, guess.margin if start is Start.HOT else 0.5 * self.eased), self.eased
+        high[0] = min(LONGEST, (terms.longest or form.longest) / guess.duration)
+        low[0] = SHORTEST * min(high[0], 1.0)
         if terms.duration:
-            low[0] = high[0] = terms.duration / form.time_unit
-        low[states], high[states] = -np.inf, np.inf
+            low[0] = high[0] = terms.duration / guess.duration
+        if terms.firmness:
+            low[2 : self._first_spare], high[2 : self._first_spare] = -np.inf, np.inf
+        spares = slice(self._first_spare, states[0, 0])
+        low[spares], high[spares] = self._spare_bounds
+        guessed = np.nan_to_num(by_rows(self._figures, guess.states[-1:], guess.controls[-1:])[0, 2:])
+        values[spares] = guess.spare if start is Start.HOT else guessed
+        values[states], low[states], high[states] = (guess.states - form.origin) / form.unit, -np.inf, np.inf
         fixed = states[0][~form.launched] if terms.launch and form.launched is not None else states[0]
         low[fixed] = high[fixed] = values[fixed]
-        low[controls], high[controls] = (bound / form.reach for bound in form.widened(terms.strength))
-        waived = np.isin(self._names, [*terms.waived, *["launch"] * (not terms.launch)])
-        weights = [1.0 / terms.usual_cost, terms.tightening, terms.smoothing, terms.centring]
-        lower = np.where(waived, -np.inf, self._lower)
-        lower[self._path_rows] += floors
-        found = self._solver(x0=values, p=weights, lbx=low, ubx=high, lbg=lower, ubg=self._upper)
-        each = self.operations + ROW_WORK * (len(values) + len(lower))
-        self._original.work += self._solver.stats()["iter_count"] * each
-        if not self._solver.stats()["success"]:
-            return None
-        values = np.array(found["x"]).ravel()
-        times, path = values[0] * form.time_unit * self.shares, form.origin + form.unit * values[states]
-        path[0, fixed - states[0, 0]] = guess.states[0, fixed - states[0, 0]]
-        held = form.reach * values[controls]
-        cost = float(self.step(path[:-1].T, held.T, np.diff(times)[None])[1].full().sum())
-        slacks = found["g"].full().ravel()[self._path_rows]
-        return Flight(times, path, held, cost, float(values[1]), terms.tightening, self.substeps, slacks)
+        held, turning = guess.controls, form.turning & (not bounded)
+        least, most = form.widened(terms.strength)
+        if turning.any():
+            held = np.where(turning, np.unwrap(held, axis=0), held)
+            least, most = np.where(turning, -np.inf, least), np.where(turning, np.inf, most)
+        values[controls], low[controls], high[controls] = held / form.reach, least / form.reach, most / form.reach
+        return values, low, high
 
-    def solve_tightly(self, guess: Flight, terms: Terms, floors: Array | float = 0.0) -> Flight | None:
+    def _spend(self, work: int) -> bool:
+        self.work += work
+        self.watch()
+        return self.work < self.most_work
+
+    @interruptible()
+    def solve(self, guess: Flight, terms: Terms, start: Start = Start.COLD, bounded: bool = False) -> Flight | None:
+        """A solution on the guess's mesh, from its first state. One that is not `converged` is only nearly a flight.
+
+        An angle may first go round, whatever its bounds, unless it is `bounded` or the flight is to be cloned.
+        """
+        form, shares, count, bounded = self.form, guess.shares, len(guess.controls), bounded or self.eased
+        values, low, high = self._unknowns(guess, terms, start, bounded)
+        lower, upper, path_rows = self._row_bounds(guess, terms)
+        weights = [1.0 / terms.usual_cost, terms.tightening, terms.smoothing, terms.firmness or 0.0, guess.duration]
+        weights += [terms.rounding, terms.blunting, *(name not in terms.waived for name in self._names)]
+        widths, offsets = np.diff(shares), guess.offsets + np.zeros_like(guess.states[1:])
+        gaps = 0.5 * (widths + np.append(widths[0], widths[:-1]))
+        constants = [np.tile(weights, (count, 1)), widths, gaps, 1.0 - shares[1:], np.arange(count) == 0, offsets]
+        given = {"x0": values, "p": np.append(np.column_stack(constants), weights)}
+        given |= {"lbx": low, "ubx": high, "lbg": lower, "ubg": upper}
+        if start is Start.HOT and guess.duals:
+            given["lam_x0"], given["lam_g0"] = guess.duals
+        found = self._program(count, guess.substeps, start).solve(given, self.iterations, self._spend)
+        self.unfinished += found.unfinished
+        if not (found.converged or (found.unfinished and found.violation < 0.1 * NEAR)):
+            return None
+
+        states, controls = self._places(count)
+        times, path = found.values[0] * guess.duration * shares, form.origin + form.unit * found.values[states]
+        path[0] = np.where(low[states[0]] == high[states[0]], guess.states[0], path[0])
+        held, middle = form.reach * found.values[controls], 0.5 * (form.low + form.high)
+        held = held - TURN * np.round((held - middle) / TURN) * form.turning * ((held < form.low) | (held > form.high))
+        cost = crossed(form, guess.substeps, path[:-1], held, np.diff(times))[:, -1].sum()
+        flight = replace(
+            guess,
+            times=times,
+            states=path,
+            controls=held,
+            cost=float(cost + by_rows(self._figures, path[-1:], held[-1:])[0, 0]),
+            margin=float(found.values[1]),
+            tightening=terms.tightening,
+            slacks=found.rows[path_rows],
+            duals=found.duals,
+            spare=found.values[self._first_spare : states[0, 0]],
+            converged=found.converged,
+            shortfall=float(np.linalg.norm(found.values[2 : self._first_spare])),
+        )
+        if not bounded and (np.abs(held - held.clip(form.low, form.high))[:, form.turning] > 1e-9).any():
+            return self.solve(flight, terms, Start.WARM, bounded=True)
+        return flight
+
+    def solve_tightly(self, guess: Flight, terms: Terms, start: Start = Start.COLD) -> Flight | None:
         """One whose slack controls are tight. Where they are not, a growing price on their looseness makes them so."""
-        flight = self.solve(guess, terms, floors)
+        flight = self.solve(guess, terms, start)
+        for _ in range(EXTENSIONS):
+            if not flight or 1.01 * SHORTEST < flight.duration / guess.duration < 0.99 * LONGEST:
+                break
+            guess, flight = flight, self.solve(flight, terms) or flight
         for weight in (weight for weight in TIGHTENINGS if weight > terms.tightening):
-            if flight is None or self.looseness(flight) < TIGHT:
-                return flight
-            flight = self.solve(self.form.tightened(flight), replace(terms, tightening=weight), floors) or flight
+            if flight is None or not flight.converged or self.looseness(flight) < TIGHT:
+                break
+            flight = self.solve(self.form.tightened(flight), replace(terms, tightening=weight)) or flight
         return flight if flight and self.looseness(flight) < TIGHT else None
 
     def looseness(self, flight: Flight) -> float:
         """The mean over time of the formulation's."""
-        loose = np.array(self._looseness(flight.states[1:].T, flight.controls.T)).ravel()
-        return float(loose @ np.diff(self.shares))
-
-
-def _solver(parts: Sequence[_Part], weights: Symbolic, size: int, ipopt: dict[str, Any]) -> tuple[ca.Function, int]:
-    """IPOPT on the sum of the parts, and the number of operations that their derivatives take in one iteration."""
-    z, p, sigma = ca.MX.sym("z", size), ca.MX.sym("p", weights.numel()), ca.MX.sym("sigma")
-    counts = [part.rows.numel() * len(part.places) for part in parts]
-    multipliers = ca.MX.sym("multipliers", sum(counts))
-    objective, gradient, hessian, rows, values, jacobians, operations = 0.0, 0.0, 0.0, [], [], [], 0
-
-    def repeated(given: list[tuple[Symbolic, Symbolic]], *outputs: Symbolic) -> list[ca.MX]:
-        """The outputs for each column of what is given for their symbols, one after another."""
-        nonlocal operations
-        symbols, arguments = map(list, zip(*given, strict=True))
-        function, repeats = ca.Function("part", symbols, list(outputs), {"cse": True}), given[0][1].size2()
-        operations += function.n_instructions() * repeats
-        return [ca.vec(column) for column in function.map(repeats).call(arguments)]
-
-    for part, own in zip(parts, ca.vertsplit(multipliers, np.cumsum([0, *counts]).tolist()), strict=True):
-        repeats, places, height = len(part.places), part.places.astype(int), part.rows.numel()
-        cost, weight, duals = OBJECTIVE_SCALE * part.objective, ca.SX.sym("weight"), ca.SX.sym("duals", height)
-        limits, jacobian = ca.densify(part.rows), ca.jacobian(part.rows, part.unknowns)
-        curvature = ca.hessian(weight * cost + ca.dot(duals, part.rows), part.unknowns)[0]
-        unknowns = ca.reshape(z[places.ravel().tolist()], -1, repeats)
-        given = [(part.unknowns, unknowns), (part.constant, part.constants.T), (weights, p)]
-
-        objective += ca.sum1(repeated(given, cost)[0])
-        rows += repeated(given, limits)
-        [slopes] = repeated(given, ca.densify(ca.gradient(cost, part.unknowns)))
-        gradient += _summed(slopes, places.ravel(), 0 * places.ravel(), (size, 1))
-
-        value, entries = repeated(given, limits, jacobian.nz[:])
-        row, column = np.array(jacobian.sparsity().get_triplet(), int)
-        row = (row + height * np.arange(repeats)[:, None]).ravel()
-        values.append(value)
-        jacobians.append(_summed(entries, row, places[:, column].ravel(), (height * repeats, size)))
-
-        [entries] = repeated([*given, (weight, sigma), (duals, ca.reshape(own, -1, repeats))], curvature.nz[:])
-        row, column = (places[:, index].ravel() for index in curvature.sparsity().get_triplet())
-        hessian += ca.triu(_summed(entries, row, column, (size, size)))
-    options = {
-        "grad_f": ca.Function("grad_f", [z, p], [objective, ca.densify(gradient)]),
-        "jac_g": ca.Function("jac_g", [z, p], [ca.vertcat(*values), ca.vertcat(*jacobians)]),
-        "hess_lag": ca.Function("hess_lag", [z, p, sigma, multipliers], [ca.triu(hessian)]),
-        "ipopt": ipopt,
-        "print_time": False,
-        "show_eval_warnings": False,
-        "calc_lam_p": False,
-        "no_nlp_grad": True,
-    }
-    return ca.nlpsol("direct", "ipopt", {"x": z, "p": p, "f": objective, "g": ca.vertcat(*rows)}, options), operations
-
-
-def _summed(entries: ca.MX, rows: Array, columns: Array, shape: tuple[int, int]) -> ca.MX:
-    """The sparse matrix in which each entry is added at its row and column."""
-    if not len(rows):
-        return ca.MX(*shape)
-    cells, cell_of = np.unique(columns * shape[0] + rows, return_inverse=True)
-    adding = ca.DM(sparse.csc_matrix((np.ones(len(rows)), (cell_of, np.arange(len(rows))))))
-    pattern = ca.Sparsity.triplet(*shape, (cells % shape[0]).tolist(), (cells // shape[0]).tolist())
-    return ca.MX(pattern, ca.mtimes(adding, entries))
+        return float(by_rows(self._figures, flight.states[1:], flight.controls)[:, 1] @ np.diff(flight.shares))

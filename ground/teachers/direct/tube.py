@@ -15,7 +15,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.sensing import per_state
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation
-from gcnet.ground.teachers.direct.replay import sample
+from gcnet.ground.teachers.direct.runge_kutta import sample
 from gcnet.ground.teachers.direct.sizes import Sizes, same_unit
 
 HOLD = 3.0  # loop times for which the regulator holds a command, which keeps its gains below what the loop can bear
