@@ -57,7 +57,7 @@ class Watch:
 
     def __init__(self, observer: Observer, groups: Sequence[Group], flight_time: float) -> None:
         self.model, self._time, self.rows = observer.model, flight_time, Rows()
-        passed = observer.passed([place for group in groups for place in group.places], hy.expression(1.0), aged=True)
+        passed = observer.passed([place for group in groups for place in group.places], hy.expression(1.0), pauses=True)
         self.interim: dict[Expression, Expression] = {}
         self._gains: dict[int, Expression] = {}
         figures = [figure for group in groups for figure in self._forces(group, passed)]
@@ -66,7 +66,9 @@ class Watch:
         figures.append(Figure("time in saturation [s]", saturated, SHORT * flight_time))
         if landing := landing_of(observer):
             gain = self._gains.get(model.sensor_of[model.motion.velocity[0]], hy.expression(0.0))
-            stop, reach = landing.stopping(gain), landing.reaching(gain, passed.age * model.period, site)
+            flown = hy.expression("time_flown")
+            self.rows |= {"time flown [s]": (flown, flown + model.period)} if model.duration else {}
+            stop, reach = landing.stopping(gain), landing.reaching(gain, flown, site)
             figures += [
                 Figure("share of the thrust needed to stop", stop, 0.5),
                 Figure("the same, past hope", stop, 1.0, True),
@@ -95,9 +97,9 @@ class Watch:
         return new
 
     def _forces(self, group: Group, passed: Passed) -> Iterator[Figure]:
-        """What is unexplained is taken for a gain of the actuators, a delay of theirs, and a force beside those.
+        """What is unexplained is taken for a gain of the actuators, and a force beside that, as a longer lag gives.
 
-        Only the first group that they drive has the first two, to keep the step short.
+        Only the first group that they drive has a gain, to keep the step short.
         """
         model, (places, authority), weight = self.model, group, passed.weight
         names, period = [model.sensors[place].name for place in places], model.period
@@ -105,8 +107,7 @@ class Watch:
         long = max(LONG * self._time, FEWEST_PERIODS * period)
         short = max(min(model.noise[places].max() / (QUIET * authority), SHORT * self._time), FEWEST_PERIODS * period)
         left, driven = ([self._noted(each[place]) for place in places] for each in (passed.unexplained, passed.driven))
-        if drives := not self._gains and any(each != hy.expression(0.0) for each in driven):
-            strength = dot(driven, driven) + (FAINT * authority) ** 2
+        if not self._gains and any(each != hy.expression(0.0) for each in driven):
             along = self._faded(f"{label}: unexplained times driven", dot(left, driven), weight, long)
             power = self._faded(f"{label}: driven squared", dot(driven, driven), weight, long)
             self._gains |= dict.fromkeys(places, gain := along / (power + (FAINT * authority) ** 2))
@@ -118,16 +119,6 @@ class Watch:
         ]
         other = Variable(f"{label}: size of the other rate", per_second(unit))
         yield Figure(str(other), length(after), TOLERATED * authority)
-        if drives and len(places) > 1:  # a delay shows as the effort turns
-            lasts = symbols(f"driven_{places[0]}", len(places))
-            self.rows |= {f"driven rate of {name}": pair for name, *pair in zip(names, lasts, driven, strict=True)}
-            change = [now - last for now, last in zip(driven, lasts, strict=True)]
-            share = dot(change, driven) / strength
-            turn = [moved - share * own for moved, own in zip(change, driven, strict=True)]
-            behind = self._faded(f"{label}: unexplained times turn", dot(left, turn), weight, long)
-            turned = self._faded(f"{label}: turn squared", dot(turn, turn), weight, long)
-            usual = (authority * period / self._time) ** 2
-            yield Figure(f"{label}: how much later the actuators are [s]", -period * behind / (turned + usual), period)
 
 
 def groups_of(observer: Observer) -> list[Group]:

@@ -18,7 +18,7 @@ from gcnet.core.symbolic.symbols import Expression, substituted, symbols, uses
 SETTLING_LAGS = 2.0  # after a start, for which commands may be acting that guidance has no record of
 OWN_REGISTERS = 32  # that the rates must leave for the filters and the lags
 CORNERS = 30  # of the set of commands, that are tried
-PERIODS = hy.expression("periods_passed")
+PERIODS, AGE = hy.make_vars("periods_passed", "periods_flown")
 
 Rows = dict[str, tuple[Expression, Expression]]  # by name: each one's symbol, and its next value
 
@@ -31,12 +31,11 @@ class Passed(NamedTuple):
     """The time since the last sample, by the design model.
 
     Of each sensor's mean rate, that leaves a part `unexplained`, and the actuators have `driven` a part. Those count
-    with a `weight` of 1 or 0. The `rows` are what it takes to know them, and the `age` is in periods.
+    with a `weight` of 1 or 0. The `rows` are what it takes to know them.
     """
 
     rows: Rows
     weight: Expression
-    age: Expression
     unexplained: dict[int, Expression]
     driven: dict[int, Expression]
 
@@ -103,11 +102,23 @@ class Observer:
         lagging = (i for i, lag in enumerate(own.lags) if lag is not None)
         return {f"modelled {own.names[i]}": (rows[i], last[i]) for i in lagging}, mean
 
-    def passed(self, places: Collection[int], periods: Expression, *, aged: bool = False) -> Passed:
-        """For the sensors at these `places`. The rates are taken halfway between the two samples."""
-        model, (sampled, age), span = self.model, symbols("observer", 2), periods * self.model.period
+    def _felt(self, rates: list[Expression]) -> list[int]:
+        """The inputs that these depend on. A term may be written that is always zero."""
+        formulas = Formulas(
+            substituted([*rates, PERIODS], self.model.w, self._effort), [*self.inputs, *self.model.u, PERIODS]
+        )
+        cases = np.vstack([self.typical, self.typical[:1]])
+        nudged = (formulas(cases * (1.0 + 0.1 * axis[:, None])) for axis in np.eye(len(cases))[: len(self.inputs)])
+        return [i for i, values in enumerate(nudged) if not np.array_equal(values, formulas(cases), equal_nan=True)]
+
+    def passed(self, places: Collection[int], periods: Expression, *, pauses: bool = False) -> Passed:
+        """For the sensors at these `places`. The rates are taken halfway between the two samples.
+
+        A program that `pauses` while there are no samples must let its lags settle again.
+        """
+        model, sampled, age, span = self.model, hy.expression("sampled"), AGE, periods * self.model.period
         wanted = [self.expected[place] for place in places]
-        last = {i: hy.expression(f"last_{i}") for i, x in enumerate(self.inputs) if i in places or uses(wanted, [x])}
+        last = {i: hy.expression(f"last_{i}") for i in sorted({*places, *self._felt(wanted)})}
         moved = {i: self.inputs[i] - old for i, old in last.items()}
         halfway = [self.inputs[i] + (-0.5 * sampled) * change for i, change in moved.items()]
         (lags, efforts), names = self._lags(span), [*(self.inputs[i] for i in last), *model.w]
@@ -116,12 +127,12 @@ class Observer:
 
         rows = {"the last period had a sample": (sampled, hy.expression(1.0))} | lags
         rows |= {f"last {model.inputs[i]}": (old, self.inputs[i]) for i, old in last.items()}
-        rows |= {"periods flown": (age, age + periods)} if settling or aged else {}
+        counted = "periods since a gap" if pauses else "periods flown"
+        rows |= {counted: (age, (sampled * age if pauses else age) + periods)} if settling else {}
         driven = zip(places, wanted, expected, coasting, strict=True)
         return Passed(
             rows,
             sampled * hy.gt(age, settling + 0.5) if settling else sampled,
-            age,
             {i: moved[i] / span - rate for i, rate in zip(places, expected, strict=True)},
             {i: whole - rest if uses([rate], model.w) else hy.expression(0.0) for i, rate, whole, rest in driven},
         )
@@ -136,6 +147,8 @@ class Observer:
         for place, row in enumerate(before, len(self.typical)):
             if str(row).startswith("last_"):
                 typical[place] = self.typical[int(str(row).removeprefix("last_")), ::-1]
+            elif row == AGE:
+                typical[place] = 1e3
         recorder, known = Recorder(typical), [*self.inputs, *self.model.u, *before, PERIODS]
         given, first = [*recorder.inputs, *[1.0] * (not coarse)], Formulas([*interim.values(), PERIODS], known)
         found = [Term(recorder, x.applied()) if isinstance(x, Term) else x for x in first.recorded(given)[:-1]]

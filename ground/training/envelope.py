@@ -23,6 +23,7 @@ from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.refining import check_fits
 from gcnet.ground.training.mlp import TILE
+from gcnet.ground.training.monitoring import fitted_monitors
 from gcnet.ground.training.spirals.tube import slow_tube
 from gcnet.ground.training.step import Step
 from gcnet.ground.training.tape import CHUNK, Stepping, Tape
@@ -133,18 +134,19 @@ def _stretches(tube: Array, thickness: Array) -> list[int]:
 
 @checked
 def with_envelope(network: Network, reference: Reference, *, seed: int = 0) -> Network:
-    """`network` with an envelope around its own flights from the mission's spread, under the mission's dispersions."""
+    """`network` with an envelope and monitors that fit its own flights, from the spread and under the dispersions."""
     check_fits(network, reference.mission)
     model, nodes = model_of(reference.mission), np.arange(NODES)
+    monitors = None
     if network.orbit:
         tube, states, thickness = slow_tube(network, reference, seed, ERROR_SCALE, NODES)
     else:
-        tube, states = np.split(_tube(Step(reference, network), reference, seed), [len(network.scale)], axis=2)
-        thickness = _least_thickness(model, network.scale)
+        tube, states = np.split(_tube(step := Step(reference, network), reference, seed), [len(network.scale)], axis=2)
+        thickness, monitors = _least_thickness(model, network.scale), fitted_monitors(step, reference, seed)
     ellipsoids = [
         _wrap(tube[first : last + 1].reshape(-1, tube.shape[2]), thickness)
         for first, last in pairwise(_stretches(tube, thickness))
     ]
     centres, factors = (np.array(part, np.float32) for part in zip(*ellipsoids, strict=True))
     flown = None if model.sees_states and not network.orbit else states[nodes, nodes % states.shape[1]]
-    return replace(network, envelope=Envelope(centres, factors, flown))
+    return replace(network, envelope=Envelope(centres, factors, flown, monitors))

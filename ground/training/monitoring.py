@@ -22,14 +22,14 @@ from gcnet.ground.refining import check_fits
 from gcnet.ground.training.mlp import TILE
 from gcnet.ground.training.remembering import observer_of
 from gcnet.ground.training.step import Step
+from gcnet.ground.training.tails import chances, exceeded_with, leanings
 from gcnet.ground.training.tape import Stepping, Tape
 from gcnet.ground.training.weights import flat_weights
 from gcnet.onboard.image import flight_source
 
-FALSE_ALARMS = 4e-4  # a flight, shared by the figures that say that the vehicle is not as verified
+FALSE_ALARMS = 3e-4  # a flight, shared by the figures that say that the vehicle is not as verified
 FALSE_DOOMS = 1e-6  # for each figure that says that it cannot land
 USUAL_FLIGHTS, PERIODS_IN_ALL = 2_048, 3e6
-TAIL, FEWEST_IN_TAIL = 0.02, 16
 DRIVER = Path(__file__).with_name("watch.c")
 
 
@@ -71,14 +71,6 @@ def peaks_of(tape: Tape, monitors: Monitors, conditions: Conditions, seed: int) 
     return peaks[:, 1 : 1 + len(monitors.limits)].astype(float), outcome.shares
 
 
-def beyond(peaks: Array, chance: Array) -> Array:
-    """What each column exceeds with this `chance`, if its tail is exponential. A normal one is lighter than that."""
-    count = min(max(round(TAIL * len(peaks)), FEWEST_IN_TAIL), len(peaks) - 1)
-    edge, *tail = np.sort(peaks, axis=0)[-count - 1 :]
-    scale = (np.mean(tail, axis=0) - edge) * (1.0 + 1.0 / math.sqrt(count))  # one standard error more
-    return np.asarray(np.maximum(edge + scale * np.log(count / len(peaks) / chance), tail[-1] + scale))
-
-
 def fitted_monitors(step: Step, reference: Reference, seed: int) -> Monitors | None:
     """From as many flights as judged the network in its refinement. None under a latency that is flown in strides."""
     network, model = step.network, step.model
@@ -87,17 +79,26 @@ def fitted_monitors(step: Step, reference: Reference, seed: int) -> Monitors | N
         return None
     (monitors, grave), tape, random = found, Tape(step), generator(seed, Purpose.MONITORS)
     flights = network.provenance.get("refinement", {}).get("settings", {}).get("judged_flights", USUAL_FLIGHTS)
-    flights, blocks = min(flights, PERIODS_IN_ALL * model.period / reference.time_of_flight), []
-    for _ in range(math.ceil(flights / TILE)):
-        conditions = conditions_of(model, random.standard_normal((TILE, draw_count(model))), reference.states[0])
-        blocks.append(peaks_of(tape, monitors, conditions, int(random.integers(2**62))))
-    peaks, shares = map(np.concatenate, zip(*blocks, strict=True))
-    sound = np.isfinite(peaks).all(axis=1) & np.isfinite(shares).all(axis=1)
-    if sound.sum() < 2:
+    tiles = math.ceil(min(flights, PERIODS_IN_ALL * model.period / reference.time_of_flight) / (2 * TILE))
+
+    def flown(centres: Array) -> tuple[Array, Array, Array]:
+        """The draws, the figures and the largest share of a limit, which is infinite for a flight that diverges."""
+        normal = centres + random.standard_normal(centres.shape)
+        conditions = (conditions_of(model, block, reference.states[0]) for block in np.split(normal, tiles))
+        blocks = [peaks_of(tape, monitors, each, int(random.integers(2**62))) for each in conditions]
+        peaks, shares = map(np.concatenate, zip(*blocks, strict=True))
+        return normal, peaks, np.where(np.isfinite(peaks).all(axis=1), shares.max(axis=1), np.inf)
+
+    first = flown(plain := np.zeros((tiles * TILE, draw_count(model))))
+    if (sound := np.isfinite(first[2])).sum() < 2:
         return None
-    worst = shares.max(axis=1)
-    usual = sound & (worst <= max(1.0, np.quantile(worst[sound], 0.9)))  # those that fail are what alarms are for
-    limits = beyond(peaks[usual], np.where(grave, FALSE_DOOMS, FALSE_ALARMS / (~grave).sum()))
+    centres = leanings(first[0][sound], first[1][sound][:, ~grave])
+    centres = np.resize(centres, plain.shape) if len(centres) else plain
+    normal, peaks, worst = map(np.concatenate, zip(first, flown(centres), strict=True))
+    usual = worst <= max(1.0, np.quantile(first[2][sound], 0.9))  # those that fail are what alarms are for
+    weights = chances(normal, np.vstack([plain, centres]))[usual]
+    wanted = np.where(grave, FALSE_DOOMS, FALSE_ALARMS / (~grave).sum())
+    limits = [exceeded_with(chance, figure, weights) for chance, figure in zip(wanted, peaks[usual].T, strict=True)]
     return replace(monitors, limits=np.clip(limits, monitors.limits, 2.0**50))
 
 
@@ -107,5 +108,5 @@ def with_monitors(network: Network, reference: Reference, *, seed: int = 0) -> N
     check_fits(network, reference.mission)
     if not network.envelope:
         raise InputError("The network has no envelope. `ground.with_envelope` fits one, with the monitors.")
-    monitors = fitted_monitors(Step(reference, network), reference, seed)
+    monitors = None if network.orbit else fitted_monitors(Step(reference, network), reference, seed)
     return replace(network, envelope=replace(network.envelope, monitors=monitors))

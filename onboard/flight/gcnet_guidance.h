@@ -341,15 +341,13 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     gcnet_memory *memory = period.memory;
     if (period.choice.image != NULL) {
         gcnet_sense(&period, sample, &guidance->counters);
-    }
-    if (period.located) {
-        gcnet_assume_opening(period.choice.image, memory);
-    }
-    const int watched = (period.choice.image != NULL)
-                            ? gcnet_watch(period.choice.image, memory, period.located, period.status == GCNET_OK)
-                            : GCNET_OK;
-    if (period.located) {
-        gcnet_guide(guidance, &period, watched, command);
+        if (period.located) {
+            gcnet_assume_opening(period.choice.image, memory);
+        }
+        const int watched = gcnet_watch(period.choice.image, memory, period.located, period.status == GCNET_OK);
+        if (period.located) {
+            gcnet_guide(guidance, &period, watched, command);
+        }
     }
     const int corrupt = period.choice.fell || !period.choice.sound;
     if (corrupt && ((period.status == GCNET_OK) || (guidance->response[GCNET_CORRUPT - 1].action != GCNET_GUIDE))) {

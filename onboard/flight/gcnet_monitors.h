@@ -14,9 +14,7 @@ GCNET_APART int gcnet_remember(const uint32_t *image, const uint32_t *observer, 
                                float *rows, uint32_t limit)
 {
     float registers[GCNET_REGISTERS];
-    for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
-        registers[i] = memory->latest[i];
-    }
+    (void)gcnet_fill(registers, memory->latest, image[GCNET_AT_INPUTS]);
     rows[GCNET_SAMPLED] = sampled ? rows[GCNET_SAMPLED] : 0.0f;
     const int finite =
         gcnet_observe(image, observer, memory->sent[observer[GCNET_OBSERVER_DELAY]], rows, registers, limit);
@@ -25,7 +23,7 @@ GCNET_APART int gcnet_remember(const uint32_t *image, const uint32_t *observer, 
 }
 
 /* Rows begin anew with a first sample, and where the last step did not keep them up with the same meaning. */
-GCNET_APART void gcnet_renew(const uint32_t *observer, int first, float *rows, uint32_t *layout)
+GCNET_INLINE void gcnet_renew(const uint32_t *observer, int first, float *rows, uint32_t *layout)
 {
     const uint32_t own = (observer != NULL) ? (observer[GCNET_OBSERVER_LAYOUT] | 1u) : 0u;
     if ((observer != NULL) && (first || (*layout != own))) {
@@ -42,23 +40,25 @@ GCNET_FUNCTION int gcnet_watch(const uint32_t *image, gcnet_memory *memory, int 
     const uint32_t *const monitors = (part != NULL) ? &part[1] : NULL;
     const int first = !located || (sampled && (memory->trust == GCNET_UNCONFIRMED));
     int status = GCNET_OK;
-    if (((uint32_t)GCNET_BUILT_PARTS & ((1u << GCNET_PART_MEMORY) | (1u << GCNET_PART_MONITORS))) != 0u) {
-        gcnet_renew(observer, first, memory->rows, &memory->layouts[0]);
-        gcnet_renew(monitors, first, memory->watched, &memory->layouts[1]);
-    }
+    gcnet_renew(observer, first, memory->rows, &memory->layouts[0]);
+    gcnet_renew(monitors, first, memory->watched, &memory->layouts[1]);
     if (located && (observer != NULL)) {
         (void)gcnet_remember(image, observer, memory, sampled, memory->rows, image[GCNET_AT_LIMIT]);
     }
-    if (located && (part != NULL)) {
+    if (!sampled) {
+        memory->watched[GCNET_SAMPLED] = 0.0f; /* the step has its own status, and enough to do */
+    } else if (part != NULL) {
         for (uint32_t i = 0u; i < 3u; i++) {
             memory->watched[(monitors[GCNET_OBSERVER_ROWS] - 3u) + i] = memory->shift[i];
         }
-        status = gcnet_remember(image, monitors, memory, sampled, memory->watched, GCNET_HUGE) ? status : GCNET_UNVERIFIED;
+        status = gcnet_remember(image, monitors, memory, 1, memory->watched, GCNET_HUGE) ? GCNET_OK : GCNET_UNVERIFIED;
         for (uint32_t i = 0u; i < monitors[GCNET_OBSERVER_SHOWN]; i++) {
             if ((memory->watched[1u + i] * gcnet_float(monitors[GCNET_OBSERVER_SCALES + i])) > 1.0f) {
                 status = (i < part[0]) ? GCNET_UNVERIFIED : GCNET_CANNOT_LAND;
             }
         }
+    } else {
+        /* no monitors */
     }
     return (gcnet_is_confirmed(memory) && (memory->ending == GCNET_FLYING)) ? status : GCNET_OK;
 }

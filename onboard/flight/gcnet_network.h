@@ -151,7 +151,11 @@ GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, gcnet_guard *guard, ui
     uint32_t at = image[GCNET_AT_WEIGHTS];
     gcnet_layer layer;
     layer.inputs = features;
-    for (uint32_t i = 0u; i < count; i++) {
+#ifdef __clang_analyzer__ /* which cannot know that gcnet_check_sizes has matched each layer with what reads it */
+    (void)__builtin_memset(&work[width], 0, sizeof(float) * width);
+#endif
+    uint32_t i = 0u;
+    do {
         const uint32_t entry = image[GCNET_AT_LAYER_TABLE + i];
         layer.weights = (guard != NULL) ? &guard->image[at] : &image[at];
         layer.x = values;
@@ -165,7 +169,8 @@ GCNET_FUNCTION float *gcnet_layers(const uint32_t *image, gcnet_guard *guard, ui
         gcnet_activation(entry >> 16, values, layer.outputs, ((i + 1u) < count) ? GCNET_LEAST_FACTOR : least);
         at += (layer.inputs + 1u) * layer.outputs;
         layer.inputs = layer.outputs;
-    }
+        i++;
+    } while (i < count);
     return values;
 }
 

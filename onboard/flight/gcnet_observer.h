@@ -35,9 +35,7 @@ GCNET_APART int gcnet_observe(const uint32_t *image, const uint32_t *observer, c
     for (uint32_t i = 0u; i < image[GCNET_AT_OUTPUTS]; i++) {
         registers[image[GCNET_AT_INPUTS] + i] = gcnet_flush(acted[i], GCNET_LEAST_FACTOR);
     }
-    for (uint32_t i = 0u; i < count; i++) {
-        registers[first + i] = rows[i];
-    }
+    (void)gcnet_fill(&registers[first], rows, count);
     int finite = gcnet_compute(&scales[shown], registers, first + count, rows);
     for (uint32_t i = 0u; finite && (i < shown); i++) {
         finite = (gcnet_bits(rows[1u + i] * gcnet_float(scales[i])) & GCNET_MAGNITUDE) < limit;

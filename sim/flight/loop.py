@@ -19,7 +19,7 @@ from gcnet.sim.controllers.interface import Controller, Diverting, first_command
 from gcnet.sim.flight.body import Surroundings
 from gcnet.sim.flight.dispersions import Errors, no_errors
 from gcnet.sim.flight.endings import failed
-from gcnet.sim.flight.plant import LANES, Plant, plant_of
+from gcnet.sim.flight.plant import AT_ONCE, LANES, Plant, plant_of
 
 END_CHECK_INTERVAL = 8  # periods between looks at whether a block of several flights has ended
 
@@ -38,7 +38,7 @@ class Monitors:
     figures: dict[str, Array]
     alarms: Integers  # periods with a status other than 0
     warnings: Integers  # those of them in which guidance found itself outside its envelope, or amiss
-    warning_time: Array  # of the first of those, or NaN
+    warning_time: Array  # of the first of those or of a vehicle that is not as verified, or NaN
     first_alarm: Integers
     sensed: Array
     status: Integers
@@ -170,7 +170,7 @@ def _monitors(model: SymbolicModel, now: _Side, recorder: _Recorder) -> Monitors
     figures = dict(zip((gauge.name for gauge in gauges), values[len(measures) :], strict=True))
     alarms, warnings, first = (now[name].astype(np.int64) for name in ("alarms", "warnings", "alarm"))
     values, shares = (rows[: len(measures)].T.copy() for rows in (values, now.rows["shares"]))
-    warned = np.where(warnings, now["warned"], np.nan)
+    warned = np.where(now["warned"], now["warned"] - AT_ONCE, np.nan)
     return Monitors(
         values, shares, figures, alarms, warnings, warned, first, recorder.sensed, recorder.status, recorder.measures
     )

@@ -19,7 +19,8 @@ LANES = 8  # blocks are padded to a multiple of this: a scalar remainder would r
 HUGE = 1e30
 NEAREST, FARTHEST, LIGHTEST = 1e-3, 1e3, 1e-3  # of the mission's own radii and mass
 RECORDS = ("worst", "shares")
-WARNINGS = (Status.OUTSIDE_ENVELOPE, Status.MISSED)  # about the flight itself, and not about one sample
+WARNINGS = (Status.OUTSIDE_ENVELOPE, Status.MISSED, Status.CANNOT_LAND)  # of the flight itself, and not of one sample
+AT_ONCE = 1e-30  # is added to the time of a first warning, since 0 is for none
 
 
 def _either(test: Expression, chosen: Rows, otherwise: Rows) -> Rows:
@@ -33,10 +34,11 @@ def _either(test: Expression, chosen: Rows, otherwise: Rows) -> Rows:
 def _watched(given: Rows, heard: Expression) -> Rows:
     (status,), (first,) = given["status"], given["alarm"]
     warned = hy.logical_or([hy.eq(status, float(each)) for each in WARNINGS])
+    told = heard * hy.logical_or([warned, hy.eq(status, float(Status.UNVERIFIED))])  # which fails no flight
     return {
         "alarms": [given["alarms"][0] + heard * hy.neq(status, 0.0)],
         "warnings": [given["warnings"][0] + heard * warned],
-        "warned": [choose(given["warnings"][0], given["warned"][0], given["time"][0])],
+        "warned": [choose(given["warned"][0], given["warned"][0], told * (given["time"][0] + AT_ONCE))],
         "alarm": [choose(first, first, heard * status)],
     }
 
