@@ -61,6 +61,17 @@ typedef float gcnet_reals;
 typedef uint32_t gcnet_words;
 #endif
 
+/* Armv7 loads two words at once from the address of any word, which saves a quarter of a layer's instructions. */
+#if !defined(GCNET_PAIRS) && defined(__GNUC__) && defined(__thumb2__) && defined(__ARM_FP) && (GCNET_LANES == 1)
+#define GCNET_PAIRS 1
+#elif !defined(GCNET_PAIRS)
+#define GCNET_PAIRS 0
+#endif
+#if GCNET_PAIRS
+typedef double GCNET_MAY_ALIAS gcnet_two_reals;
+typedef uint64_t GCNET_MAY_ALIAS gcnet_two_words;
+#endif
+
 #define GCNET_SIGN 0x80000000u
 #define GCNET_MAGNITUDE 0x7FFFFFFFu
 #define GCNET_POWER_OF_TWO(exponent) ((uint32_t)(127 + (exponent)) << 23) /* its bit pattern */

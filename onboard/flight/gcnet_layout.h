@@ -202,7 +202,15 @@ GCNET_APART uint32_t gcnet_sum(const gcnet_raw *words, uint32_t count)
     const gcnet_raw *const end = &word[count];
     uint32_t sum = 0u;
     do {
+#if GCNET_PAIRS
+        GCNET_UNROLL_FULLY
+        for (uint32_t i = 0u; i < 8u; i += 2u) {
+            const uint64_t pair = *(const volatile gcnet_two_words *)&word[i];
+            sum += (uint32_t)pair + (uint32_t)(pair >> 32);
+        }
+#else
         sum += ((word[0] + word[1]) + (word[2] + word[3])) + ((word[4] + word[5]) + (word[6] + word[7]));
+#endif
         word = &word[8];
     } while (word != end);
     return sum;

@@ -44,10 +44,20 @@ GCNET_INLINE uint32_t gcnet_groups(const gcnet_layer *layer, uint32_t first, uin
             const float input = *x;
             x++;
             row = &row[stride];
+#if GCNET_PAIRS
+            GCNET_UNROLL_FULLY
+            for (uint32_t k = 0u; k < sums; k += 2u) {
+                union { double both; float each[2]; } pair;
+                pair.both = *(const gcnet_two_reals *)&row[k];
+                sum[k] += pair.each[0] * input;
+                sum[k + 1u] += pair.each[1] * input;
+            }
+#else
             GCNET_UNROLL_FULLY
             for (uint32_t k = 0u; k < sums; k++) {
                 sum[k] += gcnet_load(&row[k * lanes]) * input;
             }
+#endif
         } while (x != end);
         GCNET_UNROLL_FULLY
         for (uint32_t k = 0u; k < sums; k++) {
@@ -95,7 +105,8 @@ GCNET_APART void gcnet_dense(const gcnet_layer *layer)
     next = gcnet_groups(layer, next, outputs, 1u);
     next = gcnet_singles(layer, next, 4u);
 #else
-    uint32_t next = gcnet_groups(layer, 0u, outputs - (outputs % 48u), GCNET_SUMS); /* in pairs, as widths are in 16s */
+    const uint32_t rest = ((outputs % GCNET_SUMS) == 0u) ? 0u : (outputs % 48u); /* as most widths are in 16s */
+    uint32_t next = gcnet_groups(layer, 0u, outputs - rest, GCNET_SUMS);
     next = gcnet_groups(layer, next, outputs, 16u);
     next = gcnet_groups(layer, next, outputs, 4u);
 #endif

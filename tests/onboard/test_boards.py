@@ -142,5 +142,5 @@ def test_whole_steps_have_the_hosts_bits_through_a_divert_and_faults(name, board
                 assert processor.divert([90, 5e-324, 0]) == host.divert([0], [90, 0, 0])
             step, expected = processor.step(state), host.command(state[:, None])
             assert (step.command.tobytes(), step.status) == (expected.values.tobytes(), expected.status)
-            assert step.cost <= 30_000 or (name, processor.identity.board) != ("mars-descent", "cortex-m4")
+            assert step.cost <= 25_000 or (name, processor.identity.board) != ("mars-descent", "cortex-m4")
         assert processor.counters()[1:4] == (2, 2, 1)
