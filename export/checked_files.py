@@ -41,7 +41,7 @@ def _mission_fault(network: Network, model: SymbolicModel) -> str | None:
     for what, found, needed in pairs:
         if found and found != needed:
             return f"it has {what} {found!r}, where the mission {model.name!r} has {needed!r}"
-    return orbit_mismatch(network, model)
+    return orbit_mismatch(network, model) or network.timing_fault(model.period, model.latency)
 
 
 def _past(network: Network, states: Array) -> Floats:
@@ -64,6 +64,8 @@ class Forms:
         self.labels = model.labels.label if model else ""
         if fault := network_fault(network) or size_fault(network.layers) or (model and _mission_fault(network, model)):
             raise InputError(f"The network cannot be exported, because {fault}.")
+        if model and network.envelope and not network.is_timed_for(model.period, model.latency):
+            network = replace(network, envelope=replace(network.envelope, monitors=None))  # as the sheet then says
         if model:  # the header and the metadata state the period that the cut-off counts in
             network = replace(network, period=model.period, controls=model.control_names)
         self.network, self.states = network, probe_states(network)

@@ -33,7 +33,7 @@ def check_fits(network: Network, mission: AnyMission) -> None:
             f"The network maps {len(network.origin)} inputs to {network.commands} commands, and mission "
             f"{mission.name!r} needs {len(model.inputs)} to {len(model.controls)}. Use a network made for it."
         )
-    if fault := orbit_mismatch(network, model):
+    if fault := orbit_mismatch(network, model) or network.timing_fault(model.period, model.latency):
         raise InputError(f"The network does not suit mission {mission.name!r}: {fault}.")
 
 

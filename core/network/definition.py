@@ -10,8 +10,9 @@ From a state in SI units to a command:
 """
 
 import hashlib
+import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,17 @@ class Network:
     @property
     def monitors(self) -> Monitors | None:
         return self.envelope.monitors if self.envelope else None
+
+    def is_timed_for(self, period: float, latency: float) -> bool:
+        """Whether any memory and monitors were made for these."""
+        kept = [each for each in (self.memory, self.monitors) if each]
+        return all(math.isclose(self.period, period) and each.delay == round(latency / period) for each in kept)
+
+    def timing_fault(self, period: float, latency: float) -> str | None:
+        if not self.memory or replace(self, envelope=None).is_timed_for(period, latency):
+            return None
+        made = f"a period of {self.period:g} s and a latency of {self.memory.delay * self.period:g} s"
+        return f"its memory is for {made}, and not {period:g} s and {latency:g} s. Train a network for this mission"
 
     @property
     def feature_count(self) -> int:

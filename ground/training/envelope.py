@@ -149,4 +149,4 @@ def with_envelope(network: Network, reference: Reference, *, seed: int = 0) -> N
     ]
     centres, factors = (np.array(part, np.float32) for part in zip(*ellipsoids, strict=True))
     flown = None if model.sees_states and not network.orbit else states[nodes, nodes % states.shape[1]]
-    return replace(network, envelope=Envelope(centres, factors, flown, monitors))
+    return replace(network, period=model.period, envelope=Envelope(centres, factors, flown, monitors))

@@ -11,6 +11,7 @@ import numpy as np
 from gcnet.core.arguments import checked
 from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
+from gcnet.core.mission.building import model_of
 from gcnet.core.network.definition import Network
 from gcnet.core.network.monitors import Monitors
 from gcnet.core.reference.definition import Reference
@@ -109,4 +110,5 @@ def with_monitors(network: Network, reference: Reference, *, seed: int = 0) -> N
     if not network.envelope:
         raise InputError("The network has no envelope. `ground.with_envelope` fits one, with the monitors.")
     monitors = None if network.orbit else fitted_monitors(Step(reference, network), reference, seed)
-    return replace(network, envelope=replace(network.envelope, monitors=monitors))
+    period = model_of(reference.mission).period
+    return replace(network, period=period, envelope=replace(network.envelope, monitors=monitors))

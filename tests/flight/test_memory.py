@@ -129,3 +129,9 @@ def test_a_file_keeps_it_and_a_damaged_one_is_refused(forms, flight, tmp_path):
             words = words_of(forms.image)
             words[first + place] += change
             assert Guidance(resealed(words)).started in (Status.MALFORMED, Status.TOO_LARGE)
+
+
+def test_it_is_not_exported_for_another_latency(forms):
+    later = MISSION.model_copy(update={"dispersions": MISSION.dispersions.model_copy(update={"latency": 0.4})})
+    with pytest.raises(InputError, match=r"memory is for .* latency of 0\.2 s, and not 0\.2 s and 0\.4 s"):
+        Forms(forms.network, later)
