@@ -17,8 +17,10 @@ from gcnet.core.run.folder import EXPORT, MISSION, Run
 from gcnet.core.run.writer import Draft
 from gcnet.core.system.files import write_file
 from gcnet.core.system.strict_json import to_json
+from gcnet.ground.teachers.direct.solving import NoFlightError
 from gcnet.report import write_report
 from gcnet.report.verdicts import campaign, findings_of
+from gcnet.sim.campaigns.simulation import revised_starts
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,14 @@ Stage = Callable[[Job, Run, Draft, Progress], None]
 
 def solve(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     # The mission is stored with its solution, so that one without a solution never replaces it.
-    save_reference(ground.solve(job.mission, seed=job.seed, progress=progress), draft.main_file)
+    try:
+        reference = ground.solve(job.mission, seed=job.seed, progress=progress)
+    except NoFlightError as failure:
+        if not failure.best:
+            raise
+        reference = failure.best
+        note(f"Warning: {reference.shortfall}")
+    save_reference(reference, draft.main_file)
     write_file(draft.folder / MISSION, job.mission.model_dump_json(indent=2, exclude_defaults=True) + "\n")
 
 
@@ -94,6 +103,7 @@ def deliver(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
 def simulate(job: Job, run: Run, draft: Draft, progress: Progress) -> None:
     """Fly the network before and after refinement from the same starts, whose random stream no ground stage uses."""
     starts = ground.sample_starts(run.reference(), job.settings.simulation.flights, seed=job.seed, progress=progress)
+    starts = revised_starts(job.mission, _header(run), starts, ground.optimum_of(run.reference(), progress=progress))
     with tempfile.TemporaryDirectory(prefix="gcnet-") as folder:
         header = export.to_c(load_network(run.file("train")), Path(folder, "cloned.h"))
         cloned = sim.fly(job.mission, header, starts, cut_off=False, progress=progress)

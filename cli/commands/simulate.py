@@ -55,8 +55,9 @@ def simulate(
     from gcnet import sim
     from gcnet.core.mission.building import model_of
     from gcnet.core.run.folder import open_run
-    from gcnet.ground.teachers.choice import complete_starts, sample_starts
+    from gcnet.ground.teachers.choice import complete_starts, optimum_of, sample_starts
     from gcnet.report.verdicts import exported
+    from gcnet.sim.campaigns.simulation import revised_starts
 
     opened = open_run(run)
     mission = opened.mission
@@ -72,6 +73,8 @@ def simulate(
         else:
             solved = complete_starts(opened.reference(), listed, progress=progress)
         code = folder / (mission.name + (".h" if backend is Backend.C else ".onnx"))
+        if listed is None:
+            solved = revised_starts(mission, code, solved, optimum_of(opened.reference(), progress=progress))
         flown = sim.fly(mission, code, solved, substeps=substeps, progress=progress)
         telemetry = sim.record(mission, code, solved[record - 1], substeps=substeps) if csv or oem else None
 

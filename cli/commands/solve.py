@@ -25,7 +25,7 @@ def solve(
     from gcnet.cli.pipeline import run_stages
     from gcnet.cli.run_summary import solution_summary
     from gcnet.cli.settings import Request
-    from gcnet.core import load_mission
+    from gcnet.core import NoSolutionError, load_mission
     from gcnet.report.run_text import solution_text
     from gcnet.sim.files.tables import write_reference
 
@@ -35,7 +35,10 @@ def solve(
     if out:
         run = run_stages(loaded, out, Request(seed=seed), last="solve")
         check_outputs(loaded, outputs, files_of(run), oem_version)
-        reference = run.reference()
+        if (reference := run.reference()).shortfall:
+            raise NoSolutionError(
+                f"No optimal flight was found. {out} holds the best at hand, for `gcnet run` to go on."
+            )
     else:
         with progress_bars() as progress:
             reference = ground.solve(loaded, seed=seed or 0, progress=progress)

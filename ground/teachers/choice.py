@@ -1,8 +1,8 @@
 """The choice of solver: indirect shooting for the missions that it suits, and the direct solver for the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -133,13 +133,27 @@ def optimum_of(reference: Reference, *, progress: Progress = silent) -> Callable
     """
     if reference.has_costates:
         return optima.optimum_of(reference, progress=progress)
+    if model_of(reference.mission).orbit:
+        return lambda states: _spent(reference, states, *estimated_from(reference, states))
+    return _DirectOptimum(reference, progress)
 
-    def optimum(states: Array) -> tuple[Array, Array]:
-        times, costs, ends = _solved_from(reference, states, None, progress)
-        model = model_of(reference.mission)
-        return times, (states - ends)[:, model.motion.mass[0]] if model.spends_propellant else costs
 
-    return optimum
+def _spent(reference: Reference, starts: Array, times: Array, costs: Array, ends: Array) -> tuple[Array, Array]:
+    model = model_of(reference.mission)
+    return times, (starts - ends)[:, model.motion.mass[0]] if model.spends_propellant else costs
+
+
+@dataclass(frozen=True)
+class _DirectOptimum:
+    reference: Reference
+    progress: Progress
+
+    def __call__(self, states: Array) -> tuple[Array, Array]:
+        return _spent(self.reference, states, *direct_optima.solve_from(self.reference, states, progress=self.progress))
+
+    def from_flights(self, flights: Sequence[tuple[Array, Array, Array]]) -> tuple[Array, Array]:
+        starts = np.array([states[0] for _, states, _ in flights])
+        return _spent(self.reference, starts, *direct_optima.solve_along(self.reference, flights, self.progress))
 
 
 @checked

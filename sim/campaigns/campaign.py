@@ -14,6 +14,7 @@ from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.conditions import onset_times
 from gcnet.core.symbolic.model import Finish
+from gcnet.sim.campaigns.optimality import Revisable, revised
 from gcnet.sim.controllers.interface import Controller
 from gcnet.sim.controllers.loading import Code, guidance_of
 from gcnet.sim.flight.batches import Batch, fly_batches, substeps_for
@@ -27,7 +28,10 @@ OPTIMUM_SAMPLE = 64  # starts that are solved where solving all of them would ta
 FEW_OPTIMA = 16  # where nothing but the extra cost depends on them
 
 Optimum = Callable[[Array], tuple[Array, Array]]
-"""Gives the optimal time of flight from each start state, and the propellant or a model's own cost; NaN for none."""
+"""Gives the optimal time of flight from each start state, and the propellant or a model's own cost; NaN for none.
+
+One that is `slow` by an attribute of that name is asked for a sample of the starts, as the direct solver is.
+"""
 
 
 def flight_seeds(campaign: int, rows: Integers) -> Integers:
@@ -83,7 +87,8 @@ class Campaign:
         self.controller, self.centre = guidance_of(code, self.mission), np.array(self.model.start)
         if self.model.launch_speed:
             self.centre = reference.states[0].copy()
-        self.solves_every_start = reference.has_costates or self.model.needs_optimum
+        quick = reference.has_costates and not getattr(optimum, "slow", False)
+        self.solves_every_start = quick or self.model.needs_optimum
         self.progress, self.scheduler = progress, scheduler
         self.in_process = isinstance(code, Controller) and scheduler is None
         self._optima = lru_cache(maxsize=8)(self._optima_of)  # the audit may have the same starts flown again
@@ -103,7 +108,13 @@ class Campaign:
 
     def _optima_of(self, rows: bytes) -> Array:
         starts = np.frombuffer(rows).reshape(-1, len(self.centre)).copy()
-        return np.column_stack(self.optimum(starts)) if self.optimum else np.full((len(starts), 2), np.nan)
+        optima = np.column_stack(self.optimum(starts)) if self.optimum else np.full((len(starts), 2), np.nan)
+        if not isinstance(self.optimum, Revisable):
+            return optima
+        durations = np.nan_to_num(optima[:, 0], nan=self.reference.time_of_flight)
+        overrun, errors = self.model.longest(durations) - durations, no_errors(self.mission, len(starts))
+        calm = Batch(self.mission, self.controller, starts, durations, overrun, optima, errors, self.substeps)
+        return revised(calm, self.optimum)
 
     def _solve_sample(self) -> Array:
         if self._sample is None:

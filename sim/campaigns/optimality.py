@@ -1,8 +1,8 @@
 """What flights cost beyond the optimum from their starts, and what it means if they cost less."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import heyoka as hy
 import numpy as np
@@ -18,6 +18,14 @@ from gcnet.sim.flight.results import Arrivals
 SOLVER_ERROR = 0.02  # of the optimal cost, for the solver's mesh and tolerance
 CHEAPEST = 16  # flights of a campaign that are flown again without errors
 FIGURES = ("extra_cost", "extra_propellant", "extra_propellant_kg")
+GUESS_SAMPLES = 500
+
+
+@runtime_checkable
+class Revisable(Protocol):
+    """An `Optimum` that can also set out from flights, each as its times, states and commands."""
+
+    def from_flights(self, flights: Sequence[tuple[Array, Array, Array]]) -> tuple[Array, Array]: ...
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,20 @@ def cheapest_without_errors(batch: Batch, flown: Arrivals) -> Batch:
     extra = _extra(flown)
     rows = np.lexsort([extra, ~_sound(flown), np.isnan(extra)])[:CHEAPEST]
     return replace(batch[rows], errors=no_errors(batch.mission, len(rows)))
+
+
+def revised(calm: Batch, optimum: Revisable) -> Array:
+    """The batch's `optima`. Where a flight of it, with no errors, beats its own or has none, it is a new guess."""
+    flown, optima = calm.fly(), calm.optima.copy()
+    known = np.isfinite(flown.optimal_costs)
+    usual = float(np.abs(flown.optimal_costs[known]).mean()) if known.any() else 0.0
+    if len(rows := np.flatnonzero(_sound(flown) & (_too_cheap(flown, usual) | np.isnan(optima[:, 1])))):
+        paths = calm[rows].paths(flown.times[rows], [GUESS_SAMPLES] * len(rows))
+        found = np.column_stack(optimum.from_flights([(each.times, each.states, each.commands) for each in paths]))
+        column = int(model_of(calm.mission).cost != ("time", "s"))
+        better = np.isfinite(found[:, 1]) & (np.isnan(optima[rows, 1]) | (found < optima[rows])[:, column])
+        optima[rows[better]] = found[better]
+    return optima
 
 
 def over_optimum(flown: Arrivals, without_errors: Arrivals | None) -> OverOptimum | None:

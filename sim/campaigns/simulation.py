@@ -13,7 +13,8 @@ from gcnet.core.progress import Progress, silent
 from gcnet.core.starts.definition import Starts
 from gcnet.core.symbolic.model import Finish
 from gcnet.sim.campaigns.audit import Audit, audit_order, audited
-from gcnet.sim.campaigns.optimality import over_optimum, with_over_optimum
+from gcnet.sim.campaigns.campaign import Optimum
+from gcnet.sim.campaigns.optimality import Revisable, over_optimum, revised, with_over_optimum
 from gcnet.sim.campaigns.requirements import judge
 from gcnet.sim.controllers.interface import Controller
 from gcnet.sim.controllers.loading import Code, guidance_of, has_guidance, network_of
@@ -92,6 +93,17 @@ def nominal_batch(mission: AnyMission, controller: Controller, starts: Starts, s
     return Batch(
         mission, controller, starts.states, durations, overrun, optima, errors, substeps_for(mission, substeps)
     )
+
+
+def revised_starts(mission: AnyMission, header: Code, starts: Starts, optimum: Optimum) -> Starts:
+    """Solved starts, with the figures of any better optimum that the header's own flights lead to."""
+    if not (isinstance(optimum, Revisable) and has_guidance(header)):
+        return starts
+    model, calm = model_of(mission), nominal_batch(mission, guidance_of(header, mission), starts, 1, to_end=True)
+    times, spent = revised(calm, optimum).T
+    if model.spends_propellant:
+        return replace(starts, time_of_flight=times, final_mass=starts.states[:, model.motion.mass[0]] - spent)
+    return replace(starts, time_of_flight=times, cost=spent)
 
 
 def _first_batch(mission: AnyMission, code: Code, starts: Starts, substeps: int) -> Batch:

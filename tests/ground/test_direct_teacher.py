@@ -6,7 +6,7 @@ from support.landers import lander
 from support.models import double_integrator, stopping_integrator
 
 from gcnet import ground
-from gcnet.core import InputError, NoSolutionError
+from gcnet.core import InputError
 from gcnet.ground.teachers.direct.teaching import Teacher
 from gcnet.ground.training.rollouts import Rollouts
 from gcnet.ground.training.validation import Validation
@@ -77,11 +77,24 @@ def test_an_unreachable_part_of_the_region_is_reported_with_an_example():
     assert f"x = {coverage['unreachable_start'][0]:.7g} m" in coverage["warnings"][0]
 
 
-def test_a_region_with_almost_no_flights_is_refused(tmp_path):
-    reference = ground.solve(double_integrator({'Between("-0.2 m/s", "0.2 m/s")': 'Between("-300 m/s", "300 m/s")'}))
-    with pytest.raises(NoSolutionError, match="Narrow the starts"):
-        ground.generate(reference, settings=work(10), path=tmp_path / "dataset.h5")
-    assert not list(tmp_path.iterdir())
+WILD = {'Between("-0.2 m/s", "0.2 m/s")': 'Between("-300 m/s", "300 m/s")'}
+
+
+def test_a_region_with_almost_no_flights_is_taught_by_the_nearest_misses():
+    dataset = ground.generate(ground.solve(double_integrator(WILD)), settings=work(10))
+    assert dataset.summary["teacher"] == "nearest misses" and dataset.summary["rejected"] == 5
+    assert "Narrow the starts" in dataset.summary["coverage"]["warnings"][0]
+    assert np.isfinite(dataset.read("training")).all() and dataset.trajectories("validation")
+
+
+def test_where_the_solver_finds_too_few_flights_the_baseline_teaches(monkeypatch):
+    reference = ground.solve(double_integrator({"period=": "baseline=lambda s: [-s.x - 2 * s.v], period="}))
+    monkeypatch.setattr(Teacher, "flight_from", lambda *_, **__: None)
+    monkeypatch.setenv("GCNET_WORKERS", "1")
+    dataset = ground.generate(reference, settings=work(100))
+    inputs, commands = dataset.demonstrations("training")
+    assert dataset.summary["teacher"] == "baseline" and dataset.summary["coverage"]["reachable_share"] == 1
+    assert commands[:, 0] == pytest.approx((-inputs[:, 0] - 2 * inputs[:, 1]).clip(-1, 1), abs=1e-4)
 
 
 def test_examples_are_refused_under_other_constraints(landing):

@@ -5,14 +5,14 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator, make_interp_spline
+from scipy.interpolate import make_interp_spline
 
 from gcnet.core.arrays import Array
 from gcnet.core.reference.definition import Reference
-from gcnet.ground.teachers.direct.formulation import Flight, Formulation
+from gcnet.ground.teachers.direct.formulation import Flight, Formulation, evaluate
 from gcnet.ground.teachers.direct.meshing import resolved
 from gcnet.ground.teachers.direct.probing import Probe
-from gcnet.ground.teachers.direct.runge_kutta import substeps_for
+from gcnet.ground.teachers.direct.runge_kutta import sample, substeps_for
 
 Mesh = Callable[[int], Array]
 """The nodes, as fractions of a flight of so many laps."""
@@ -30,9 +30,16 @@ def mesh(intervals: int, grading: float) -> Array:
 
 def along(form: Formulation, times: Array, states: Array, commands: Array, shares: Array) -> Flight:
     """A guess from the rows of a flight, each of whose commands is held until the next."""
+    controls = evaluate(form.tight, [form.x, form.steering], states[:-1], form.actuators.steering_of(commands[:-1]))
     nodes = times[-1] * shares
     middles = np.searchsorted(times, 0.5 * (nodes[1:] + nodes[:-1]), "right") - 1
-    return form.following(nodes, PchipInterpolator(times, states)(nodes), commands[middles])
+    between = sample(form, Flight(times, states, controls, substeps=2), nodes[:-1])[0]
+    return form.following(nodes, np.vstack([np.nan_to_num(between), states[-1:]]), commands[middles])
+
+
+def probed(form: Formulation, probe: Probe, shares: Array) -> Flight:
+    guess = along(form, probe.times, probe.states, form.actuators.commands(probe.states, probe.steering), shares)
+    return replace(guess, cost=probe.cost)
 
 
 def retraced(form: Formulation, reference: Reference, shares: Array) -> Flight:
@@ -61,7 +68,7 @@ def fresh(form: Formulation, start: Array, nodes: Mesh, duration: float | None =
 
     def flown(probe: Probe, aimed: bool = False) -> Flight:
         shares = nodes(min(form.laps(probe.states), MOST_LAPS))
-        guess = along(form, probe.times, probe.states, form.actuators.commands(probe.states, probe.steering), shares)
+        guess = probed(form, probe, shares)
         if form.timed:
             guess = replace(guess, times=longest * shares)
         if aimed:
@@ -78,7 +85,7 @@ def fresh(form: Formulation, start: Array, nodes: Mesh, duration: float | None =
         return bent(form.guess(times, form.smooth_path(start, times, form.end_near(probe.states[-1])), steering), size)
 
     smooth = map(bent, form.smooth_guesses(start, nodes(1), duration))
-    if form.model.baseline:
+    if form.model.baseline and form.probes:  # which set the scales for all others, whatever the order of the starts
         yield from map(flown, prober().baseline(start, longest))
     if form.ends_exactly:
         yield from smooth

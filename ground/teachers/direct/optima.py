@@ -1,10 +1,11 @@
 """The optimal flights from other starts than the reference's."""
 
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.core.system.parallel import map_tasks
 from gcnet.ground.teachers.direct.formulation import Flight
-from gcnet.ground.teachers.direct.guesses import fresh, mesh, shifted
+from gcnet.ground.teachers.direct.guesses import along, fresh, mesh, shifted
 from gcnet.ground.teachers.direct.interrupts import interruptible
+from gcnet.ground.teachers.direct.ipopt import Start
 from gcnet.ground.teachers.direct.meshing import mended
 from gcnet.ground.teachers.direct.search import (
     NEGLIGIBLE,
@@ -27,11 +29,20 @@ from gcnet.ground.teachers.direct.search import (
 )
 from gcnet.ground.teachers.direct.transcription import Terms, Transcription
 
+
+class Effort(NamedTuple):
+    """What one start may take: so many operations a lap, or if that is more, so many iterations."""
+
+    work: float
+    iterations: int
+
+
 INTERVALS = 60  # a lap
-CHUNK = 4  # starts a task
+CHUNK = 2  # starts a task
 DRIFT = 1e-3
 GUESSES = 5
-MOST_WORK = 1e9  # operations a lap, for one start
+SOME, THOROUGH = Effort(3e8, 80), Effort(1.5e9, 400)  # for a figure; and where more depends on the optimum
+HEAVY = 2e6  # operations an iteration, beyond which half the intervals must do
 
 
 class Neighbours:
@@ -45,6 +56,7 @@ class Neighbours:
         )
         usual = max(abs(reference.cost), NEGLIGIBLE * usual_cost(self.form, self.nominal))
         self.terms = true_to_its_limits(self.form, self.nominal, Terms(usual))
+        self.search = Search(transcription, self.terms)  # the latest
 
     def guesses(self, start: Array, duration: float, known: Sequence[Flight] = ()) -> Iterator[Flight]:
         """The `known` flight that starts nearest, the reference, and then fresh ones."""
@@ -58,14 +70,18 @@ class Neighbours:
         yield from others
 
     @interruptible()
-    def first_flight(self, guesses: Iterator[Flight], terms: Terms, work: float) -> Flight | None:
-        """From the first guess that gives one, within so much work for each lap."""
+    def first_flight(
+        self, guesses: Iterator[Flight], terms: Terms, effort: Effort, start: Start = Start.COLD
+    ) -> Flight | None:
+        """From the first guess that gives one."""
         transcription = self.transcription
-        search, last = Search(transcription, terms), transcription.work + work * self.laps
+        work = max(effort.work * self.laps, effort.iterations * transcription.operations(self.nominal))
+        self.search = search = Search(transcription, terms)
+        last = transcription.work + work
         for guess in guesses:
-            transcription.most_work = min(last, transcription.work + 0.6 * work * self.laps)
-            solution = search.attempt(guess)
-            transcription.most_work = last + 0.5 * work * self.laps
+            transcription.most_work = min(last, transcription.work + 0.6 * work)
+            solution = search.attempt(guess, start)
+            transcription.most_work = last + 0.5 * work
             flight = solution and mended(transcription, solution, terms, self.drift)
             if flight and (flight.converged or transcription.eased):
                 return flight
@@ -73,10 +89,20 @@ class Neighbours:
                 break
         return None
 
-    def optimum(self, start: Array, duration: float, known: Sequence[Flight] = ()) -> Flight | None:
+    def optimum(self, start: Array, duration: float) -> Flight | None:
         """`duration` is the time of flight if that is fixed, and otherwise a first guess of it."""
+        return self.optimum_near(islice(self.guesses(start, duration), GUESSES), duration)
+
+    def out_of_reach(self, start: Array) -> bool:
+        """Whether different guesses lead from there to the same miss. To run out of iterations shows nothing."""
+        duration = self.reference.time_of_flight
         terms = replace(self.terms, duration=duration if self.form.timed else None)
-        return self.first_flight(islice(self.guesses(start, duration, known), GUESSES), terms, MOST_WORK)
+        flight = self.first_flight(islice(self.guesses(start, duration), GUESSES), terms, THOROUGH)
+        return not flight and self.search.hopeless(2)
+
+    def optimum_near(self, guesses: Iterator[Flight], duration: float, start: Start = Start.COLD) -> Flight | None:
+        terms, model = replace(self.terms, duration=duration if self.form.timed else None), self.form.model
+        return self.first_flight(guesses, terms, THOROUGH if model.needs_optimum or not model.duration else SOME, start)
 
 
 def neighbours_of(reference: Reference) -> Neighbours:
@@ -92,15 +118,51 @@ def _neighbours(pickled: bytes) -> Neighbours:
     shares = mesh(intervals := INTERVALS * form.laps(reference.states), form.grading)
     if len(nodes := reference.nodes) > 2 * intervals:  # it needed a mesh of its own
         shares = np.interp(mesh(intervals, 1.0), mesh(len(nodes) - 1, 1.0), nodes[:, 0] / nodes[-1, 0])
-    return Neighbours(reference, Transcription(form, iterations=250), shares, DRIFT)
+    neighbours = Neighbours(reference, transcription := Transcription(form, iterations=250), shares, DRIFT)
+    if transcription.operations(neighbours.nominal) > HEAVY * neighbours.laps and not form.model.needs_optimum:
+        return Neighbours(reference, transcription, shares[::2], 3.0 * DRIFT)
+    return neighbours
 
 
-def _solve_chunk(reference: Reference, rows: Array) -> Array:
-    neighbours, results = neighbours_of(reference), np.full((len(rows), rows.shape[1] + 1), np.nan)
-    for row, result in zip(rows, results, strict=True):
-        if np.isfinite(row).all() and (flight := neighbours.optimum(row[:-1], row[-1])):
-            result[:] = flight.duration, flight.cost, *flight.states[-1]
-    return results
+def _figures(flight: Flight | None, count: int) -> Array:
+    return np.array([flight.duration, flight.cost, *flight.states[-1]]) if flight else np.full(count + 2, np.nan)
+
+
+def _from_start(reference: Reference, row: Array) -> Array:
+    """With no flight from the nominal start, there is nothing to set out from."""
+    hopeful = np.isfinite(row).all() and not reference.shortfall
+    return _figures(neighbours_of(reference).optimum(row[:-1], row[-1]) if hopeful else None, len(row) - 1)
+
+
+def _from_flight(reference: Reference, flight: tuple[Array, Array, Array]) -> Array:
+    neighbours, rows = neighbours_of(reference), np.unique(flight[0], return_index=True)[1]
+    guess = along(neighbours.form, flight[0][rows], flight[1][rows], flight[2][rows], neighbours.nominal.shares)
+    guesses = iter([replace(guess, substeps=neighbours.nominal.substeps)])
+    return _figures(neighbours.optimum_near(guesses, guess.duration, Start.WARM), flight[1].shape[1])
+
+
+def _each(solve: Callable[[Any], Array], tasks: Sequence[Any]) -> list[Array]:
+    return list(map(solve, tasks))
+
+
+def _solved(
+    solve: Callable[[Any], Array], tasks: Sequence[Any], count: int, progress: Progress
+) -> tuple[Array, Array, Array]:
+    results: list[Array] = []
+    for chunk in map_tasks(
+        partial(_each, solve), [tasks[first : first + CHUNK] for first in range(0, len(tasks), CHUNK)]
+    ):
+        results += chunk
+        progress("Solving starts", len(results), len(tasks))
+    table = np.reshape(results, (-1, count + 2))
+    return table[:, 0], table[:, 1], table[:, 2:]
+
+
+def solve_along(
+    reference: Reference, flights: Sequence[tuple[Array, Array, Array]], progress: Progress
+) -> tuple[Array, Array, Array]:
+    """As `solve_from`, with the times, states and commands of a flight as the guess for each start."""
+    return _solved(partial(_from_flight, reference), flights, reference.states.shape[1], progress)
 
 
 def solve_from(
@@ -116,9 +178,4 @@ def solve_from(
     rows = np.column_stack([states, np.full(len(states), reference.time_of_flight)])
     if time_to_go is not None and formulation_of(reference.mission).timed:
         rows[:, -1] = time_to_go
-    results, firsts = np.empty((len(rows), count + 2)), range(0, len(rows), CHUNK)
-    solved = map_tasks(partial(_solve_chunk, reference), [rows[first : first + CHUNK] for first in firsts])
-    for first, result in zip(firsts, solved, strict=True):
-        results[first : first + CHUNK] = result
-        progress("Solving starts", min(first + CHUNK, len(rows)), len(rows))
-    return results[:, 0], results[:, 1], results[:, 2:]
+    return _solved(partial(_from_start, reference), list(rows), count, progress)

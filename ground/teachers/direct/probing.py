@@ -31,6 +31,10 @@ class Probe(NamedTuple):
     cost: float
     arrived: bool  # whether its time ran out, or it met its event or came much nearer to it
 
+    @property
+    def meets_its_limits(self) -> bool:
+        return self.arrived and bool((self.misses < 1e-6).all())
+
 
 class Prober:
     """`motion` has the rates and then the cost's. It and the excesses are of x and the steering."""

@@ -77,9 +77,9 @@ class Search:
     short: list[Flight] = field(default_factory=list)
     tried: int = 0
 
-    def attempt(self, guess: Flight) -> Flight | None:
+    def attempt(self, guess: Flight, start: Start = Start.COLD) -> Flight | None:
         transcription, self.tried = self.transcription, self.tried + 1
-        flight = transcription.solve_tightly(guess, self.terms)
+        flight = transcription.solve_tightly(guess, self.terms, start)
         if not (flight and flight.converged):
             staged, nearest = by_stages(transcription, guess, self.terms, (Start.STEADY, Start.COLD)[self.tried % 2])
             flight = staged or flight

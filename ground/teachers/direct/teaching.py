@@ -17,9 +17,9 @@ from gcnet.core.arrays import Array
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.model import Finish
 from gcnet.ground.teachers.direct.formulation import Flight
-from gcnet.ground.teachers.direct.guesses import mesh, retraced
+from gcnet.ground.teachers.direct.guesses import mesh, probed, retraced
 from gcnet.ground.teachers.direct.interrupts import interruptible
-from gcnet.ground.teachers.direct.optima import Neighbours
+from gcnet.ground.teachers.direct.optima import Effort, Neighbours
 from gcnet.ground.teachers.direct.search import formulation_of
 from gcnet.ground.teachers.direct.sizes import sizes_of
 from gcnet.ground.teachers.direct.transcription import Ease, Transcription
@@ -27,7 +27,7 @@ from gcnet.ground.teachers.direct.tube import Tube
 
 INTERVALS = 30
 GUESSES, ITERATIONS = 3, 250
-MOST_WORK = 4e8  # operations a lap, for one start
+EARLY, AT_ALL = Effort(2e8, 120), Effort(4e8, 200)  # for a flight before the deadline, and for any
 DRIFT = 3e-3
 
 # Weights, in costs of the reference.
@@ -65,12 +65,21 @@ class Teacher:
         duration = reference.time_of_flight if form.timed else min(1.15 * reference.time_of_flight, 0.7 * form.longest)
         duration *= left
         terms = replace(self.neighbours.terms, duration=duration if form.timed else None, smoothing=SMOOTHING)
-        guesses = self.neighbours.guesses(start, duration, known)
-        if reference.time_of_flight < 0.95 * DEADLINE * form.longest or reference.time_of_flight > 0.99 * form.longest:
+        if not form.timed and form.model.cost.name != "time":
             early = replace(terms, longest=DEADLINE * form.longest)
-            if not form.timed and (flight := self.neighbours.first_flight(islice(guesses, 1), early, 0.5 * MOST_WORK)):
+            guesses = islice(self.neighbours.guesses(start, duration, known), 1)
+            if flight := self.neighbours.first_flight(guesses, early, EARLY):
                 return flight
-        return self.neighbours.first_flight(islice(guesses, GUESSES), terms, MOST_WORK)
+        guesses = islice(self.neighbours.guesses(start, duration, known), GUESSES)
+        return self.neighbours.first_flight(guesses, terms, AT_ALL)
+
+    def under_baseline(self, start: Array) -> tuple[Flight, bool] | None:
+        """The flight under the model's own law, and whether it meets every limit."""
+        form, nominal = self.form, self.neighbours.nominal
+        for probe in form.prober.baseline(start, form.reach_in_time) if form.probes else []:
+            flight = replace(probed(form, probe, nominal.shares), substeps=nominal.substeps)
+            return (flight, probe.meets_its_limits) if probe.arrived else None
+        return None
 
 
 def teacher_of(reference: Reference) -> Teacher:

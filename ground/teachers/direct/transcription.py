@@ -195,6 +195,10 @@ class Transcription:
         values[controls], low[controls], high[controls] = held / form.reach, least / form.reach, most / form.reach
         return values, low, high
 
+    def operations(self, guess: Flight) -> int:
+        """Of one iteration on this mesh, but for the linear algebra."""
+        return self._interval(guess.substeps).operations * len(guess.controls)
+
     def _spend(self, work: int) -> bool:
         self.work += work
         self.watch()

@@ -14,7 +14,7 @@ from scipy.linalg import expm
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.model import Finish
 from gcnet.core.symbolic.sensing import per_state
-from gcnet.ground.teachers.direct.formulation import Flight, Formulation
+from gcnet.ground.teachers.direct.formulation import Flight, Formulation, by_rows
 from gcnet.ground.teachers.direct.runge_kutta import sample
 from gcnet.ground.teachers.direct.sizes import Sizes, same_unit
 
@@ -38,8 +38,8 @@ class Tube:
         firmness = 0.5 * ca.hessian(ca.sumsqr(form.misses), form.x)[0]
         self._firmness = ca.Function("firmness", [form.x, form.v], [ca.densify(firmness)])
 
-    def examples(self, flight: Flight, count: int, rng: np.random.Generator) -> Array:
-        """Rows of the states, any time to go and the commands, denser towards the end."""
+    def examples(self, flight: Flight, count: int, rng: np.random.Generator, law: ca.Function | None = None) -> Array:
+        """Rows of the states, any time to go and the commands, denser towards the end. Those may be a `law`'s own."""
         form, steering = self.form, self.form.steering.numel()
         gains, shapes = self._regulator(flight)
         left = np.interp(rng.uniform(size=count), [0.0, 0.1, 0.25, 1.0], [0.0, 0.025, 0.12, 1.0])
@@ -49,9 +49,10 @@ class Tube:
         deviations = amplitude * np.einsum("kij,kj->ki", shapes[step], rng.normal(size=states.shape))
         states = states + deviations * form.unit
         steered = controls[:, :steering] - self.sizes.authority * np.einsum("kij,kj->ki", gains[step], deviations)
-        return np.column_stack(
-            [states, *[time_to_go] * form.timed, form.actuators.commands(states, steered, time_to_go)]
-        )
+        commands = by_rows(law, states) if law else form.actuators.commands(states, steered, time_to_go)
+        examples = np.column_stack([states, *[time_to_go] * form.timed, commands])
+        sound = np.isfinite(examples).all(axis=1)  # a law may be undefined beside its flights
+        return np.resize(examples[sound], examples.shape)
 
     def _smoothly(self, flight: Flight, times: Array) -> tuple[Array, Array]:
         """States and controls, the latter without their steps from one interval to the next."""

@@ -13,10 +13,11 @@ import numpy as np
 from gcnet.core.arrays import Array
 from gcnet.core.errors import NoSolutionError
 from gcnet.core.mission.two_body import problem_of
+from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
 from gcnet.core.starts.definition import Starts
 from gcnet.ground.teachers.indirect.backward import fly_back
-from gcnet.ground.teachers.indirect.neighbours import displaced, solve_from
+from gcnet.ground.teachers.indirect.neighbours import displaced, grazes, solve_from
 from gcnet.ground.teachers.indirect.pontryagin import canonical_of
 
 Draw = tuple[Array, Array]  # arrivals, one a row, and their scaled times of flight
@@ -231,16 +232,16 @@ class Spread:
     scatter: float | None = None
     """Of the flights around each of the `solved` starts, in standard deviations. None where the map serves alone."""
 
-    SOLVED_STARTS = 240
+    SOLVED_STARTS, GRAZING_STARTS = 240, 96
     FAR_OFF = 2.0  # standard deviations
     MOST_SHOT = 0.06  # of a draw
     SCATTERS = (0.5, 0.25, 0.12, 0.06, 0.03)
 
     @classmethod
-    def fit(cls, near: Arrivals, rng: np.random.Generator) -> "Spread":
+    def fit(cls, near: Arrivals, rng: np.random.Generator, progress: Progress = silent) -> "Spread":
         problem = near.problem
-        shifts = 1.5 * _shifts(near, rng, cls.SOLVED_STARTS, 1.0)
-        found = solve_from(near.reference, displaced(near.reference, shifts))
+        shifts = 1.5 * _shifts(near, rng, cls.GRAZING_STARTS if grazes(near.reference) else cls.SOLVED_STARTS, 1.0)
+        found = solve_from(near.reference, displaced(near.reference, shifts), progress=progress)
         solved = shifts[found.solved]
         terms = _monomials(solved)
         if len(terms) < 1.5 * terms.shape[1]:

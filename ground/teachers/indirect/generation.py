@@ -118,7 +118,7 @@ def generate(
         families.append(Tube.fit(near, settings.tube_width))
         totals.append(settings.tube_trajectories)
     if settings.spread_trajectories:
-        spread = Spread.fit(near, generator(seed, Purpose.SPREAD))
+        spread = Spread.fit(near, generator(seed, Purpose.SPREAD), progress)
         families.append(spread)
         totals.append(settings.spread_trajectories)
         summary["coverage"] = _coverage(spread)

@@ -20,6 +20,7 @@ from gcnet.ground.teachers.indirect.pontryagin import canonical_of
 from gcnet.ground.teachers.indirect.shooting import FINE, SMOOTHING_COLUMN, Shooting, Shots
 
 CHUNK, GRAZING_CHUNK = 256, 32  # starts a task
+GRAZING_SAMPLE = 24  # of the drawn starts of a fixed time, that are solved
 GRAZE = 1e-3  # of the switching function
 ANCHORS = 64  # points along the reference that continuation may set out from
 FARTHEST = 0.7  # times its radius from the reference; a state further off is no neighbour, and slow to fail
@@ -69,7 +70,7 @@ def solve_from(
     )
 
     flights = np.empty((len(states), 4 * n + 1))
-    grazing = _grazes(reference)
+    grazing = grazes(reference)
     size = GRAZING_CHUNK if grazing else CHUNK
     chunks = [slice(first, first + size) for first in range(0, len(states), size)]
     solved = map_tasks(partial(_solve_chunk, reference, grazing), [shots[rows] for rows in chunks])
@@ -90,12 +91,19 @@ def displaced(reference: Reference, shifts: Array) -> Array:
 
 
 def sample_starts(reference: Reference, count: int, *, seed: int = 0, progress: Progress = silent) -> Starts:
-    """Draw `count` starts from the mission's spread, each with the time and final mass of its optimal flight."""
+    """Draw `count` starts from the mission's spread, each with the time and final mass of its optimal flight.
+
+    Where those are slow to find and the time is fixed, only the first few get a final mass, and the others NaN.
+    """
     problem = problem_of(reference.mission)
     draws = np.random.default_rng(seed).normal(size=(count, problem.states))
     starts = Starts(displaced(reference, draws))
     remedy = "Part of the spread cannot reach the target: narrow the sigmas in [start], or allow more thrust or time."
-    return _completed(reference, starts, progress, remedy)
+    if not (problem.fixed_time and count > GRAZING_SAMPLE and grazes(reference)):
+        return _completed(reference, starts, progress, remedy)
+    masses = np.full(count, np.nan)
+    masses[:GRAZING_SAMPLE] = _completed(reference, starts[:GRAZING_SAMPLE], progress, remedy).final_mass
+    return Starts(starts.states, np.full(count, reference.time_of_flight), masses)
 
 
 def complete_starts(reference: Reference, starts: Starts, *, progress: Progress = silent) -> Starts:
@@ -123,7 +131,7 @@ def _completed(reference: Reference, starts: Starts, progress: Progress, remedy:
     )
 
 
-def _grazes(reference: Reference) -> bool:
+def grazes(reference: Reference) -> bool:
     """Whether the switching function turns back close to zero, so that a short arc comes and goes with the start.
 
     Neighbours are then a hundred times slower to solve, and are seldom reached without smoothing the throttle.

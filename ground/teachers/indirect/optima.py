@@ -9,7 +9,7 @@ from gcnet.core.arrays import Array
 from gcnet.core.mission.two_body import problem_of
 from gcnet.core.progress import Progress, silent
 from gcnet.core.reference.definition import Reference
-from gcnet.ground.teachers.indirect.neighbours import solve_from
+from gcnet.ground.teachers.indirect.neighbours import grazes, solve_from
 
 THRUST_STEP = 1.03  # the largest ratio between one thrust and the next, on the way to the full one
 
@@ -24,6 +24,7 @@ def optimum_of(reference: Reference, *, progress: Progress = silent) -> Callable
         spent = states[:, 6] - found.arrival[:, 6] * problem.mass if problem.has_mass else np.full(len(states), np.nan)
         return times if problem.fixed_time else found.duration * problem.time, spent
 
+    vars(optimum)["slow"] = problem.fixed_time and grazes(reference)
     return optimum
 
 
