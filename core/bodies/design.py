@@ -19,7 +19,7 @@ from gcnet.core.sparse_fit import best_terms, weights_for
 MOST_MASSES, ENOUGH = 10, 1e-5  # the flight code has room for the four constants of each
 MOST_HILLS, MOST_RESERVE = 20, 0.3
 SAMPLES, RIDGE = 600, 1e-8
-ELSEWHERE = 0.05  # the weight of the field away from a direct approach
+ELSEWHERE, ROUNDABOUT = 0.05, 0.5  # the weight of the field away from a landing's approach, if that is direct or not
 
 Ends = tuple[tuple[float, ...], ...]  # the positions of the start and of the target
 
@@ -42,11 +42,10 @@ def _airspace(world: World, ends: Array, lands: bool, random: np.random.Generato
         heights = world.solid.ground(points)[:, 3] if world.solid else np.linalg.norm(points, axis=1) - low
         return np.asarray(heights >= -slack * low)
 
-    direct = lands and is_free(line, 0.02).all()
-    points, weights = (
-        np.vstack([corridor, around]),
-        np.repeat([1.0, ELSEWHERE if direct else 1.0], [SAMPLES, len(around)]),
-    )
+    elsewhere = ELSEWHERE if lands else 1.0
+    if lands and not is_free(line, 0.02).all():  # it must go round the body, and may come down from any side
+        corridor, elsewhere = _about(np.tile(goal, (SAMPLES, 1)), 0.01 * low, 2.0 * low, random), ROUNDABOUT
+    points, weights = np.vstack([corridor, around]), np.repeat([1.0, elsewhere], [SAMPLES, len(around)])
     return points[free := is_free(points, 1e-9)], weights[free]
 
 
