@@ -23,7 +23,8 @@ from gcnet.export.image.packing import work_width
 from gcnet.export.installing import install
 from gcnet.export.sheet import sheet_of
 from gcnet.export.validity import assumptions, sheet_texts, with_findings
-from gcnet.onboard.image import constant, parts_in
+from gcnet.onboard.image import constant, parse_header, parts_in
+from gcnet.sim.controllers.compiled import CompiledGuidance
 
 # Upper bounds for a Cortex-M4 with GCC 12 at -Os, which the tests hold the linked code to.
 CODE_BYTES = 17800  # guidance, upload, softplus and libgcc's double arithmetic
@@ -94,7 +95,12 @@ def _vectors(forms: Forms) -> str:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow([*forms.network.inputs, *forms.network.command_names])
-    for state, command in zip(forms.states[:FIRST_COMMANDS].tolist(), forms.commands.tolist(), strict=False):
+    states, commands = forms.states[:FIRST_COMMANDS], forms.commands
+    if {"ACTUATORS", "ATTITUDE"} & {*parts_in(forms.image)}:  # a first step is then not the bare network's
+        guidance = CompiledGuidance(parse_header(forms.header("vectors"), "vectors"))
+        guidance.start(len(states))
+        commands = guidance.command(states.T).values.T
+    for state, command in zip(states.tolist(), commands.tolist(), strict=False):
         table.writerow([*map(repr, state), *(f"{value:.9g}" for value in command)])
     return text.getvalue()
 

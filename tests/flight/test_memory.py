@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support.c_programs import Guidance, resealed, words_of
+from support.c_programs import WARNINGS, Guidance, resealed, run, words_of
+from support.landers import lander
 from support.random_networks import guidance_network, with_memory
+from support.tools import need
 
+from gcnet import export
 from gcnet.core import InputError, load_mission, load_network, save_network
 from gcnet.export.checked_files import Forms
 from gcnet.onboard.image import Status, constant, part_of
@@ -135,3 +138,12 @@ def test_it_is_not_exported_for_another_latency(forms):
     later = MISSION.model_copy(update={"dispersions": MISSION.dispersions.model_copy(update={"latency": 0.4})})
     with pytest.raises(InputError, match=r"memory is for .* latency of 0\.2 s, and not 0\.2 s and 0\.4 s"):
         Forms(forms.network, later)
+
+
+def test_the_delivery_names_it_and_passes_its_own_vectors_from_a_first_attitude(tmp_path):
+    need("make", "cc")
+    mission = lander(spacecraft={"attitude_lag": 0.8}, start={"attitude": "retrograde"})
+    export.deliver(with_memory(guidance_network(mission), mission, (3, 4, 5), TIME), mission, tmp_path, name="net")
+    assert b"64 vectors, 0 faults" in run("make", "-C", tmp_path / "net_example")
+    assert "| unexplained rate of vz over 1.5 s [m/s^2] | 2 |" in (tmp_path / "net.md").read_text()
+    run("cc", *WARNINGS, "-c", "net_library.c", cwd=tmp_path)
