@@ -1,5 +1,6 @@
 """Pictures of a flight to an orbit: its elements against time, its spiral, its eclipses and its steering."""
 
+import math
 from collections.abc import Callable
 
 import heyoka as hy
@@ -52,7 +53,9 @@ def elements(flights: Flights) -> Figure:
         if name == "periapsis_radius" and (least := model.limit("minimum_radius")):
             axes.axhline(least / scale.size, **limit_named("minimum radius"))
         axes.set(
-            title=scale.titled(name.replace("_", " ").capitalize()), xlabel=time.titled("time"), xlim=each[0].get_xlim()
+            title=scale.titled(name.replace("_", " ").capitalize().replace("Semi ", "Semi-")),
+            xlabel=time.titled("time"),
+            xlim=each[0].get_xlim(),
         )
     legend_below(figure)
     return figure
@@ -78,7 +81,7 @@ def spiral(flights: Flights) -> Figure:
     (figure, axes), scale, turns = panels("AB", 4.6), scale_for("m", model.orbit.length), _turns(flown)
     kept = np.flatnonzero(np.diff(np.floor(90.0 * turns), prepend=-1.0))
     lines = np.column_stack([kept[:-1], kept[1:]])
-    lines = lines[(turns[-1] - turns[kept[:-1]]).astype(int) % -(-len(kept) // DRAWN_POINTS) == 0]
+    lines = lines[(turns[-1] - turns[kept[:-1]]).astype(int) % math.ceil(len(kept) / DRAWN_POINTS) == 0]
     positions, dark = flown.states[:, :3] / scale.size, in_shadow(model, flown.states)[lines[:, 0]]
     for panel, up in zip(axes.values(), (1, 2), strict=True):
         segments = positions[:, [0, up]][lines]

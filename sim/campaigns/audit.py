@@ -26,7 +26,8 @@ PART = 0.01  # of a limit's margin, or of the distance from the limit if that is
 SAME_INPUTS = 1e-5  # of the range that an input covers in a flight
 MOST_FLIGHTS = 512
 USUAL_STEPS, STEPS_A_PERIOD = 4_000, 1e-3  # that the integrator may take: at least, and for each period of the flights
-APPROACH, LONGEST_APPROACH, MOST_IN_A_SPIRAL = 16, 256, 16  # periods before a cut-off on an orbit; substeps
+APPROACH, LONGEST_APPROACH = 16, 256  # periods before a cut-off on an orbit
+SPIRAL_SUBSTEPS, SPIRAL_STEPS = 16, 100_000  # a spiral may have so many in a period, or so many in all
 OPPOSED = 1.0  # stands for the gap between two flights of which only one succeeds
 
 
@@ -72,6 +73,8 @@ class _Replayed:
         self.record, self.refused, self.period = record, flown.refused, 0
         self.periods, self.alike = flown.times / model_of(flown.mission).period, np.ones(len(flown), bool)
         self.margin = SAME_INPUTS * (np.fmax.reduce(record.inputs) - np.fmin.reduce(record.inputs)) + 1e-12
+        if model_of(flown.mission).shade:  # whose edge falls within a step, as the mass shows at any step
+            self.margin[6:] *= PART / SAME_INPUTS
 
     def start(self, flights: int) -> None:
         pass
@@ -185,7 +188,9 @@ def audit(batch: Batch, flown: Arrivals, rows: Integers, progress: Progress) -> 
         if (steps := steps + blocks[-1][1].steps) >= allowed:
             break
 
-    substeps, most = batch.substeps, MOST_IN_A_SPIRAL if model.orbit else MOST_SUBSTEPS
+    substeps, most = batch.substeps, MOST_SUBSTEPS
+    if model.orbit:
+        most = int(np.clip(SPIRAL_STEPS * model.period / batch.durations.mean(), SPIRAL_SUBSTEPS, most))
     for index, (block, true) in enumerate(blocks):
         while substeps < most and gaps[index].parts.max() > PART:
             substeps = substeps if block.substeps < substeps else min(2 * substeps, most)

@@ -31,7 +31,11 @@ def groups_of(variables: Sequence[Variable]) -> dict[str, list[int]]:
 
 
 def state_groups(model: SymbolicModel) -> dict[str, list[int]]:
-    return groups_of(model.states)
+    """On an orbit, the position of one start with the velocity of another is no start at all."""
+    groups = groups_of(model.states)
+    if model.orbit:
+        return {"orbit": list(range(6))} | {name: rest for name, rest in groups.items() if min(rest) >= 6}
+    return groups
 
 
 def source_of(parameter: Parameter) -> str:

@@ -40,6 +40,9 @@ def _scaled(source: str, flights: Batch, factor: float) -> Batch:
 def _wider_starts(campaign: Campaign, usual: Batch, flights: Batch, factor: float) -> Batch:
     middle = usual.starts.mean(axis=0)
     starts = middle + factor * (flights.starts - middle)
+    if campaign.model.orbit:  # starts all around an orbit have no middle
+        mission, seeds = flights.mission, flights.errors.seeds
+        starts = decided_by(mission, factor * draw_normals(mission, seeds), seeds, campaign.centre)[0]
     for columns in state_groups(campaign.model).values():
         if np.allclose(np.linalg.norm(usual.starts[:, columns], axis=1), 1.0):  # a quaternion or a direction
             starts[:, columns] /= np.linalg.norm(starts[:, columns], axis=1, keepdims=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.hop import Steady, reference_of
 from support.orbits import MU, RADIUS, law, mission, shadowed
 from typer.testing import CliRunner
 
@@ -19,7 +20,9 @@ from gcnet.ground.training.spirals.flights import Plan
 from gcnet.ground.training.spirals.training import Spirals, paths_of
 from gcnet.sim.campaigns.audit import _compared
 from gcnet.sim.campaigns.campaign import Campaign
+from gcnet.sim.campaigns.ranking import each_without
 from gcnet.sim.campaigns.requirements import all_met, judge
+from gcnet.sim.campaigns.stresses import stresses_of
 from gcnet.sim.campaigns.true_flights import fly_truly
 from gcnet.sim.controllers.compiled import CompiledGuidance
 from gcnet.sim.flight.loop import fly_block
@@ -61,6 +64,15 @@ def test_training_shortens_the_flights_and_the_compiled_c_flies_them_alike(eclip
     flown = fly_block(eclipsed, CompiledGuidance(header), starts, [2 * after] * GROUP, substeps=2)
     assert (flown.monitors.shares[:, :3] <= 1.0).all() and not flown.monitors.alarms.any()
     assert flown.times.mean() == pytest.approx(after, rel=0.015)
+
+
+def test_a_start_is_removed_or_widened_as_an_orbit():
+    stated = mission()
+    campaign = Campaign(reference_of(stated), Steady(), 0, None, 1)
+    flights = campaign.flights(np.arange(4))
+    wider = next(each for each in stresses_of(campaign, flights) if each.name == "start region").applied(flights, 3.0)
+    for batch in (each_without(flights, campaign.centre)["start orbit"], wider):
+        assert elements_of(MU, batch.starts)["eccentricity"] == pytest.approx(np.full(4, 0.1))
 
 
 def test_too_many_revolutions_are_refused_at_once():

@@ -60,9 +60,13 @@ class Scales:
         return np.asarray(Osculating(NUMPY, (states[:, :6] * self.orbit.scale).T, self.orbit.goal, self.floor).size)
 
     def deadline(self, errors: bool) -> float:
-        """By when a flight aims to have arrived, where the time is given. With `errors`, any outages may still come."""
-        given = self.model.duration or math.inf
-        return max(given - errors * self.model.outages * self.model.outage_duration, 0.5 * given)
+        """By when a flight aims to have arrived, where the time is given.
+
+        With `errors`, any outages may still come, and a burn that one prevents waits half a revolution for its place.
+        """
+        given, outages = self.model.duration or math.inf, errors * self.model.outages
+        lost = outages * self.model.outage_duration + bool(outages) * math.pi * self.orbit.time
+        return max(given - lost, 0.5 * given)
 
 
 scales_of = lru_cache(maxsize=8)(Scales)
