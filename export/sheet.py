@@ -14,6 +14,7 @@ from gcnet.core.symbolic.orbit import UNITS
 from gcnet.core.symbolic.orbit_cutoff import cut_off_within
 from gcnet.core.symbolic.sensing import aimed_inputs, first_inputs
 from gcnet.export.checked_files import Forms
+from gcnet.export.image.fallback import too_weak
 from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.perceptron import widths
 from gcnet.onboard.image import Counters, Status
@@ -115,6 +116,9 @@ def _injection(model: SymbolicModel) -> dict[str, Any]:
 def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> dict[str, Any]:
     network, model, guidance = forms.network, forms.model, forms.guidance
     assert model and guidance
+    law = guidance.fallback
+    weakness = too_weak(network) if law and law.defaults else None
+    giving_up = law.defaults if law and weakness else ()
     divert = {"distance_m": model.divert_distance, "altitude_m": model.divert_altitude}
     return {
         "generator": "gcnet",
@@ -147,9 +151,16 @@ def sheet_of(forms: Forms, name: str, symbol: str, budget: dict[str, int]) -> di
         "ending": _ending(guidance) | _injection(model),
         "divert": divert if model.diverts else None,
         "statuses": [
-            {"value": int(status), "name": f"GCNET_{status.name}", "meaning": meaning, "default_command": command}
+            {
+                "value": int(status),
+                "name": f"GCNET_{status.name}",
+                "meaning": meaning,
+                "default_command": command + ", or the fallback's" * (status in giving_up),
+            }
             for status, (meaning, command) in STEP_STATUSES.items()
         ],
+        "fallback": law and {"law": law.law, "not_carried": law.remark, "takes_over_at_weakness": weakness},
+        "quaternions": [[network.inputs[place] for place in each.places] for each in guidance.quaternions],
         "monitors": _monitors(network.monitors) if network.monitors else [],
         "counters": list(Counters._fields),
         "network": {

@@ -192,7 +192,7 @@ def fallback_text(flown: Summary) -> str:
     )
 
 
-def _cost_lines(summary: Summary) -> list[str]:
+def cost_lines(summary: Summary) -> list[str]:
     def shown(value: float) -> str:
         return amount(value, summary["cost_unit"])
 
@@ -240,7 +240,7 @@ def verdict_text(summary: Summary) -> str:
     if "position_error_m" not in summary:
         shares = [row[:2] for row in shares]
     ends = figures(where_judged(summary).capitalize(), summary)
-    lines += ["", *_requirements(summary), "", *ends, *_cost_lines(summary), "", *table(shares), ""]
+    lines += ["", *_requirements(summary), "", *ends, *cost_lines(summary), "", *table(shares), ""]
     if (solved := summary.get("solved_starts", summary["flights"])) < summary["flights"]:
         lines.append(f"The optimum was solved for the first {solved:,} starts.")
     if (margin := summary.get("margin_propellant_kg")) is not None:

@@ -10,8 +10,10 @@ from gcnet.report.flight_text import (
     Summary,
     amount,
     audit_text,
+    cost_lines,
     cuts_off,
     diagnosis_lines,
+    fallback_text,
     optimum_text,
     shown_figures,
     table,
@@ -148,6 +150,9 @@ def _verdict(verdict: Summary) -> list[str]:
     audit = f"  {audit_text(verdict['integrator'])}"
     if figure := verdict.get("over_optimum"):
         details.append(wrapped(f"  Cost: {optimum_text(figure)}"))
+    details += [f"  {line}" for line in cost_lines(verdict) if line]
+    if fallback := verdict.get("fallback"):
+        details.append(wrapped(f"  Fallback: {fallback_text(fallback)}"))
     return [f"Verification {found.upper()}: {count}.", *details, audit, *diagnosis_lines(verdict)]
 
 

@@ -6,6 +6,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.network.definition import Network
 from gcnet.core.network.program import Program, registers_for
 from gcnet.core.symbolic.laws import rate_limited, unseen_by
 from gcnet.core.symbolic.model import SymbolicModel
@@ -17,7 +18,8 @@ from gcnet.onboard.image import Status
 
 CASES = 128
 AGREEMENT, AGREEING = 0.01, 0.9  # of a control's range, in so many of the cases: the others may lie at a switch
-LANDING_DEFAULTS: tuple[Status, ...] = ()  # as docs/flight-code.md shows
+LANDING_DEFAULTS = (Status.OUTSIDE_ENVELOPE, Status.UNVERIFIED, Status.CANNOT_LAND)  # if the actuators are weak
+TOO_WEAK = 1.25  # times the monitor's limit: at the limit itself, each false alarm would give up the site
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,12 @@ class Fallback:
     program: Program | None = None
     defaults: tuple[Status, ...] = ()
     remark: str | None = None
+
+
+def too_weak(network: Network) -> float | None:
+    """The share of their effect that the actuators lack when the law takes over, if the monitors estimate that."""
+    monitors = network.monitors
+    return TOO_WEAK * float(monitors.limits[0]) if monitors and "weaker" in monitors.names[1] else None
 
 
 def _cases(model: SymbolicModel) -> Array:

@@ -17,6 +17,7 @@ from gcnet.core.network.orbit_blocks import ELEMENTS, Elements, Primer
 from gcnet.core.network.track import Track
 from gcnet.core.symbolic.cutoff import Cutoff
 from gcnet.core.symbolic.model import Finish
+from gcnet.export.image.fallback import too_weak
 from gcnet.export.image.guidance_constants import GuidanceConstants
 from gcnet.export.image.predictor import Predictor
 from gcnet.export.perceptron import Perceptron, widths
@@ -258,11 +259,10 @@ def _valid(network: Network, command: Array) -> Words:
 def _law_and_attitude(network: Network, guidance: GuidanceConstants) -> dict[str, Words]:
     parts = {}
     if (fallback := guidance.fallback) and fallback.program:
-        bounds, defaults = (
-            _factors([inside(*ends) for ends in network.bounds]),
-            sum(1 << each for each in fallback.defaults),
+        limits = _factors([too_weak(network) or 2.0**100, *np.ravel([inside(*ends) for ends in network.bounds])])
+        parts["FALLBACK"] = np.array(
+            [sum(1 << each for each in fallback.defaults), *limits, *fallback.program.words], "<u4"
         )
-        parts["FALLBACK"] = np.array([defaults, *bounds, *fallback.program.words], "<u4")
     rows = [
         [*np.array(each.places, np.uint8).view("<u4"), each.tumbles, *_factors(each.usual)]
         for each in guidance.quaternions

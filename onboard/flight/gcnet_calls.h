@@ -30,6 +30,7 @@
 #define GCNET_HOLD 1u  /* the last command that guidance gave, or an idle one before the first */
 #define GCNET_FIXED 2u /* the response's own command */
 #define GCNET_FALL_BACK 3u /* as gcnet_fall_back, for the rest of the flight; without a law, guide */
+#define GCNET_FALL_BACK_IF_WEAK 4u /* the law while the actuators are far too weak, for good if that lasts; else guide */
 
 typedef struct {
     uint32_t action;
@@ -60,7 +61,7 @@ typedef struct {
 
 /* Private: the words of what guidance remembers of a flight, and a value that is kept three times. */
 #define GCNET_RECORD_WORDS \
-    ((((12u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 5u) * GCNET_MAX_COMMANDS) + 50u) / 8u) * 8u)
+    ((((12u * GCNET_MAX_STATES) + ((GCNET_MAX_DELAY + 5u) * GCNET_MAX_COMMANDS) + 51u) / 8u) * 8u)
 typedef struct {
     double storage[GCNET_RECORD_WORDS / 2u];
 } gcnet_record;
@@ -70,8 +71,8 @@ typedef struct {
 #define GCNET_PLACES 30u
 
 typedef struct {
-    /* The caller may set these after gcnet_start. response[status - 1] answers that status. The default is
-     * GCNET_GUIDE, because an engine stopped in descent is a crash. */
+    /* The caller may set these after gcnet_start. response[status - 1] answers that status. No default stops
+     * the engine, which is a crash in descent. The interface sheet lists them. */
     gcnet_response response[GCNET_CANNOT_LAND];
     gcnet_counters counters; /* the caller may read these */
 

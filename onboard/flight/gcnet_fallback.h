@@ -1,12 +1,25 @@
 /* A simple law that can fly in place of the network.
  *
- * The image's part has a bit for each status whose default response it is, the least and the greatest value of each
- * command, and a stored program. That takes the inputs, the site's shift, the last command and the law's one value of
- * memory, and gives the command and the next such value. */
+ * The image's part has the words named in gcnet_image.h, the least and the greatest value of each command, and a stored
+ * program. That takes the inputs, the site's shift, the last command and the law's one value of memory, and gives the
+ * command and the next such value. */
 #ifndef GCNET_FALLBACK_H
 #define GCNET_FALLBACK_H
 
 #include "gcnet_memory.h"
+
+/* Whether a response's `action` gives this period to the `law`. The monitors' first figure is the actuators' weakness.
+ * An engine that starts late looks weak too, but not for long. So the law waits a little, and keeps the flight
+ * only if the weakness lasts. */
+GCNET_FUNCTION int gcnet_gives_way(const uint32_t *image, const uint32_t *law, gcnet_memory *memory, uint32_t action)
+{
+    const int weak = (action == GCNET_FALL_BACK_IF_WEAK) && (memory->watched[1] > gcnet_float(law[GCNET_LAW_WEAKNESS]));
+    memory->weak_for += weak ? 1u : 0u;
+    if ((action == GCNET_FALL_BACK) || ((2u * memory->weak_for) > image[GCNET_AT_PATIENCE])) {
+        memory->fallen = 1u;
+    }
+    return (weak && ((8u * memory->weak_for) > image[GCNET_AT_PATIENCE])) || (memory->fallen != 0u);
+}
 
 /* Returns 0, and no command, if the image has no law or its formulas have no value here. */
 GCNET_APART int gcnet_follow_law(const uint32_t *image, gcnet_memory *memory, float *command)
@@ -25,10 +38,10 @@ GCNET_APART int gcnet_follow_law(const uint32_t *image, gcnet_memory *memory, fl
             registers[inputs + i] = gcnet_factor((i < 3u) ? memory->shift[i] : memory->sent[0][i - 3u]);
         }
         registers[inputs + 3u + outputs] = memory->trim;
-        given = gcnet_compute(&law[1u + (2u * outputs)], registers, inputs + outputs + 4u, results);
+        given = gcnet_compute(&law[GCNET_LAW_BOUNDS + (2u * outputs)], registers, inputs + outputs + 4u, results);
         for (uint32_t i = 0u; given && (i < outputs); i++) {
-            const float low = gcnet_float(law[1u + (2u * i)]);
-            const float high = gcnet_float(law[2u + (2u * i)]);
+            const float low = gcnet_float(law[GCNET_LAW_BOUNDS + (2u * i)]);
+            const float high = gcnet_float(law[GCNET_LAW_BOUNDS + (2u * i) + 1u]);
             command[i] = (results[i] > low) ? ((results[i] < high) ? results[i] : high) : low;
         }
         memory->trim = given ? results[outputs] : 0.0f;

@@ -96,8 +96,8 @@ GCNET_PUBLIC int gcnet_start(gcnet_guidance *guidance, const uint32_t *image, ui
             if (status == GCNET_OK) {
                 gcnet_load_command(image, image[GCNET_AT_IDLE], guidance->response[i].command);
                 const uint32_t *const law = gcnet_part(image, GCNET_PART_FALLBACK);
-                const int saves = (law != NULL) && (((law[0] >> i) & 2u) != 0u);
-                guidance->response[i].action = saves ? GCNET_FALL_BACK : GCNET_GUIDE;
+                const int saves = (law != NULL) && (((law[GCNET_LAW_DEFAULTS] >> i) & 2u) != 0u);
+                guidance->response[i].action = saves ? GCNET_FALL_BACK_IF_WEAK : GCNET_GUIDE;
             }
         }
         (void)gcnet_rearm(guidance);
@@ -252,13 +252,16 @@ GCNET_FUNCTION void gcnet_respond(const gcnet_guidance *guidance, gcnet_period *
     const uint32_t *const image = period->choice.image;
     const gcnet_response *response =
         (period->status == GCNET_FALLEN_BACK) ? &guide : &guidance->response[period->status - 1];
-    if ((response->action == GCNET_GUIDE) && period->guided && period->outside) {
-        response = &guidance->response[GCNET_OUTSIDE_ENVELOPE - 1];
+    const gcnet_response *const outside = &guidance->response[GCNET_OUTSIDE_ENVELOPE - 1];
+    const int goes_on = (response->action == GCNET_GUIDE) || (response->action == GCNET_FALL_BACK_IF_WEAK);
+    if (goes_on && period->guided && period->outside && (outside->action != GCNET_GUIDE)) {
+        response = outside;
     }
     const int guides = (response->action != GCNET_HOLD) && (response->action != GCNET_FIXED);
-    if (guides && (image != NULL) && (gcnet_part_words(image, GCNET_PART_FALLBACK) > 0u)) {
-        period->memory->fallen |= (response->action == GCNET_FALL_BACK) ? 1u : 0u;
-        if (period->located && (!period->guided || (period->memory->fallen != 0u))) {
+    const uint32_t *const law = (image != NULL) ? gcnet_part(image, GCNET_PART_FALLBACK) : NULL;
+    if (guides && (law != NULL)) {
+        const int gives_way = gcnet_gives_way(image, law, period->memory, response->action);
+        if (period->located && (gives_way || !period->guided)) {
             period->guided = gcnet_follow_law(image, period->memory, command);
         }
     }
@@ -367,7 +370,7 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     if (memory->ending != GCNET_FLYING) {
         output->burn = 0.0f;
         gcnet_rest(period.choice.image, command);
-    } else if (period.located) {
+    } else if (period.located && (period.choice.image != NULL)) {
         output->burn = gcnet_burn(&period, command);
     } else {
         /* nothing to decide on */

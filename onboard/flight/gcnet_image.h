@@ -10,6 +10,11 @@
 #define GCNET_MAX_WIDTH 128
 #endif
 
+/* The part for gcnet_fallback.h. */
+#define GCNET_LAW_DEFAULTS 0u /* a bit for each status whose default response is GCNET_FALL_BACK_IF_WEAK */
+#define GCNET_LAW_WEAKNESS 1u /* float: the share of their effect that the actuators must lack for that */
+#define GCNET_LAW_BOUNDS 2u
+
 #define GCNET_CRC_START 0xFFFFFFFFu
 #define GCNET_CRC_INTACT 0xDEBB20E3u /* what remains after any words followed by their own CRC-32 */
 
@@ -207,7 +212,7 @@ GCNET_FUNCTION int gcnet_check_law_and_attitude(const uint32_t *image)
 {
     const uint32_t words = gcnet_part_words(image, GCNET_PART_FALLBACK);
     const uint32_t outputs = image[GCNET_AT_OUTPUTS];
-    const uint32_t first = 1u + (2u * outputs);
+    const uint32_t first = GCNET_LAW_BOUNDS + (2u * outputs);
     const uint32_t turns = gcnet_part_words(image, GCNET_PART_ATTITUDE);
     int sound = (turns % GCNET_QUATERNION_WORDS) == 0u;
     for (uint32_t i = 0u; sound && (i < (4u * (turns / GCNET_QUATERNION_WORDS))); i++) {

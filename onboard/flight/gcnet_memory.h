@@ -41,7 +41,8 @@ typedef struct GCNET_MAY_ALIAS {
     uint32_t layouts[2]; /* stand for what each holds */
 
     /* The simple law (gcnet_fallback.h). */
-    uint32_t fallen; /* whether it has taken over */
+    uint32_t fallen;   /* whether it has taken over */
+    uint32_t weak_for; /* the periods in which the actuators seemed too weak */
     float trim;
 
     /* The arrival (gcnet_cutoff.h). */

@@ -17,7 +17,7 @@ from gcnet.export.image.attitude import quaternions_of
 from gcnet.export.image.fallback import fallback_of
 from gcnet.onboard.image import Status, constant
 from gcnet.sim.campaigns.campaign import Campaign
-from gcnet.sim.campaigns.fallback import fallback_flown
+from gcnet.sim.campaigns.fallback import fallback_flown, with_time_to_land
 from gcnet.sim.campaigns.tally import Tally
 from gcnet.sim.controllers.compiled import CompiledGuidance
 
@@ -34,9 +34,10 @@ def test_the_landing_law_takes_over_at_any_stage_and_lands_softly_with_a_weak_en
     assert (found["successes"], found["missed"]) == (32, {})
     assert {"position", "glide_slope"} <= {*found["given_up"]} and "velocity" not in found["given_up"]
 
-    batch.errors.parameters[[each.nominal == 1.0 and each.spread > 0 for each in campaign.model.parameters]] = 0.85
-    assert fallback_flown(campaign, tally)["by_stage"][0] == {"flights": 2, "successes": 2}
-    assert not batch.fly().shares.max(axis=1).min() <= 1
+    batch.errors.parameters[[each.nominal == 1.0 and each.spread > 0 for each in campaign.model.parameters]] = 0.84
+    flown = with_time_to_land(batch).fly()  # by default, the law takes over from a network that would crash
+    assert (flown.ended & (flown.measured()["velocity"] < 0.75)).mean() > 0.6
+    assert np.median(flown.measured()["position"]) > 20
 
 
 def test_the_flight_code_gives_the_commands_of_a_models_baseline(tmp_path):
