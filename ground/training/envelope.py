@@ -31,6 +31,7 @@ from gcnet.ground.training.weights import flat_weights
 
 MOST_BLOCKS, PERIODS_IN_ALL = 12, 30_000  # short flights can be many
 NODES = 192  # states kept of each flight
+STAGGER = np.arange(TILE) * 0.618 % 1.0 * 2.0 - 1.0  # in nodes
 CUTS = 48  # places where a stretch may end
 ELLIPSOIDS = 8  # what the flash budget leaves room for
 BEYOND_RIM = 1e-4  # the fraction of starts that lie further out
@@ -69,7 +70,9 @@ def _block(tape: Tape, centre: Array, random: np.random.Generator) -> tuple[Arra
     outcome = tape.fly(weights, conditions, Stepping(), seed, watch=watch)
     watch(tape.values[tape.steps : tape.steps + 1])
     path = np.concatenate(seen)
-    nodes = np.rint(np.linspace(0, 1, NODES)[:, None] * path[:, -1].sum(axis=0)).astype(int)  # equal shares of each
+    # Equal shares of each flight, staggered so that a brief event between two nodes is seen in some flights.
+    shares = np.linspace(0, 1, NODES)[:, None] + np.outer(np.arange(NODES) % (NODES - 1) > 0, STAGGER) / (NODES - 1)
+    nodes = np.rint(shares * path[:, -1].sum(axis=0)).astype(int)
     return path[nodes, :-1, np.arange(TILE)], outcome.shares.max(axis=1)
 
 

@@ -18,20 +18,24 @@ from gcnet.ground.training.features import suggested_features
 
 Indices = tuple[int, ...]
 KNOT_COUNTS = (5, 9, 17, 33, 65, 129, 255)
+WILD = 10.0  # times the pull on any flight: such a coast leads through a body, as that from a landing site does
 
 
 def _rates(model: SymbolicModel, effort: list[float]) -> list[Expression]:
     return substituted(model.rates, [*model.p, *model.w], [*model.nominal_parameters.tolist(), *effort])
 
 
-def _track(model: SymbolicModel, end: Array, count: int, allowed: Array) -> Track | None:
+def _track(model: SymbolicModel, reference: Reference, end: Array, count: int, allowed: Array) -> Track | None:
     """The first `count` states of a target that coasts to `end`, if it moves, and if a flight can rest with it."""
     rates, duration = _rates(model, [0.0] * len(model.w)), model.duration or 0.0
     fine = np.linspace(0.0, 1.0, 1017) ** 1.5 * duration  # closer towards arrival, where the track matters most
     outcome, *_, path = hy.taylor_adaptive(list(zip(model.x, rates, strict=True)), end).propagate_grid(-fine)
     if outcome != hy.taylor_outcome.time_limit or (np.abs(path - end)[:, :count] <= allowed).all():
         return None
-    slopes = -hy.cfunc(rates, model.x)(np.ascontiguousarray(path.T)).T
+    coast, velocities = hy.cfunc(rates, model.x), list(model.motion.velocity)
+    slopes, flown = (-coast(np.ascontiguousarray(states.T)).T for states in (path, reference.states))
+    if np.abs(slopes[:, velocities]).max() > WILD * np.abs(flown[:, velocities]).max():
+        return None
     for knots in KNOT_COUNTS:
         at = np.linspace(0, len(fine) - 1, knots).round().astype(int)
         track = Track(fine[at], (path - end)[at, :count], slopes[at, :count])
@@ -84,7 +88,7 @@ def shaped_network(reference: Reference, inputs: Array) -> Network:
     if push and leading and _can_rest(model, reference, velocities, push):
         allowed = np.full(len(motion), model.tolerance("m/s") or push * model.period)
         allowed[list(positions)] = model.tolerance("m") or push * model.period**2
-        network = replace(network, track=_track(model, end, len(motion), 0.01 * allowed))
+        network = replace(network, track=_track(model, reference, end, len(motion), 0.01 * allowed))
 
     offsets = network.offsets(inputs)
     sizes = _sizes(model, offsets)
