@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from gcnet.report.evidence import Evidence
-from gcnet.report.flight_text import fallback_text, tail_text
+from gcnet.report.flight_text import tail_text
 from gcnet.report.scales import PERCENT, UNKNOWN, Scale, Scales, scale_for
 
 Row = tuple[str, ...]
@@ -51,6 +51,7 @@ def requirements(evidence: Evidence, scales: Scales) -> list[dict[str, Any]]:
         labels["minimum_radius"] = TARGET_LABELS["minimum_radius"]
     if model.target:
         units |= {"position": scales.miss, "minimum_radius": scales.miss}
+    conditional = {each.name for each in model.measures if each.when is not None}
     for each in evidence.verdict["requirements"]:
         name, limit, worst = each["name"], each["limit"], each["worst"]
         scale = units.get(name) or scale_for(each["unit"], abs(limit or 0.0))
@@ -59,7 +60,10 @@ def requirements(evidence: Evidence, scales: Scales) -> list[dict[str, Any]]:
         relation = "≥" if each.get("at_least", name == "minimum_radius") else "≤"
         rows.append(
             {
-                "label": labels.get(name, name + ", all along" * bool(each.get("along"))),
+                "label": labels.get(
+                    name,
+                    name + (", while it applies" if name in conditional else ", all along" * bool(each.get("along"))),
+                ),
                 "limit": UNKNOWN if limit is None else f"{relation} {scale(limit, 9 if 'radius' in name else 6)}",
                 "worst": scale(worst, digits_apart(worst, limit)),
                 "missed": each["missed"],
@@ -107,7 +111,9 @@ def headlines(evidence: Evidence) -> list[Row]:
         counts += f", and {both['network']['successes']:,} with the network"
         rows.append(("The baseline's", shown(simple["mean_cost"]), counts))
     if law := verdict.get("fallback"):
-        rows.append(("Fallback", PERCENT(law["successes"] / law["flights"]), fallback_text(law)))
+        rows.append(
+            ("Fallback", PERCENT(law["successes"] / law["flights"]), f"of takeovers by the {law['law']} law succeed")
+        )
     flash = f"{math.ceil(evidence.budget.flash / 102.4) / 10}\u00a0KiB"
     return [*rows, ("Flash, at most", flash, f"{evidence.network.weight_count:,} weights")]
 

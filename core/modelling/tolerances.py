@@ -39,7 +39,7 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
     # A miss is a size that should be near zero. The other limits only bound one side.
     limits = np.array([*(measure.limit for measure in model.measures), 0.0])
     held = [each.name for each in model.constraints]
-    at_end = np.array([*(not each.along and each.when is None and each.name in held for each in model.measures), False])
+    at_end = np.array([*(_binds_the_end(model, each) and each.name in held for each in model.measures), False])
     upper = np.array([*(not measure.at_least for measure in model.measures), False])
     is_miss = at_end & upper & ~(anywhere + limits < 0.0).any(axis=0)
     gaps = np.median(np.abs(at_starts), axis=0)
@@ -74,6 +74,15 @@ def settle(model: "DeclaredModel", starts: Array) -> tuple[Array, tuple[Measure,
     ]
     pairs = zip(model.measures, measures, strict=True)
     return aim, tuple(new if old.margin is None else replace(new, margin=old.margin) for old, new in pairs)
+
+
+def _binds_the_end(model: "DeclaredModel", measure: Measure) -> bool:
+    """A limit at the end does, and so does one that holds from some time to the end of a fixed duration."""
+    if measure.when is None:
+        return not measure.along
+    if not model.timed or model.clock is None or hy.get_variables(measure.when) != [str(model.x[model.clock])]:
+        return False
+    return bool(model.function_of([measure.when])(np.append(model.start[:-1], model.duration or 0.0)[None]).item() <= 0)
 
 
 def typical_start(candidates: Array, aim: Array) -> Array:

@@ -40,6 +40,7 @@ def test_the_landing_law_takes_over_at_any_stage_and_lands_softly_with_a_weak_en
     assert np.median(flown.measured()["position"]) > 20
 
 
+@pytest.mark.slow
 def test_the_flight_code_gives_the_commands_of_a_models_baseline(tmp_path):
     mission = edited(FOLDER / "probe.py", {"period=": BASELINE})
     code = CompiledGuidance(export.to_c(guidance_network(mission), tmp_path / "net.h", mission=mission))
@@ -74,6 +75,7 @@ def test_the_law_flies_by_a_response_or_for_want_of_a_network_and_is_saved():
     assert (reset.call("rearm"), reset.step(samples[0])[0]) == (Status.OK, Status.OK)
 
 
+@pytest.mark.slow
 def test_an_image_without_a_law_says_so():
     assert Guidance(shipped("earth-mars-margin").header.image).call("fall_back") == Status.MISUSE
     assert fallback_of(model_of(open_run("docking").mission)) is None
@@ -96,6 +98,7 @@ def test_either_sign_of_the_quaternion_gives_the_same_bits_even_after_a_wild_fir
     assert flown.passed.all()
 
 
+@pytest.mark.slow
 def test_a_tumbling_body_follows_its_last_sample_and_four_other_numbers_are_left_alone(tmp_path):
     mission, model = shipped("six-dof-lander").mission, shipped("six-dof-lander").model
     network = replace(shipped("six-dof-lander").network, envelope=None)

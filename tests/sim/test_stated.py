@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 from support.hop import Scripted
-from support.sled import missed, mission_of, sled
+from support.sled import SLED, missed, mission_of, sled
 
 from gcnet.core import InputError, load_starts
+from gcnet.core.mission import as_python
 from gcnet.core.mission.building import model_of
 from gcnet.core.modelling import interp2, si
 from gcnet.ground.training.tail import mean_of_worst, tail_of
@@ -138,3 +139,24 @@ def test_trainings_weights_are_the_slope_of_the_worst_flights_mean():
     weights = tail_of(z + z * z, 0.05, 1.0, None).weights(z + z * z)
     slope = (mean_of_worst(1.01 * z + z * z, 0.05) - mean_of_worst(z + z * z, 0.05)) / 0.01
     assert (weights.mean(), (weights * z).mean()) == pytest.approx((1.0, 0.9 * slope + 0.1), rel=0.06)
+
+
+def test_staying_somewhere_to_the_end_gives_the_aim():
+    stay = "at_end={}, along={'stay': AtMost(lambda s: norm(s.x - 7, s.y), 0.5, when=lambda t: t > 2)}"
+    assert model_of(mission_of(stay)).aim[:2] == pytest.approx([7, 0], abs=1e-2)
+    assert np.isnan(model_of(mission_of(stay.replace("t > 2", "(t > 1) & (t < 2)"))).aim).all()
+
+
+def test_a_model_in_memory_is_stored_with_all_that_it_states():
+    names = {}
+    exec(SLED.format(changes=GATES + ", baseline=lambda s, t: {'a': 0.1 * t - s.y}"), names)
+    stored = model_of(as_python.mission_of(names["model"]))
+    original, states = (
+        model_of(mission_of(GATES + ", baseline=lambda s, t: [0.1 * t - s.y]")),
+        np.array([[55, 0.2, 1, 1, 3]]),
+    )
+    found = [
+        each.function_of([each.final_cost, *each.baseline, *(limit.excess for limit in each.measures)])(states)
+        for each in (stored, original)
+    ]
+    assert found[0] == pytest.approx(found[1]) and found[0][0, :2] == pytest.approx([5**0.5, 0.1])
