@@ -82,7 +82,9 @@ def _law(model: SymbolicModel, height: Expression, up: list[Expression], hover: 
 
 
 def soft_landing(model: SymbolicModel) -> Law | None:
-    """None unless the flight ends on a ground that gravity points to, with a vehicle that can hover over it."""
+    """None unless the flight ends on level ground that gravity points to, with a vehicle that can hover over it."""
+    if model.body and model.body.worlds[0].shape:  # away from the site, the law would not know where the ground is
+        return None
     position = model.motion.of("position", model.x)
     (height,) = substituted([model.clearance], model.p, model.nominal_parameters.tolist())
     if model.finish is not Finish.EVENT or len(position) != 3 or uses([height], list({*model.x} - {*position})):
