@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import heyoka as hy
 import numpy as np
 
-from gcnet.core.arrays import Array
+from gcnet.core.arrays import Array, Flags
 from gcnet.core.bodies.polyhedron import polyhedron_of
 from gcnet.core.bodies.shape import Shape
 from gcnet.core.bodies.world import DEPTH, Masses, World, directions, on_surface, within
@@ -38,7 +38,7 @@ def _airspace(world: World, ends: Array, lands: bool, random: np.random.Generato
     corridor = line + 0.25 * parts * np.linalg.norm(start - goal) * random.standard_normal(line.shape)
     around = low * (1.5 * high / low) ** random.random((SAMPLES // 2, 1)) * directions(random, SAMPLES // 2)
 
-    def is_free(points: Array, slack: float) -> Array:
+    def is_free(points: Array, slack: float) -> Flags:
         heights = world.solid.ground(points)[:, 3] if world.solid else np.linalg.norm(points, axis=1) - low
         return np.asarray(heights >= -slack * low)
 
@@ -96,7 +96,7 @@ class Terrain(NamedTuple):
     far: float
     reserve: float = 0.0
 
-    def remoteness(self, position: Sequence[Any]) -> Any:
+    def remoteness(self, position: Sequence[Any] | Array) -> Any:
         """About the distance from the nearer end, but between `near` and `far`."""
         squares = (sum((r - at) * (r - at) for r, at in zip(position, end, strict=True)) for end in self.ends.tolist())
         return (sum(1.0 / (square + self.near**2) for square in squares) + self.far**-2) ** -0.5

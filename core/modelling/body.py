@@ -175,7 +175,9 @@ def _on_the_shape(site: Site, world: World) -> Site:
 def _lift(site: Any, design: World, truth: World) -> float:
     """Along the vertical. Without a shape, the ground is through the target."""
     up = np.array(site.vertical(site.position))
-    levels = [world.shape.crossings(site.position, up)[0] if world.shape else [] for world in (design, truth)]
+    levels: list[Any] = [
+        world.shape.crossings(site.position, up)[0] if world.shape else [] for world in (design, truth)
+    ]
     return float(min(levels[1], key=abs, default=0.0) - min(levels[0], key=abs, default=0.0))
 
 
