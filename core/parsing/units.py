@@ -35,6 +35,7 @@ USUAL_UNITS = {unit: (unit, 1.0) for unit in KINDS} | {
     "km/s": ("m/s", 1e3),
     "AU/year": ("m/s", 149597870700.0 / 31557600.0),
     "mm/s^2": ("m/s^2", 1e-3),
+    "standard_gravity": ("m/s^2", 9.80665),
     "km^3/s^2": ("m^3/s^2", 1e9),
     "min": ("s", 60.0),
     "h": ("s", 3600.0),
@@ -212,6 +213,8 @@ def parse_quantity(text: str, unit: str) -> float:
 @lru_cache(maxsize=256)
 def coherent_unit(unit: str) -> str:
     """The SI unit of the kind that `unit` measures, which is `unit` itself where that has the size 1."""
+    if unit in ("m^2", "W/m^2", "J/m^2"):  # usual too, though of no kind that a mission file has
+        return unit
     if known := si_unit(unit):
         return unit if unit == "1/s" else known[0]
     if re.search(r"(°|deg) ?[CF]\b|celsius|fahrenheit", unit, re.IGNORECASE):
