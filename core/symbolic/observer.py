@@ -57,7 +57,8 @@ class Observer:
     def __init__(self, model: SymbolicModel, typical: Array) -> None:
         self.model, self.inputs = model, symbols("sample", len(model.inputs))
         # A value that is zero by symmetry in these cases is as large as others of its unit in flight.
-        units, sizes = np.array([each.unit for each in (*model.inputs, *model.controls)]), np.abs(typical).max(axis=1)
+        units = np.array([each.unit for each in model.inputs] + [each.unit for each in model.controls])
+        sizes = np.abs(typical).max(axis=1)
         sizes = np.array([sizes[units == unit].max() or 1.0 for unit in units])
         self.typical = typical + 0.01 * sizes[:, None] * np.random.default_rng(0).standard_normal(typical.shape)
         self.delay, nominal = round(model.latency / model.period), model.nominal_parameters.tolist()
@@ -150,7 +151,8 @@ class Observer:
             elif row == AGE:
                 typical[place] = 1e3
         recorder, known = Recorder(typical), [*self.inputs, *self.model.u, *before, PERIODS]
-        given, first = [*recorder.inputs, *[1.0] * (not coarse)], Formulas([*interim.values(), PERIODS], known)
+        given: list[Term | float] = [*recorder.inputs] if coarse else [*recorder.inputs, 1.0]
+        first = Formulas([*interim.values(), PERIODS], known)
         found = [Term(recorder, x.applied()) if isinstance(x, Term) else x for x in first.recorded(given)[:-1]]
         terms = (formulas := Formulas(after, [*known, *interim])).recorded([*given, *found])
         program = recorder.finished(terms, [1.0] * len(terms), 256 if coarse else registers_for(len(self.inputs)))

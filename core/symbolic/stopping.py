@@ -93,5 +93,5 @@ def landing_of(observer: Observer) -> Landing | None:
     state = design_state(model, observer.inputs)
     height, *slope = substituted([height, *slope], model.x, state)
     mass, force = hy.expression(state[masses[0]] if masses else 1.0), pushes.max() * end[list(masses)].prod()
-    motion = (model.motion.of(role, state) for role in ("position", "velocity"))
-    return Landing(model, *motion, mass, height, slope, gravity, float(force), float(flow))
+    position, velocity = (model.motion.of(role, state) for role in ("position", "velocity"))
+    return Landing(model, position, velocity, mass, height, slope, gravity, float(force), float(flow))

@@ -152,7 +152,8 @@ def _maths(graph: _Graph) -> Maths:
         return lambda x: _Column(graph, node(x.name)) if isinstance(x, _Column) else float(plain(x))
 
     root, tanh, sine = (partial(graph, operator) for operator in ("Sqrt", "Tanh", "Sin"))
-    return Maths(*map(lifted, (root, graph.sigmoid, tanh, lambda x: graph("Max", x, 0.0), sine), NUMPY))
+    nodes: list[Callable[[str], str]] = [root, graph.sigmoid, tanh, lambda x: graph("Max", x, 0.0), sine]
+    return Maths(*map(lifted, nodes, NUMPY))
 
 
 def _track(graph: _Graph, track: Track, inputs: int) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gcnet.core.arguments import checked
-from gcnet.core.arrays import Array
+from gcnet.core.arrays import Array, Flags
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import model_of
 from gcnet.core.network.definition import Network
@@ -34,7 +34,7 @@ USUAL_FLIGHTS, PERIODS_IN_ALL = 2_048, 3e6
 DRIVER = Path(__file__).with_name("watch.c")
 
 
-def _unfitted(reference: Reference, inputs: int, commands: int) -> Iterator[tuple[Monitors, Array]]:
+def _unfitted(reference: Reference, inputs: int, commands: int) -> Iterator[tuple[Monitors, Flags]]:
     """With fewer and fewer groups of sensors, those that fit the flight code. Their limits are the least allowed."""
     observer = observer_of(reference)
     groups = groups_of(observer)
