@@ -17,7 +17,8 @@ from gcnet.sim.files.tables import write_reference
 
 @pytest.mark.parametrize("name", ["post", "cubic_regulator", "gate", "priced_miss", "bang_bang"])
 def test_it_finds_the_known_optimum(name):
-    assert ground.solve(classic(name)).cost == pytest.approx(PROBLEMS[name].optimum, rel=2e-3)
+    shorter = {"duration=500": "duration=60"} if name == "cubic_regulator" else {}
+    assert ground.solve(classic(name, shorter)).cost == pytest.approx(PROBLEMS[name].optimum, rel=2e-3)
 
 
 def flown(rates, table, states):

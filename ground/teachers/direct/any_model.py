@@ -15,12 +15,14 @@ from gcnet.core.symbolic.symbols import Expression, substituted, symbols, uses
 from gcnet.core.symbolic.taylor import Taylor
 from gcnet.ground.teachers.direct.actuators import Actuators
 from gcnet.ground.teachers.direct.formulation import (
+    CYCLES,
     POINTS,
     Flight,
     Formulation,
     Limit,
     Spare,
     by_rows,
+    cycles_of,
     evaluate,
     hermite,
     largest_by_unit,
@@ -147,9 +149,11 @@ class AnyModel(Formulation):
         self.origin = paths[0, -1]
         moved = np.abs(paths - self.origin).max((0, 1))
         if good:  # no straight line shows how far a state swings, whatever the controls
+            swings = max(cycles_of(curve) for curve in good[0].states.T) > CYCLES
             least = np.min([np.ptp(each.states, axis=0) for each in good], axis=0)
             most = largest_by_unit(np.max([np.ptp(each.states, axis=0) for each in self.probes], axis=0), units)
-            moved = moved.clip(least, np.maximum(3.0 * most, np.ptp(paths[:, [0, -1]], axis=(0, 1))))
+            ends = np.ptp(paths[:, [0, -1]], axis=(0, 1))
+            moved = moved.clip(least, np.maximum((1.0 if swings else 3.0) * most, ends))
             flown = make_interp_spline(good[0].times, good[0].states, k=1)(times * (good[0].times[-1] / times[-1]))
             paths = np.concatenate([paths, [np.vstack([flown[:-1], self.end_near(flown[-1])])]])
         moved = largest_by_unit(moved, units)
@@ -254,9 +258,8 @@ class AnyModel(Formulation):
         formulas = ca.vertcat(self._plain_motion, *self.stated, *self.arrival.values())
         for i in np.flatnonzero(own.high - own.low > 1.5 * np.pi):
             turned = controls + 2.0 * np.pi * (np.arange(len(own.low)) == i)
-            same = np.allclose(
-                *(evaluate(formulas, [self.x, self.u], states, u) for u in (controls, turned)), 1e-7, 1e-11, True
-            )
+            before, after = (evaluate(formulas, [self.x, self.u], states, u) for u in (controls, turned))
+            same = np.allclose(before, after, rtol=1e-7, atol=1e-11, equal_nan=True)
             self.turning[i] = same and not any(ca.is_equal(u, self.u[i]) for u in own.paced.values())
 
     def _state_ending(self) -> None:

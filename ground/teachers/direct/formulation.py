@@ -62,11 +62,17 @@ class Flight:
     duals: tuple[Array, Array] | None = None  # with `spare`, what IPOPT needs to go on from this solution
     spare: Array | None = None
     converged: bool = True
+    anchoring: float = 0.0  # the price on leaving its guess that it was found with
     shortfall: float = 0.0  # by how much its limits gave way, where they may, in scaled units
 
     @property
     def duration(self) -> float:
         return float(self.times[-1])
+
+    @property
+    def is_optimum(self) -> bool:
+        """If only a local one."""
+        return self.converged and not self.anchoring
 
     @property
     def shares(self) -> Array:
@@ -105,6 +111,12 @@ def _mapped(function: ca.Function, count: int) -> Any:
 def largest_by_unit(sizes: Array, units: Sequence[str]) -> Array:
     """Each size raised to the largest in its unit, since a flight may happen not to use one axis of a vector."""
     return np.array([max(size for size, other in zip(sizes, units, strict=True) if other == unit) for unit in units])
+
+
+def cycles_of(curve: Array, least: float = 0.0) -> float:
+    """How often it swings to and fro, by more than `least` and than a tenth of its range."""
+    turns = curve[np.r_[True, np.diff(np.diff(curve) > 0.0), True]]
+    return 0.5 * float((np.abs(np.diff(turns)) > max(0.1 * np.ptp(curve), least)).sum())
 
 
 def hermite(first: Array, last: Array, first_rate: Array, last_rate: Array, times: Array) -> tuple[Array, Array, Array]:
@@ -210,7 +222,7 @@ class Formulation:
     def baseline(self) -> ca.Function | None:
         """x → the commands of the model's own law."""
         law = self.model.baseline
-        return law and ca.Function("baseline", [self.x], [ca.densify(self._translation(law, [])(self.x))])  # type: ignore[return-value]
+        return law and ca.Function("baseline", [self.x], [ca.densify(self._translation(law, [])(self.x))])
 
     @property
     def integrator(self) -> Taylor:
@@ -256,11 +268,8 @@ class Formulation:
         """How many times the usual number of intervals a flight through these states needs."""
         rates = evaluate(self.rates, [self.x, self.v], states, 0.3 * self.low + 0.7 * self.high)
         curves = np.nan_to_num(np.hstack([states, rates * self.time_unit]) / np.tile(self.unit, 2), posinf=0, neginf=0)
-        cycles = []
-        for curve in curves.T:
-            turns = curve[np.r_[True, np.diff(np.diff(curve) > 0.0), True]]
-            cycles.append(0.5 * (np.abs(np.diff(turns)) > max(0.1 * np.ptp(curve), 1e-4)).sum())
-        return 1 + int(sorted(cycles)[-2] / CYCLES)  # a true swing shows in a state and in a rate
+        cycles = sorted(cycles_of(curve, 1e-4) for curve in curves.T)
+        return 1 + int(cycles[-2] / CYCLES)  # a true swing shows in a state and in a rate
 
     def tightened(self, flight: Flight) -> Flight:
         """A guess whose slacks are tight, from a flight whose slacks are not."""

@@ -33,8 +33,8 @@ def along(form: Formulation, times: Array, states: Array, commands: Array, share
     controls = evaluate(form.tight, [form.x, form.steering], states[:-1], form.actuators.steering_of(commands[:-1]))
     nodes = times[-1] * shares
     middles = np.searchsorted(times, 0.5 * (nodes[1:] + nodes[:-1]), "right") - 1
-    between = sample(form, Flight(times, states, controls, substeps=2), nodes[:-1])[0]
-    return form.following(nodes, np.vstack([np.nan_to_num(between), states[-1:]]), commands[middles])
+    between = sample(form, Flight(times, states, controls, substeps=4), nodes)[0]
+    return form.following(nodes, np.nan_to_num(between), commands[middles])
 
 
 def probed(form: Formulation, probe: Probe, shares: Array) -> Flight:

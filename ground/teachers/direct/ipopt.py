@@ -83,7 +83,7 @@ class Result(NamedTuple):
     violation: float
 
 
-class _Watch(ca.Callback):  # type: ignore[misc]
+class _Watch(ca.Callback):
     """IPOPT shows it the rows after each iteration, and asks whether to stop."""
 
     stops: Callable[[Array], bool]

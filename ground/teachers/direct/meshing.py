@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.ground.teachers.direct.creeping import ITERATIONS, crept
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation
 from gcnet.ground.teachers.direct.ipopt import Start
 from gcnet.ground.teachers.direct.replay import Replay, replay
@@ -46,7 +47,7 @@ def mended(transcription: Transcription, flight: Flight, terms: Terms, drift: fl
     or helps little, the mesh is refined there, but not to beyond twice its size for a flight that would already do.
     """
     form, most_nodes, doubled = transcription.form, len(flight.times) + MOST_ADDED, 2 * len(flight.times)
-    terms, most_drift = replace(terms, tightening=flight.tightening), max(drift, MOST_DRIFT)
+    terms, most_drift = replace(terms, tightening=flight.tightening, anchoring=flight.anchoring), max(drift, MOST_DRIFT)
     found, was_cut, corrections = replay(form, flight, terms), False, 0
     sound: Flight | None = None  # the last that would do
 
@@ -92,7 +93,12 @@ def _again(transcription: Transcription, flight: Flight, terms: Terms) -> Flight
 def solved_on_its_mesh(transcription: Transcription, guess: Flight, terms: Terms) -> Flight | None:
     """From a guess that is almost a solution: first staying close to it, and then from well inside the limits."""
     form = transcription.form
-    if form.starts_warm and (flight := transcription.solve_tightly(guess, terms, Start.WARM)):
+    winds = form.laps(guess.states) > 2
+    brief = replace(terms, iterations=ITERATIONS) if winds else terms
+    flight = transcription.solve_tightly(guess, brief, Start.WARM) if form.starts_warm else None
+    if winds and not (flight and flight.converged):
+        flight = crept(transcription, guess, terms)
+    if flight:
         return flight
     commands = form.actuators.commands(guess.states[:-1], guess.controls[:, : form.steering.numel()])
     inside = replace(form.following(guess.times, guess.states, commands), substeps=guess.substeps)

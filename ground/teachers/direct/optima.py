@@ -83,7 +83,7 @@ class Neighbours:
             solution = search.attempt(guess, start)
             transcription.most_work = last + 0.5 * work
             flight = solution and mended(transcription, solution, terms, self.drift)
-            if flight and (flight.converged or transcription.eased):
+            if flight and (flight.is_optimum or transcription.eased):
                 return flight
             if transcription.work >= last or search.hopeless(2):
                 break

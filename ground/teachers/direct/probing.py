@@ -16,8 +16,8 @@ Law = Callable[[Integers, Array, Array], Array]
 
 TOLERANCE = 1e-5  # of a step's error, in each state's size
 GROWTH = 0.15  # of the time flown: the longest step, so that a flight is seen at every scale of time
-STEPS, MOST_STEPS, KEPT = 160, 3_000, 6  # for every flight; for the most promising; and how many those are
-CONSTANTS, CANDIDATES = 24, 16  # flights under constant controls; commands that a greedy law compares
+STEPS, MOST_STEPS, KEPT = 160, 3_000, 4  # for every flight; for the most promising; which are one in so many
+CONSTANTS, CANDIDATES = 24, 12  # flights under constant controls; commands that a greedy law compares
 HORIZONS = (1e-3, 0.03, 0.2)  # of the time of flight: how far each greedy law looks ahead
 
 
@@ -102,17 +102,19 @@ class Prober:
         """Feedback: of some commands near the last, each flight takes the one that lessens its misses the most."""
         rng, horizons = np.random.default_rng(0), duration * np.array(HORIZONS)
         last = np.tile(self.form.actuators.middle, (len(HORIZONS), 1))
-        pull = np.linspace(0.0, 1.0, CANDIDATES)[:, None] ** 1.5
+        pull = np.linspace(0.0, 1.0, CANDIDATES)[:, None]
 
         def law(rows: Integers, times: Array, states: Array) -> Array:
-            anywhere = rng.uniform(*self._range, (CANDIDATES, last.shape[1]))
-            tried = last[rows, None] + pull * (2.0 * anywhere - self._range.mean(0) - last[rows, None])
-            each = np.repeat(states, CANDIDATES, axis=0)
-            tried = self._allowed(each, tried.reshape(len(each), -1))
-            ahead = by_rows(self._step, each, tried, np.repeat(horizons[rows], CANDIDATES)[:, None])
-            read = ahead[:, 2 * states.shape[1] + 1 :]
-            scores = np.nan_to_num(self._scores(self._misses(read, read)), nan=np.inf).reshape(len(rows), -1)
-            last[rows] = tried.reshape(len(rows), CANDIDATES, -1)[np.arange(len(rows)), scores.argmin(1)]
+            each, spans = np.repeat(states, CANDIDATES, axis=0), np.repeat(horizons[rows], CANDIDATES)[:, None]
+            for reach in (1.0, 0.2):
+                anywhere = 2.0 * rng.uniform(
+                    self._range[0], self._range[1], (CANDIDATES, last.shape[1])
+                ) - self._range.mean(0)
+                tried = last[rows, None] + reach * pull * (anywhere - (reach == 1.0) * last[rows, None])
+                tried = self._allowed(each, tried.reshape(len(each), -1))
+                read = by_rows(self._step, each, tried, spans)[:, 2 * states.shape[1] + 1 :]
+                scores = np.nan_to_num(self._scores(self._misses(read, read)), nan=np.inf).reshape(len(rows), -1)
+                last[rows] = tried.reshape(len(rows), CANDIDATES, -1)[np.arange(len(rows)), scores.argmin(1)]
             return np.asarray(last[rows])
 
         return self.fly(start, len(HORIZONS), law, longest)
@@ -160,9 +162,9 @@ class Prober:
             track.append(seen)
             going = (seen[rows, 0] < longest * (1.0 - 1e-9)) & (spans[rows] > 1e-5 * np.maximum(times, shortest))
             rows = rows[going & ~(good & (found[:, 2 * count + 1] < 0.0))]
-            if number == STEPS and len(rows) > KEPT:
+            if number == STEPS and len(rows) > 1:
                 behind = -seen[rows, 0] if form.timed else seen[rows, first_read]
-                rows = np.sort(rows[np.argsort(behind)[:KEPT]])
+                rows = np.sort(rows[np.argsort(behind)[: 1 + len(rows) // KEPT]])
             if not len(rows):
                 break
         paths = (own[np.unique(own[:, 0], return_index=True)[1]] for own in np.array(track).transpose(1, 0, 2))

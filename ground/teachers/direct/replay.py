@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from gcnet.core.arrays import Array, Flags
+from gcnet.core.arrays import Array, Flags, Integers
 from gcnet.core.symbolic.taylor import LANES, Taylor
 from gcnet.ground.teachers.direct.formulation import Flight, Formulation, by_rows
 from gcnet.ground.teachers.direct.runge_kutta import crossed, relative
@@ -63,7 +63,7 @@ def _flown(taylor: Taylor, states: Array, controls: Array, spans: Array) -> tupl
     """
     reached, looks = np.empty((len(spans), len(taylor.state))), list[Array]()
 
-    def look(rows: Array, time: Array, lanes: Flags) -> None:
+    def look(rows: Integers, time: Array, lanes: Flags) -> None:
         looks.append(np.column_stack([rows, time / spans[rows], taylor.state.T])[lanes])
 
     for first in range(0, len(spans), LANES):

@@ -12,6 +12,7 @@ from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.reference.definition import AGREEING, Reference
 from gcnet.core.symbolic.model import Finish
 from gcnet.ground.teachers.direct.any_model import AnyModel
+from gcnet.ground.teachers.direct.creeping import crept
 from gcnet.ground.teachers.direct.formulation import FLATNESS, Flight, Formulation, evaluate
 from gcnet.ground.teachers.direct.guesses import retraced
 from gcnet.ground.teachers.direct.ipopt import Start
@@ -80,6 +81,8 @@ class Search:
     def attempt(self, guess: Flight, start: Start = Start.COLD) -> Flight | None:
         transcription, self.tried = self.transcription, self.tried + 1
         flight = transcription.solve_tightly(guess, self.terms, start)
+        if not (flight and flight.converged) and transcription.form.laps(guess.states) > 1:
+            flight = crept(transcription, guess, self.terms) or flight
         if not (flight and flight.converged):
             staged, nearest = by_stages(transcription, guess, self.terms, (Start.STEADY, Start.COLD)[self.tried % 2])
             flight = staged or flight
@@ -92,7 +95,7 @@ class Search:
         return abs(cost - other) <= SAME * max(abs(cost), NEGLIGIBLE * self.terms.usual_cost)
 
     def agreeing(self, flight: Flight) -> int:
-        return sum(each.converged and self.same(flight.cost, each.cost) for each in self.found)
+        return sum(each.is_optimum and self.same(flight.cost, each.cost) for each in self.found)
 
     def hopeless(self, guesses: int) -> bool:
         """Whether none has led to a solution, and so many to the same nearest miss."""

@@ -28,7 +28,7 @@ from gcnet.ground.teachers.direct.transcription import Terms, Transcription
 COARSE, FINE = 30, 100  # intervals a lap, for the search and for the result
 ENOUGH_WORK, MOST_WORK = 6e8, 3e9  # operations a lap, on a search that has a solution and on one that has none
 HEAVY = 3e6  # operations an iteration, beyond which that work grows too
-CONVEX = 0.15  # of that work, for a point mass: its form is nearly convex, so that more guesses seldom help
+CONVEX = 0.08  # of that work, for a point mass: its form is nearly convex, so that more guesses seldom help
 DRIFT, GAP = 1e-5, 1e-8  # of a state's scale: the error of RK4 over the flight, and what is left after its correction
 SETTLED = 1e-3  # of the cost: what a finer mesh may still gain
 REFINEMENTS, GROWTH = 5, 1.3  # of the mesh for the cost's sake, and by how much each adds to it
@@ -73,7 +73,7 @@ def solve(
     # How much is left to do is not known, so the share that is done only nears the whole.
     transcription.watch = lambda: progress(TASK, 1 + int(98 / (1 + ENOUGH_WORK * size / transcription.work)), 100)
     if not (near and search.attempt(first)):
-        search.run(chain([first] * (not near), guesses), ENOUGH_WORK * effort, MOST_WORK * effort)
+        search.run(chain([first] * (not near), guesses), ENOUGH_WORK * min(effort, 2.0), MOST_WORK * effort)
     flight, agreeing = _best(search)
     if not flight:
         likeliest = [first, *islice(fresh(form, form.model.start, lambda _: first.shares), 1, 2)]
@@ -125,7 +125,7 @@ def _best(search: Search) -> tuple[Flight | None, int]:
         solution, count = search.found[0], search.agreeing(search.found[0])
         flight = _polished(search.transcription, solution, search.terms)
         if flight and not (best and best.cost < flight.cost):
-            best, agreeing = flight, count * flight.converged
+            best, agreeing = flight, count * flight.is_optimum
         search.found = [each for each in search.found[1:] if not (flight and search.same(solution.cost, each.cost))]
     return best, agreeing
 
@@ -143,6 +143,9 @@ def _polished(transcription: Transcription, solution: Flight, terms: Terms) -> F
         transcription.most_work = transcription.work + allowed(guess)
         return solved_on_its_mesh(transcription, guess, terms)
 
+    if solution.anchoring:  # it has not settled, and on another mesh would only creep on
+        transcription.most_work = transcription.work + 4 * allowed(solution)
+        return mended(transcription, solution, terms, 10.0 * DRIFT, GAP)
     count = len(solution.controls)
     intervals = max(FINE * form.laps(solution.states), round(1.5 * count))
     even = (1.0 - solution.shares).clip(0.0) ** (1.0 / form.grading)
@@ -152,7 +155,7 @@ def _polished(transcription: Transcription, solution: Flight, terms: Terms) -> F
     left = abs(steps[0].cost - steps[-1].cost) / (intervals / count - 1.0)
     for _ in range(REFINEMENTS):
         flight = steps[-1]
-        if left < SETTLED * max(abs(flight.cost), 0.1 * NEGLIGIBLE * scale):
+        if flight.anchoring or left < SETTLED * max(abs(flight.cost), 0.1 * NEGLIGIBLE * scale):
             break
         if not (finer := solved(equidistributed(form, flight, round(GROWTH * len(flight.controls))))):
             break

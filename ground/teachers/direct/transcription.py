@@ -26,6 +26,7 @@ SHORTEST, LONGEST = 0.01, 6.0  # times the guess's time of flight, in one soluti
 EXTENSIONS = 4  # further solutions, while the time of flight is at one of those
 TIGHT = 1e-3  # the mean looseness of slacks up to which a solution is a flight
 TIGHTENINGS = (0.3, 3.0, 30.0)
+WEIGHTS = 8  # before those of the limits
 TURN = 2.0 * np.pi
 
 
@@ -46,6 +47,8 @@ class Terms:
     tightening: float = 0.0  # the weight on slacks that are not tight
     smoothing: float = 0.0  # the weight on changes of the controls
     firmness: float | None = None  # with one, the limits may give way, at this weight on the squares
+    anchoring: float = 0.0  # the weight on the squares of the states' distance from the guess
+    iterations: int | None = None  # instead of the transcription's
     rounding: float = 1.0
     blunting: float = 2e-3
     strength: float = 1.0  # widens the controls' bounds
@@ -62,11 +65,11 @@ class Transcription:
 
     def __init__(self, form: Formulation, *, iterations: int = 400, ease: Ease | None = None) -> None:
         self.form, self.eased, self.iterations, self._ease = form, ease is not None, iterations, ease or Ease(0.0, 0.0)
-        self.work, self.most_work, self.unfinished = 0, np.inf, 0
+        self.work, self.most_work, self.unfinished, self.last_iterations = 0, np.inf, 0, 0
         self.watch: Callable[[], None] = lambda: None
         self._path = [*form.path, *form.reserves * self.eased]
         self._names = list(dict.fromkeys(limit.name for limit in (*self._path, *form.end)))
-        self._weights, self._margin = ca.SX.sym("weights", 7 + len(self._names)), ca.SX.sym("margin")
+        self._weights, self._margin = ca.SX.sym("weights", WEIGHTS + len(self._names)), ca.SX.sym("margin")
         self._spares = ca.vertcat(ca.SX(0, 1), *(spare.symbol for spare in form.spares))
         self._gives = [ca.SX.sym("give", limit.slack.numel() * bool(limit.give)) for limit in (*self._path, *form.end)]
         self._path_gives, self._all_gives = ca.vertcat(*self._gives[: len(self._path)]), ca.vertcat(*self._gives)
@@ -101,16 +104,17 @@ class Transcription:
         rows = ca.SX(0, 1)
         for limit, give in zip(limits, gives, strict=True):
             slack = limit.slack + limit.give * give if limit.give else limit.slack
-            rows = ca.vertcat(rows, slack * self._weights[7 + self._names.index(limit.name)] if limit.name else slack)
+            weight = self._weights[WEIGHTS + self._names.index(limit.name)] if limit.name else 1.0
+            rows = ca.vertcat(rows, weight * slack)
         return rows
 
     def _interval_part(self, substeps: int) -> Part:
         form = self.form
         time, width, gap, left = (ca.SX.sym(name) for name in ("time", "width", "gap", "left"))
-        first, state, after, offset = (ca.SX.sym("state", form.x.numel()) for _ in range(4))
+        first, state, after, offset, anchor = (ca.SX.sym("state", form.x.numel()) for _ in range(5))
         before, control = (ca.SX.sym(name, form.v.numel()) for name in ("before", "control"))
         opens = ca.SX.sym("opens")  # 1 in the first interval
-        per_cost, tightening, smoothing, _, time_unit, _, blunting = ca.vertsplit(self._weights[:7])
+        per_cost, tightening, smoothing, _, time_unit, _, blunting, anchoring = ca.vertsplit(self._weights[:WEIGHTS])
         duration, held = time * time_unit, control * form.reach
         reached = rk4_step(form, substeps)(state * form.unit + form.origin, held, width * duration, blunting)
         values = {
@@ -123,10 +127,11 @@ class Transcription:
         }
         rows = self._in_si(self._rows(self._path, self._gives[: len(self._path)]), **values)
         running = self._in_si(self._ease.rate * duration + tightening * form.looseness, **values)
+        running += anchoring * ca.sumsqr(after - anchor)
         objective = per_cost * reached[-1] + width * running + smoothing * ca.sumsqr(control - before) / gap
         return Part(
             ca.vertcat(time, self._margin, self._path_gives, first, state, after, before, control),
-            ca.vertcat(self._weights, width, gap, left, opens, offset),
+            ca.vertcat(self._weights, width, gap, left, opens, offset, anchor),
             OBJECTIVE_SCALE * objective,
             ca.vertcat(after - (reached[:-1] + offset - form.origin) / form.unit, rows),
         )
@@ -214,15 +219,23 @@ class Transcription:
         values, low, high = self._unknowns(guess, terms, start, bounded)
         lower, upper, path_rows = self._row_bounds(guess, terms)
         weights = [1.0 / terms.usual_cost, terms.tightening, terms.smoothing, terms.firmness or 0.0, guess.duration]
-        weights += [terms.rounding, terms.blunting, *(name not in terms.waived for name in self._names)]
+        weights += [
+            terms.rounding,
+            terms.blunting,
+            terms.anchoring,
+            *(name not in terms.waived for name in self._names),
+        ]
         widths, offsets = np.diff(shares), guess.offsets + np.zeros_like(guess.states[1:])
         gaps = 0.5 * (widths + np.append(widths[0], widths[:-1]))
         constants = [np.tile(weights, (count, 1)), widths, gaps, 1.0 - shares[1:], np.arange(count) == 0, offsets]
+        constants.append((guess.states[1:] - form.origin) / form.unit)
         given = {"x0": values, "p": np.append(np.column_stack(constants), weights)}
         given |= {"lbx": low, "ubx": high, "lbg": lower, "ubg": upper}
         if start is Start.HOT and guess.duals:
             given["lam_x0"], given["lam_g0"] = guess.duals
-        found = self._program(count, guess.substeps, start).solve(given, self.iterations, self._spend)
+        program, before = self._program(count, guess.substeps, start), self.work
+        found = program.solve(given, terms.iterations or self.iterations, self._spend)
+        self.last_iterations = (self.work - before) // program.operations
         self.unfinished += found.unfinished
         if not (found.converged or (found.unfinished and found.violation < 0.1 * NEAR)):
             return None
@@ -241,6 +254,7 @@ class Transcription:
             cost=float(cost + by_rows(self._figures, path[-1:], held[-1:])[0, 0]),
             margin=float(found.values[1]),
             tightening=terms.tightening,
+            anchoring=terms.anchoring,
             slacks=found.rows[path_rows],
             duals=found.duals,
             spare=found.values[self._first_spare : states[0, 0]],
