@@ -242,7 +242,7 @@ def verdict_text(summary: Summary) -> str:
     ends = figures(where_judged(summary).capitalize(), summary)
     lines += ["", *_requirements(summary), "", *ends, *cost_lines(summary), "", *table(shares), ""]
     if (solved := summary.get("solved_starts", summary["flights"])) < summary["flights"]:
-        lines.append(f"The optimum was solved for the first {solved:,} starts.")
+        lines.append(f"Only the first {solved:,} starts are set beside an optimum.")
     if (margin := summary.get("margin_propellant_kg")) is not None:
         lines.append(f"The thrust margin costs the optimum itself {amount(margin, 'kg')} of propellant.")
     if unsolved := summary["starts_without_optimum"]:
