@@ -16,6 +16,7 @@ from gcnet.core import InputError, NoSolutionError, open_run
 from gcnet.core.mission.building import model_of
 from gcnet.onboard.image import Status
 from gcnet.sim.controllers.compiled import CompiledGuidance
+from gcnet.sim.controllers.onnx_network import OnnxNetwork
 from gcnet.sim.flight.dispersions import decided_by, draw_normals
 from gcnet.sim.flight.loop import fly_block
 
@@ -58,6 +59,15 @@ def test_the_shipped_six_dof_lander_lands_at_a_moved_site_with_lost_samples_and_
 
     guidance.start(1)
     assert guidance.divert([0, 0], [[200, 0, 0], [0, 0, 30]]).tolist() == [Status.OUT_OF_REACH] * 2
+
+
+@pytest.mark.slow
+def test_a_network_with_a_memory_lands_as_an_fmu_and_as_onnx(tmp_path):
+    run = open_run("ailing-lander")
+    delivery = export.deliver(run.network(), run.mission, tmp_path, fmi_version=3)
+    fmu = Beside(fmpy.extract(tmp_path / "ailing-lander.fmu", tmp_path / "fmu"), CompiledGuidance(delivery.header))
+    whole, bare = (flown(run.mission, controller, 2) for controller in (fmu, OnnxNetwork(delivery.onnx)))
+    assert within_limits(run.mission, whole).all() and bare.costs == pytest.approx(whole.costs, rel=1e-4)
 
 
 @pytest.mark.parametrize(
