@@ -22,7 +22,7 @@ from gcnet.ground.presets import is_ideal
 from gcnet.report.run_text import duration
 
 # Runs of the first format do not list these, nor the optimiser "auto", and stay up to date all the same.
-LATER_SETTINGS = ("updates", "failure_margin", "judged_flights")
+LATER_SETTINGS = ("updates", "failure_margin", "judged_flights", "weak_actuators")
 NEURAL_ODE = "levenberg-marquardt"
 NEED_A_COMPILER = {"train", "refine", "export", "simulate", "verify"}
 

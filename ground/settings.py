@@ -78,6 +78,8 @@ class RefinementSettings(Settings):
     """Flights a step of the Neural ODE, or an update on whole flights."""
     dispersion_scale: NonNegativeFloat = 1.3
     """The mission's dispersions are trained on at this many times their size."""
+    weak_actuators: Annotated[float, Field(ge=0.0, le=0.5)] = 0.0
+    """Whole flights: in a quarter of them, all actuators are weaker by up to this share, beside their own errors."""
     updates: PositiveInt = 100
     """Whole flights: updates of the weights in each step."""
     failure_margin: Annotated[float, Field(ge=1.0, le=1e4)] = 10.0

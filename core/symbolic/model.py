@@ -306,6 +306,12 @@ class SymbolicModel:
         return [place for place, each in enumerate(self.parameters) if each.time and each.spread]
 
     @property
+    def gains(self) -> list[int]:
+        """The places of the actuators' constant gains that vary between flights."""
+        sources = ("gain_error", self.engine and self.engine.name)
+        return [place for place, each in enumerate(self.parameters) if each.source in sources and each.spread]
+
+    @property
     def faults(self) -> list[int]:
         return [place for place, each in enumerate(self.parameters) if each.onset]
 

@@ -15,6 +15,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array
+from gcnet.core.errors import InputError
 from gcnet.core.network.definition import Network
 from gcnet.core.progress import Progress
 from gcnet.core.reference.definition import Reference
@@ -42,6 +43,9 @@ FLAT = 0.02  # the change of the cost in a step, on the same flights
 MOST_PRESSURE = 3.0  # so that a short spell of instability is soon forgotten
 WIDENING = 1.15  # of the draws of starts, outages and diverts, so that their rim lies inside what was trained on
 REMEMBERED, REPLAYED, JITTER = 256, 0.25, 0.2  # hard flights kept, their share of an update, and how far they move
+RARE = 5e-4  # for an aim below this, fresh flights fail too seldom to teach enough
+HOPELESS = 1.5  # of a limit: a flight that misses by more may have no cure, and would be followed for ever
+WEAKENED = 0.25  # of the flights of an update, where `weak_actuators` asks for that
 ROUGHNESS_PRICE, SATURATION_PRICE = 0.02, 1e-3  # in usual costs
 LEAST_WEIGHT, FIRST_WEIGHT = 0.5, 2.0
 MOST_WEIGHT, MOST_WEIGHT_IN_FIXED_TIME = 20.0, 60.0  # where the time is free, a crash would save much of the cost
@@ -76,6 +80,8 @@ class _Record:
 class _Training:
     def __init__(self, network: Network, reference: Reference, settings: RefinementSettings, seed: int) -> None:
         self.settings, self.seed, self.rollouts = settings, seed, Rollouts(reference, network)
+        if settings.weak_actuators and not (self.rollouts.step.model.gains and settings.dispersion_scale):
+            raise InputError("refinement.weak_actuators needs an error of thrust or of gain to train on. State one.")
         self.validation = Validation(self.rollouts, settings.judged_flights, settings.failure_margin, seed)
         self.weights = self.best = flat_weights(network)
         self.optimal_cost = reference.cost
@@ -127,6 +133,8 @@ class _Training:
         normal[:plain, errors] /= max(self.settings.dispersion_scale, 1.0)
         normal[plain:] *= WIDENING
         normal[plain:, errors] /= WIDENING  # these have a scale of their own
+        if self.settings.weak_actuators:
+            self.weaken(normal[plain : plain + round(WEAKENED * flights), errors], random)
         if replayed:
             hard = random.choice(self.hard, replayed)
             normal[-replayed:] = math.sqrt(1.0 - JITTER**2) * hard + JITTER * normal[-replayed:]
@@ -137,6 +145,12 @@ class _Training:
         cap *= (LOST_CAP / cap) ** min(self.record.failing / MANY, 1.0)
         stepping = Stepping(max(stride, 1.0), cap)
         return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
+
+    def weaken(self, normal: Array, random: np.random.Generator) -> None:
+        """Lowers every gain that these draws of parameters decide, by one share for each flight."""
+        model, loss = self.rollouts.step.model, random.uniform(0.0, self.settings.weak_actuators, len(normal))
+        for place in model.gains:
+            normal[:, place] -= loss / (model.parameters[place].spread * self.settings.dispersion_scale)
 
     def learn_from(self, outcome: Outcome, normal: Array, left: float, pace: int) -> None:
         """Remember the hardest of these fresh flights, and move the cost's weight as a Lagrange multiplier."""
@@ -167,6 +181,16 @@ class _Training:
             most = MOST_WEIGHT_IN_FIXED_TIME if self.rollouts.step.timed else MOST_WEIGHT
             record.cost_weight = min(max(weight, LEAST_WEIGHT), most)
 
+    def follow_failures(self, outcome: Outcome, normal: Array) -> None:
+        """Remember again a few replayed flights that were still close calls.
+
+        Their jitter keeps the law of the draws, so they wander among the likeliest failures until those are cured.
+        """
+        if self.validation.aim < RARE:
+            worst = outcome.shares.max(axis=1)
+            close = normal[(worst > CLOSE) & (worst < HOPELESS)][: self.settings.flights // 64]
+            self.hard = np.vstack([self.hard, close])[-REMEMBERED:]
+
     def aim(self, left: float) -> float:
         """The rate of failures to steer for. It tightens late in a round."""
         final, early = self.validation.aim, self.validation.allowed / EARLY_MARGIN
@@ -182,6 +206,8 @@ class _Training:
         prices = prices._replace(tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
         self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], left, pace)
+        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(left), pace)
+        self.follow_failures(Outcome(*(part[fresh:] for part in outcome)), flight_set.normal[fresh:])
         if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
             record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * record.ramp - 1.0, prices.tail)
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):

@@ -29,7 +29,7 @@ from gcnet.ground.training.coarse_steps import MOST_QUEUED, CoarseSteps
 from gcnet.ground.training.cut_off import burn_by_state
 
 ASTRAY, FAR = 50.0, 10.0  # a flight is given up beyond these scaled offsets, and so many times the reference's
-DITHER_WEIGHT = 2.0  # of a reversal's size in a run of them, beside the square of any other change
+DITHER_WEIGHT = 6.0  # of a reversal's size in a run of them, beside the square of any other change
 MOST_SUBSTEPS, MOST_UNROLLED = 32, 2  # more take too long to compile at all, and as straight code
 
 

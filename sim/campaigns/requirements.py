@@ -93,6 +93,7 @@ def judge(flown: Arrivals) -> tuple[Requirement, ...]:
     for measure, values in zip(model.measures, flown.values.T, strict=True):
         if measure.judged:
             judged.append(_limited(measure.name, values, measure.limit, measure.unit, measure.at_least, measure.along))
+    judged += [_limited(each.name, flown.figures[each.name], each.limit, each.unit) for each in model.smoothness]
     return (*judged, Requirement("envelope", flown.warnings == 0))
 
 

@@ -1,6 +1,7 @@
 """Landers that nothing was tuned on, each at `quick`: `python tests/benchmarks/landers.py [SEED ...]`.
 
-With `sizes` in place of the seeds, it trains mars-descent with networks of several sizes instead.
+With `real` before the seeds, they have lags and gates. With `sizes` in place of the seeds, it trains mars-descent
+with networks of several sizes instead.
 """
 
 import sys
@@ -12,7 +13,7 @@ from gcnet import export, ground, sim
 from gcnet.core import open_run
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support.made_up_landers import made_up_lander
+from support.made_up_landers import made_up_lander, real_lander
 
 FLIGHTS = 3_000
 SIZES = [(2, 8), (2, 16), (3, 32)]
@@ -32,9 +33,9 @@ def print_row(*labels, verdict):
     print("|", " | ".join([*labels, verdict.outcome, str((~verdict.met).sum()), f"{extra:.1%}"]), "|", flush=True)
 
 
-def landers(seeds):
+def landers(seeds, make=made_up_lander):
     for seed in seeds:
-        began, mission = time.monotonic(), made_up_lander(seed)
+        began, mission = time.monotonic(), make(seed)
         reference = ground.solve(mission)
         verdict = verdict_of(ground.generate(reference), ground.optimum_of(reference))[1]
         minutes = f"{(time.monotonic() - began) / 60:.1f} min"
@@ -55,4 +56,7 @@ def sizes():
 
 
 if __name__ == "__main__":
-    sizes() if sys.argv[1:] == ["sizes"] else landers(map(int, sys.argv[1:] or range(10)))
+    if sys.argv[1:2] == ["real"]:
+        landers(map(int, sys.argv[2:] or range(10)), real_lander)
+    else:
+        sizes() if sys.argv[1:] == ["sizes"] else landers(map(int, sys.argv[1:] or range(10)))

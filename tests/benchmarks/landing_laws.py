@@ -1,6 +1,6 @@
 """Two classical ways to land on a flat site, as controllers: a ZEM/ZEV law, and convex re-planning.
 
-Both predict the state over the latency, keep the limits on the command by construction, and hand over to the same
+Both predict the state over the latency and any lags, keep the limits on the command, and hand over to the same
 vertical descent for the last metres. Their settings were chosen on other flights than are compared, and
 `tune_landing_laws.py` searches for better ones.
 """
@@ -29,6 +29,9 @@ class Lander:
         self.mission, self.settings, self.period = mission, settings, mission.guidance.period
         self.craft, self.limits, self.gravity = mission.spacecraft, mission.constraints, mission.dynamics.gravity
         self.sink = -mission.target.velocity[2]
+        lags = np.array([[self.craft.attitude_lag]] * 2 + [[self.craft.throttle_lag]])  # sideways, and up
+        self.kept = np.exp(-self.period / np.maximum(lags, 1e-9))
+        self.ahead = mission.dispersions.latency + lags * getattr(settings, "foresight", 1.0)
 
     def start(self, flights):
         self.site, self.pushing = np.zeros((3, flights)), np.zeros((3, flights))
@@ -59,7 +62,10 @@ class Lander:
         return np.array([*(push[:2] * kept / aside), up]) * np.minimum(most / np.hypot(kept, up), 1.0)
 
     def command(self, inputs):
-        ahead, mass = self.mission.dispersions.latency, inputs[6]
+        ahead, mass = self.ahead, inputs[6]
+        if self.direction is None and self.mission.start.attitude:
+            self.direction = -inputs[3:6] / norm(inputs[3:6])
+            self.pushing = self.direction * self.craft.minimum_thrust / mass
         falling = self.pushing - self.gravity * UP
         r, v = inputs[:3] - self.site + ahead * (inputs[3:6] + 0.5 * ahead * falling), inputs[3:6] + ahead * falling
         push = self.limited(self.wanted(r, v, mass), mass)
@@ -70,7 +76,7 @@ class Lander:
             direction = (np.sin(turn - made) * self.direction + np.sin(made) * direction) / np.sin(turn)
             direction /= norm(direction)
         size = np.clip(push[2] / direction[2], least * (1 + 1e-9), most)
-        self.direction, self.pushing = direction, size * direction
+        self.direction, self.pushing = direction, self.kept * self.pushing + (1 - self.kept) * size * direction
         return Command(np.vstack([direction, size / most]))
 
 
@@ -86,6 +92,13 @@ class ZemZevSettings(NamedTuple):
     tracking: float = 1.8
     centring: float = 0.4
     damping: float = 1.0
+    foresight: float = 1.0  # the share of each lag over which the state is predicted
+
+
+ZEM_ZEV = {
+    "mars-descent": ZemZevSettings(),
+    "mars-lander": ZemZevSettings(0.87, 0.36, 1.31, 2.26, 4.6, 10.8, 0.19, 1.9, 1.2, 0.225, 1.22, 0.86),
+}
 
 
 class ZemZev(Lander):

@@ -1,10 +1,10 @@
-"""The shipped `mars-descent` beside a ZEM/ZEV law and convex re-planning, on the same flights under the same errors."""
+"""The shipped Mars landers beside a ZEM/ZEV law and convex re-planning, on the same flights under the same errors."""
 
 import time
 from dataclasses import replace
 
 import numpy as np
-from benchmarks.landing_laws import Convex, ConvexSettings, ZemZev, ZemZevSettings
+from benchmarks.landing_laws import ZEM_ZEV, Convex, ConvexSettings, ZemZev, ZemZevSettings
 
 from gcnet import export, ground
 from gcnet.core import open_run
@@ -36,7 +36,8 @@ def flown_by(controller, batch):
     return {
         "failures": int((~all_met(judge(flown))).sum()),
         "propellant_kg": flown.propellant.mean(),
-        "extra_propellant": np.nanmean(flown.extra_propellant),
+        "propellant_at_99_percent_kg": np.quantile(flown.propellant, 0.99),
+        "extra_propellant": np.nanmean(flown.extra_propellant) if np.isfinite(flown.extra_propellant).any() else np.nan,
         "position_error_m": flown.position_error.mean(),
         "velocity_error_m_s": flown.velocity_error.mean(),
         "milliseconds_a_flight": 1e3 * getattr(controller, "seconds", timed.seconds) / len(batch),
@@ -59,3 +60,16 @@ def test_the_network_beside_zem_zev_and_convex_replanning(benchmark, record_rati
     record_ratio("propellant_over_convex", ours["propellant_kg"] / convex["propellant_kg"], at_most=1.05)
     speedup = convex["milliseconds_a_flight"] / ours["milliseconds_a_flight"]
     record_ratio("guidance_speedup_over_convex", speedup, at_least=10)
+
+
+def test_the_network_beside_zem_zev_on_a_real_vehicle(benchmark, record_ratio, tmp_path):
+    run = open_run("mars-lander")
+    header = export.to_c(run.network(), tmp_path / "lander.h", mission=run.mission)
+    batch = Campaign(run.reference(), header, 0, None, 1).flights(np.arange(3 * FLIGHTS))
+    ours = benchmark.pedantic(flown_by, (batch.controller, batch), rounds=1)
+    law = flown_by(ZemZev(run.mission, ZEM_ZEV["mars-lander"]), batch)
+    for name, figures in {"gcnet": ours, "zem_zev": law}.items():
+        benchmark.extra_info[name] = figures
+        print(name, {key: float(f"{value:.4g}") for key, value in figures.items()})
+        assert figures["failures"] <= 0.005 * len(batch), name
+    record_ratio("real_lander_propellant_over_zem_zev", ours["propellant_kg"] / law["propellant_kg"], at_most=1.0)

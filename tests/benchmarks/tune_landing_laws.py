@@ -1,4 +1,4 @@
-"""Tune a landing law on `mars-descent`: in tests/, ``python -m benchmarks.tune_landing_laws LAW FLIGHTS ROUNDS``.
+"""Tune a landing law in tests/: ``python -m benchmarks.tune_landing_laws MISSION LAW FLIGHTS ROUNDS``.
 
 The cross-entropy method minimises the mean propellant, plus a penalty on flights that come near a limit.
 """
@@ -7,14 +7,12 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from benchmarks.landing_laws import Convex, ConvexSettings, ZemZev, ZemZevSettings
+from benchmarks.landing_laws import ZEM_ZEV, Convex, ConvexSettings, ZemZev
 
-from gcnet import ground
 from gcnet.core import open_run
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.campaigns.requirements import all_met, judge
 
-LAWS = {"zem-zev": (ZemZev, ZemZevSettings()), "convex": (Convex, ConvexSettings())}
 SEED = 77  # the comparison flies another campaign
 TRIED, KEPT, COMFORT = 16, 4, 0.8
 
@@ -32,9 +30,12 @@ def score(batch, controller):
 
 
 if __name__ == "__main__":
-    (law, first), flights, generations = LAWS[sys.argv[1]], int(sys.argv[2]), int(sys.argv[3])
-    reference, random = open_run("mars-descent").reference(), np.random.default_rng(0)
-    campaign = Campaign(reference, law(reference.mission, first), SEED, ground.optimum_of(reference), 1)
+    name, flights, generations = sys.argv[1], int(sys.argv[3]), int(sys.argv[4])
+    reference, random = open_run(name).reference(), np.random.default_rng(0)
+    law, first = {"zem-zev": (ZemZev, ZEM_ZEV[reference.mission.name]), "convex": (Convex, ConvexSettings())}[
+        sys.argv[2]
+    ]
+    campaign = Campaign(reference, law(reference.mission, first), SEED, None, 1)
     mean, spread = np.array(first), np.where(np.array(first._fields) == "thrust", 0.03, 0.15) * np.array(first)
     for generation in range(generations):
         batch = campaign.flights(generation * flights + np.arange(flights))

@@ -35,6 +35,7 @@ def test_the_exported_c_arrives_from_new_starts(name, position, velocity, extra_
     ("name", "flights", "most_cost", "mean_misses"),
     [
         ("mars-descent", 512, 238.2, {"position": 1.3, "velocity": 0.24}),
+        ("mars-lander", 256, 257.5, {"position": 2.4, "velocity": 0.35}),
         ("moon-descent", 64, 1.013 * 1086.2, {"position": 1.3, "velocity": 0.16}),
         ("docking", 256, 0.305, {}),
         ("six-dof-lander", 256, 230.8, {"position": 1.1, "velocity": 0.25}),
@@ -59,6 +60,7 @@ def test_the_exported_c_meets_its_requirements_under_errors_without_an_alarm(
     block = fly_block(run.mission, guidance, starts, np.full(flights, durations), errors=errors)
     assert not block.failed.any() and not block.refused.any() and not block.monitors.alarms.any()
     assert (block.monitors.shares[:, [measure.judged for measure in model.measures]] <= 1.0).all()
+    assert all((block.monitors.figures[each.name] <= each.limit).all() for each in model.smoothness)
     assert block.costs.mean() < most_cost
     shares = zip(model.measures, block.monitors.shares.mean(axis=0), strict=True)
     misses = {measure.name: share * measure.limit for measure, share in shares}

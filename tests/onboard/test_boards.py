@@ -144,3 +144,15 @@ def test_whole_steps_have_the_hosts_bits_through_a_divert_and_faults(name, board
             assert (step.command.tobytes(), step.status) == (expected.values.tobytes(), expected.status)
             assert step.cost <= 25_000 or (name, processor.identity.board) != ("mars-descent", "cortex-m4")
         assert processor.counters()[1:4] == (2, 2, 1)
+
+
+@pytest.mark.slow
+def test_a_step_with_a_memory_and_a_first_attitude_has_the_hosts_bits(board):
+    flight = shipped("mars-lander")
+    host = CompiledGuidance(flight.header)
+    host.start(1)
+    with emulate(flight.header, board, timeout=30) as processor:
+        for state in flight.plain.given[:20, :, 0]:
+            step = processor.step(state)
+            assert step.command.tobytes() == host.command(state[:, None]).values.tobytes()
+            assert step.cost <= 30_000 or processor.identity.board != "cortex-m4"

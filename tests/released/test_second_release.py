@@ -149,8 +149,10 @@ def test_the_seed_of_a_verdict_gives_the_same_flights(folder):
 @pytest.mark.parametrize("name", SHIPPED_COMMANDS)
 def test_a_shipped_network_gives_the_same_bits(name, tmp_path):
     run, stored = open_run(name), SHIPPED_COMMANDS[name]
-    assert run.network().digest == stored["digest"]
-    compiled = CompiledNetwork(export.to_c(run.network(), tmp_path / "shipped.h", mission=run.mission))
+    replaced = V2 / f"{name}.safetensors"  # the release's own file, where today's is trained anew
+    network = load_network(replaced) if replaced.exists() else run.network()
+    assert network.digest == stored["digest"]
+    compiled = CompiledNetwork(export.to_c(network, tmp_path / "shipped.h", mission=run.mission))
     commands = np.float32(stored["commands"])
     assert_array_equal(compiled(stored["inputs"]), commands)
     following = compiled(stored["inputs"], np.roll(commands, 1, axis=0))  # differs only under a slew limit

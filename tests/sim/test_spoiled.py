@@ -99,7 +99,9 @@ def without_gravity(patch):
 
 def without_latency(patch):
     patch.setattr(
-        plant, "Period", lambda model, measures, records, _, queued: period.Period(model, measures, records, 0, queued)
+        plant,
+        "Period",
+        lambda model, measures, records, _, queued, **more: period.Period(model, measures, records, 0, queued, **more),
     )
 
 

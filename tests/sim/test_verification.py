@@ -80,8 +80,26 @@ def test_too_many_ignitions_fail():
         command.values[3] = period % 2 if period < 6 else command.values[3]
         return command
 
-    assert missed(verified(Scripted(blinking), flights=4, requirements={"ignitions": 2})) == {"ignitions": 4}
-    assert missed(verified(Scripted(blinking), flights=4, requirements={"ignitions": 3})) == {}
+    assert missed(verified(Scripted(blinking), flights=4, requirements={"ignitions": 2})) == {
+        "ignitions": 4,
+        "roughness": 4,
+    }
+    assert missed(verified(Scripted(blinking), flights=4, requirements={"ignitions": 3, "roughness": 1})) == {}
+
+
+@pytest.mark.parametrize("run", [20, 30])
+def test_a_command_that_reverses_for_too_long_fails(run):
+    def ringing(period, inputs):
+        command = Pilot().command(inputs)
+        command.values[:3] = np.c_[[-1.0, 0.1 * (period % 2) * (period < run), 0.0]]
+        command.values[3] = 0.5
+        return command
+
+    verdict = verified(Scripted(ringing), flights=4)
+    found = {each.name: each for each in verdict.requirements}
+    assert found["reversals"].worst == run - 1 and found["reversals"].met.all() == (run < 25)
+    swing, flown = np.sin(np.arctan(0.1) / 2), verdict.arrivals.times.min() / verdict.arrivals.mission.guidance.period
+    assert found["roughness"].worst == pytest.approx(swing * np.sqrt((run - 1) / flown), rel=0.02)
 
 
 def test_the_minimum_radius_defaults_to_the_objectives():

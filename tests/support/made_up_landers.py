@@ -78,6 +78,29 @@ def made_up_lander(seed):
     )
 
 
+def real_lander(seed):
+    """The same with slow actuators, gates, uneven ground and errors that wander. Odd seeds have a second gate."""
+    rng, tables = np.random.default_rng([0x6A7E, seed]), made_up_lander(seed).model_dump(exclude_defaults=True)
+    period, tolerance = tables["guidance"]["period"], tables["requirements"]["position"]
+    slow, low = rng.uniform(2, 6) * period, rng.uniform(4, 15)
+    tables["spacecraft"] |= {"attitude_lag": slow, "throttle_lag": rng.uniform(0.2, 0.6) * slow}
+    gate = {"sink_rate": rng.uniform(2, 3.5), "horizontal_speed": rng.uniform(1, 2), "tilt": rng.uniform(0.18, 0.3)}
+    tables["gates"] = [gate | {"below": low}, {"below": 5 * low, "sink_rate": 10, "distance": 8 * tolerance}][
+        : 1 + seed % 2
+    ]
+    tables["dispersions"] |= {
+        "attitude_lag": 0.15,
+        "ground_height": 0.1 * tolerance,
+        "position_bias": 0.0,
+        "position_drift": [0.15 * tolerance, 0.15 * tolerance, 0.3],
+        "velocity_drift": 0.04,
+        "drift_time": rng.uniform(5, 20),
+        "gust": 1.5 * tables["dispersions"].get("acceleration_bias", 0.0),
+        "gust_time": 3,
+    }
+    return Mission.model_validate(tables)
+
+
 def _from_nearby(rng, gravity, push):
     """Tables in the site's frame, a change of speed that is enough from any start, and the descent's unit of time."""
     spare = push - gravity
