@@ -10,6 +10,7 @@ import numpy as np
 from gcnet.core.mission.building import AnyMission, Probed, model_of
 from gcnet.core.modelling.probes import DRIFT, LAG, STRENGTH, drift_sizes
 from gcnet.core.symbolic.model import SymbolicModel
+from gcnet.core.symbolic.varying import WHITE
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.campaigns.crossing import Range
 from gcnet.sim.campaigns.sources import sources_of, state_groups
@@ -95,7 +96,7 @@ def not_modelled(model: SymbolicModel) -> Iterator[str]:
         (model.is_point_mass, "The vehicle is a point: it has no attitude dynamics, slosh or flexure"),
         (not any(each.onset for each in model.parameters), "Nothing breaks or jumps in flight"),
         (not model.outages, "The actuators never fall out"),
-        (not model.noise.any(), "Navigation has no noise"),
+        (not (model.noise.any() or any(each.time == WHITE for each in model.parameters)), "Navigation has no noise"),
         (not (model.outliers or model.dropouts), "No sample of navigation is wild or missing"),
         (model.touches_down and "ground_height" not in varied, "The ground is just where it is expected"),
         (True, "Only one error at a time is larger than declared"),
