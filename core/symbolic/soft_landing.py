@@ -87,7 +87,12 @@ def soft_landing(model: SymbolicModel) -> Law | None:
         return None
     position = model.motion.of("position", model.x)
     (height,) = substituted([model.clearance], model.p, model.nominal_parameters.tolist())
-    if model.finish is not Finish.EVENT or len(position) != 3 or uses([height], list({*model.x} - {*position})):
+    if (
+        model.body
+        or model.finish is not Finish.EVENT
+        or len(position) != 3
+        or uses([height], list({*model.x} - {*position}))
+    ):
         return None
     site = model.target if model.touches_down else None
     up = [hy.expression(axis) for axis in (site.vertical(position) if site else [hy.diff(height, r) for r in position])]

@@ -33,8 +33,11 @@ class Fallback:
 
 
 def too_weak(network: Network) -> float | None:
-    """The share of their effect that the actuators lack when the law takes over, if the monitors estimate that."""
-    monitors = network.monitors
+    """The share of their effect that the actuators lack when the law takes over, if the monitors estimate that.
+
+    A network with a memory makes up for weak actuators itself, and keeps its site.
+    """
+    monitors = None if network.memory else network.monitors
     return TOO_WEAK * float(monitors.limits[0]) if monitors and "weaker" in monitors.names[1] else None
 
 
