@@ -38,5 +38,6 @@ def test_every_command_and_option_is_in_the_manual(name):
 
 
 def test_every_setting_is_in_the_manual():
-    text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("settings.md", "commands.md"))
+    pages = ("settings.md", "paper.md", "commands.md")
+    text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in pages)
     assert [name for name in setting_names() if not re.search(rf"[`.]{name.partition('.')[2]}`", text)] == []

@@ -12,7 +12,7 @@ from gcnet.onboard.building import FIRMWARE
 from gcnet.onboard.framing import MAX_PAYLOAD, Frame, Parser, encode
 from gcnet.onboard.link import PROTOCOL_VERSION, REFUSED, REPLY, Kind, Refusal
 
-PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "processor-in-the-loop.md").read_text()
 DAMAGED = Frame(REFUSED, 0, bytes([Refusal.DAMAGED]))
 HELLO = Frame(Kind.HELLO, 7, b"\x02")
 frames = st.builds(Frame, st.integers(0, 255), st.integers(0, 2**32 - 1), st.binary(max_size=MAX_PAYLOAD))
