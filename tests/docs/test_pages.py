@@ -41,3 +41,14 @@ def test_every_setting_is_in_the_manual():
     pages = ("settings.md", "paper.md", "commands.md")
     text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in pages)
     assert [name for name in setting_names() if not re.search(rf"[`.]{name.partition('.')[2]}`", text)] == []
+
+
+def test_every_failure_mode_names_tests_that_exist():
+    page = (ROOT / "docs/failure-modes.md").read_text(encoding="utf-8").partition("\n## ")[0]
+    _, *rows = re.findall(r"^\| .*", page, re.MULTILINE)
+    assert rows
+    for row in rows:
+        named = re.findall(r"`(\S+\.py)::(\w+)`", row)
+        assert named, row
+        for file, test in named:
+            assert f"def {test}(" in (ROOT / "tests/flight" / file).read_text(encoding="utf-8"), row
