@@ -2,7 +2,7 @@
 
 A round takes the learning rate from its highest down to zero. If its best network would not pass, another follows.
 The work follows the need: while failures are rarer than the aim, an update flies half the flights, and while the cost
-is flat as well, one update stands for two.
+is flat as well, one update stands for two or four.
 """
 
 import math
@@ -39,7 +39,7 @@ FINAL_COST_CAP = 3.0  # a cost at the end pulls on every flight, so the steepest
 STEPS_A_FLIGHT = 50  # what the longest stride leaves of the reference's periods
 RAMP = 0.25  # of the first round, over which the errors rise to their full size
 EASY_RAMP = 2.5  # times as fast, while flights do not fail
-FLAT = 0.02  # the change of the cost in a step, on the same flights
+FLAT, SETTLED = 0.02, 0.002  # changes of the cost in a step, on the same flights
 MOST_PRESSURE = 3.0  # so that a short spell of instability is soon forgotten
 WIDENING = 1.15  # of the draws of starts, outages and diverts, so that their rim lies inside what was trained on
 REMEMBERED, REPLAYED, JITTER = 256, 0.25, 0.2  # hard flights kept, their share of an update, and how far they move
@@ -70,7 +70,7 @@ class _Record:
     failing: float = 0.0  # the recent share of fresh flights
     ramp: float = 0.0  # how far the errors have risen, up to 1
     probed_cost: float = 0.0
-    flat: bool = False
+    change: float = 0.0  # of that cost in the last step, or half that in the step before
     usual_cost: float = 0.0
     usual_gradient: float = 0.0
     tail: Sequence[float] | None = None
@@ -216,15 +216,16 @@ class _Training:
             rate = (
                 RATE * min(1.0, (count % self.round + 1) / WARM_UP) * min(1.0, USUAL_ROUND / self.round) ** 0.5 * left
             )
-            self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), pace * rate)
+            self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), min(pace, 2) * rate)
 
     def advance(self) -> None:
         record, steps, updates = self.record, self.settings.steps, self.settings.updates
-        pace = 2 if self.at_ease and record.flat and record.step % steps else 1
+        pace = 2 ** ((record.change < FLAT) + (record.change < SETTLED)) if self.at_ease and record.step % steps else 1
         for count in range(record.step * updates, (record.step + 1) * updates, pace):
             self.update(count, pace)
         before, record.probed_cost = record.probed_cost, float(self.probe(record.longest_stride).cost.mean())
-        record.step, record.flat = record.step + 1, abs(record.probed_cost - before) < FLAT * abs(before)
+        change = min(abs(record.probed_cost - before) / (abs(before) + 1e-300), 2.0 * FLAT)
+        record.step, record.change = record.step + 1, max(change, 0.5 * record.change)
         if (record.step - 1) % steps + 1 in {math.ceil(share * steps) for share in JUDGED_AT}:
             self.judge()
 
