@@ -1,13 +1,14 @@
 """The image's simple law on a campaign's flights, taking over from the network at every stage of them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import heyoka as hy
 import numpy as np
 
 from gcnet.core.arrays import Array, Flags
 from gcnet.core.mission.building import model_of
+from gcnet.core.modelling.declared import DeclaredModel
 from gcnet.core.symbolic.hovering import at_rest
 from gcnet.core.symbolic.model import SymbolicModel
 from gcnet.core.symbolic.symbols import substituted
@@ -54,9 +55,8 @@ def given_up(model: SymbolicModel) -> set[str]:
     level = np.linalg.svd(hy.cfunc(slopes, model.x, opt_level=0)(rest)[None])[2][1:]
     places[1:, model.motion.position] += ASIDE * (model.tolerance("m") or 1.0) * np.vstack([level, -level])
     limits = model.constraints
-    shares = model.function_of([hy.expression(0.0), *(1.0 + each.beyond / each.margin for each in limits)])(places)[
-        :, 1:
-    ]  # type: ignore[attr-defined]
+    formulas = [hy.expression(0.0), *(1.0 + each.beyond / each.margin for each in limits)]
+    shares = cast(DeclaredModel, model).function_of(formulas)(places)[:, 1:]
     broken = (shares[1:] > np.maximum(shares[0], 0.0) + 1.0).any(axis=0)
     return {"divert", "extra_propellant", *(each.name for each, far in zip(limits, broken, strict=True) if far)}
 
