@@ -202,8 +202,8 @@ class _Training:
         flight_set, fresh = self.flight_set(count, left)
         # A saturated output has no slope, so a switch could no longer move. By the end it has found its place.
         in_costs = 1.0 / (record.usual_cost or 1.0), ROUGHNESS_PRICE, SATURATION_PRICE * left**2
-        prices = Prices(*(record.cost_weight * price for price in in_costs))
-        prices = prices._replace(tail=Tail(*record.tail) if record.tail else None)
+        cost, roughness, saturation = (record.cost_weight * price for price in in_costs)
+        prices = Prices(cost, roughness, saturation, tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
         self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], left, pace)
         self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(left), pace)
