@@ -192,7 +192,7 @@ def _log(x: Any) -> Any:
     sizes = np.abs(x.recorder.values[x.node])
     sizes = sizes[np.isfinite(sizes) & (sizes > 0.0)]
     usual = float(np.sqrt(np.quantile(sizes, [0.02, 0.98])).prod()) if sizes.size else 1.0
-    root = Term(x.recorder, (x / (usual * abs(x.gain))).applied())
+    root: Any = Term(x.recorder, Term(x.recorder, x.node, math.copysign(1.0 / usual, x.gain)).applied())
     for _ in range(4):
         root = root**0.5
     return 32.0 * _odd_series((root - 1.0) / (root + 1.0), 1.0) + math.log(usual * abs(x.gain))

@@ -112,8 +112,8 @@ class _Study:
     def _region(self, network: Network, random: np.random.Generator) -> Array:
         model, size = self.model, len(network.origin)
         points = model.starts(1.5 * random.standard_normal((CASES, model.start_draws)))
-        if (envelope := network.envelope) and np.shape(envelope.states)[1:] == (len(model.x),):
-            return np.resize(np.asarray(envelope.states), points.shape).T
+        if (envelope := network.envelope) and envelope.states is not None and envelope.states.shape[1] == len(model.x):
+            return np.resize(envelope.states, points.shape).T
         if not (envelope and model.sees_states):
             points[::2] = np.where(np.isnan(model.aim), points[::2], model.aim)
             return (points + random.uniform(-0.3, 0.3, points.shape) * per_state(model, 1.0 / network.scale)).T
