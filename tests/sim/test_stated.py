@@ -115,7 +115,7 @@ def test_the_baseline_flies_the_same_flights_within_its_bounds():
     both = summary["baseline"]
     # The command rises by 0.4975 a period, and falls likewise.
     assert both["baseline"]["mean_cost"] == pytest.approx(0.5 * 4 * 0.4975)
-    assert (both["network"]["successes"], both["baseline"]["missed"]) == (24, {"lane": 24})
+    assert (both["network"]["successes"], both["baseline"]["missed"]) == (24, {"lane": 24, "roughness": 24})
     assert "Baseline" in verdict_text(summary)
 
 
