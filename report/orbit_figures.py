@@ -37,15 +37,17 @@ def _element(mu: float, name: str) -> Callable[[Flight], Array]:
     return of
 
 
+def _against_time(of: Callable[[Flight], Array], time: float, size: float) -> Callable[[Flight], tuple[Array, Array]]:
+    return lambda flight: (flight.times / time, of(flight) / size)
+
+
 def elements(flights: Flights) -> Figure:
     model, time = flights.model, flights.scales.time
     assert model.orbit
     figure, each = grid(6, 2.6)
     for axes, (name, unit) in zip(each, (UNITS | {"periapsis_radius": "m"}).items(), strict=True):
         scale, of = scale_for(unit, model.orbit.length), _element(model.orbit.mu, name)
-        with_optimal(
-            axes, flights, lambda flight, of=of, size=scale.size: (flight.times / time.size, of(flight) / size)
-        )  # type: ignore[misc]
+        with_optimal(axes, flights, _against_time(of, time.size, scale.size))
         if (wanted := model.orbit.elements.get(name)) is not None:
             last = np.append(wanted, (values := of(flights.optimal))[np.isfinite(values)])[-1]
             turns = round((last - wanted) / (2.0 * np.pi)) if unit == "rad" else 0

@@ -36,9 +36,10 @@ def shadow_of(mission: Mission) -> list[parts.Shadow]:
 def start_on_its_orbit(mission: Mission, draw: Any) -> Any:
     """The position and the velocity, for a start whose elements are spread."""
     start, (size, eccentricity, inclination, node, argument, anomaly) = mission.start, start_elements(mission)
-    drawn = draw.normal([size, eccentricity, inclination], list(start.element_spread[:3]))
+    size, eccentricity, inclination = draw.normal([size, eccentricity, inclination], list(start.element_spread[:3]))
     anomaly = draw.uniform(anomaly - start.anomaly_range, anomaly + start.anomaly_range)
-    return into_the_frame(mission, parts.on_orbit(mission.dynamics.mu, *drawn, node, argument, anomaly))
+    state = parts.on_orbit(mission.dynamics.mu, size, eccentricity, inclination, node, argument, anomaly)
+    return into_the_frame(mission, state)
 
 
 def into_the_frame(mission: Mission, state: Any) -> Any:

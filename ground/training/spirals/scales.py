@@ -87,7 +87,7 @@ def lyapunov_network(model: SymbolicModel, settings: TrainingSettings, seed: int
     near, soft = max(3.0 * scales.push, scales.wobble[1]), scales.push * max(DAMPING, HELD * late)
     features = Elements(tuple(orbit.goal), scales.floor, 2.0 / scales.size, near, reach, clock)
     primer = Primer(features.goal, scales.floor, soft, min(model.engine.floor * (1.0 + 1e-6), 1.0), reach, clock)
-    head = primer, *(block for block in model.head(scale) if isinstance(block, Slew))
+    head: tuple[Primer | Slew, ...] = primer, *(block for block in model.head(scale) if isinstance(block, Slew))
     blank = Network(origin, scale, (), model.input_names, model.frame, model.period, head=head, features=(features,))
     layers = list(with_layers(blank, settings, generator(seed, Purpose.WEIGHTS)).layers)
     layers[0].weight[:, :6], layers[-1] = 0.0, Layer(0.0 * layers[-1].weight, layers[-1].bias)
