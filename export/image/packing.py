@@ -193,7 +193,7 @@ def _observer(kept: Memory | Monitors, scales: Array) -> Words:
 
 def _orbit(elements: Elements, primer: Primer, guidance: GuidanceConstants | None) -> Words:
     (fixed, *goal), (low, _) = elements.goal, inside(primer.low, 1.0)
-    constants = [*goal, elements.floor, elements.gain, elements.near, elements.reach, primer.soft, low]
+    constants = np.array([*goal, elements.floor, elements.gain, elements.near, elements.reach, primer.soft, low])
     within = guidance.within if guidance else [0.0] * len(ELEMENTS)
     return np.array([fixed, elements.clock, *_factors(constants), *_floats(within)], "<u4")
 
