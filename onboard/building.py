@@ -9,7 +9,7 @@ from pathlib import Path
 from gcnet.core.errors import InputError
 from gcnet.core.system.files import write_file
 from gcnet.onboard.board import Board
-from gcnet.onboard.image import Header
+from gcnet.onboard.image import Header, constant, parts_in
 
 FIRMWARE = Path(__file__).parent / "firmware"
 LINK_SOURCES = (FIRMWARE / "boot.c", FIRMWARE / "frame.c", FIRMWARE / "session.c")
@@ -33,7 +33,10 @@ def configuration(header: Header, board: Board) -> str:
         "COUNTER_COUNTS_CYCLES": f"{board.counter.unit == 'cycles':d}u",
         "COUNTER_PER_TICK": f"{board.counter.per_tick.hex()}f",
     }
-    return header.source + "\n" + "".join(f"#define {macro} {value}\n" for macro, value in macros.items())
+    # An upload for the same spacecraft may have what this network lacks.
+    parts = sum(1 << constant(f"PART_{part}") for part in {*parts_in(header.image), "MEMORY", "MONITORS", "FALLBACK"})
+    source = f"#ifndef GCNET_BUILT_PARTS\n#define GCNET_BUILT_PARTS {parts}u\n#endif\n{header.source}\n"
+    return source + "".join(f"#define {macro} {value}\n" for macro, value in macros.items())
 
 
 def cross_compile(board: Board, sources: Sequence[Path], output: Path) -> None:

@@ -143,11 +143,17 @@ GCNET_INLINE uint32_t gcnet_part_words(const uint32_t *image, uint32_t part)
     return ((((uint32_t)GCNET_BUILT_PARTS >> part) & 1u) != 0u) ? gcnet_stored_words(image, part) : 0u;
 }
 
+GCNET_APART const uint32_t *gcnet_stored_part(const uint32_t *image, uint32_t part)
+{
+    const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
+    const int stored = (image[GCNET_AT_SCALING] > starts) && (image[starts + part + 1u] > image[starts + part]);
+    return stored ? &image[image[starts + part]] : NULL;
+}
+
 /* A part, or NULL. */
 GCNET_INLINE const uint32_t *gcnet_part(const uint32_t *image, uint32_t part)
 {
-    const uint32_t starts = GCNET_AT_LAYER_TABLE + image[GCNET_AT_LAYERS];
-    return (gcnet_part_words(image, part) > 0u) ? &image[image[starts + part]] : NULL;
+    return ((((uint32_t)GCNET_BUILT_PARTS >> part) & 1u) != 0u) ? gcnet_stored_part(image, part) : NULL;
 }
 
 GCNET_INLINE double gcnet_double(const uint32_t *words)

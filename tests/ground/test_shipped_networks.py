@@ -39,7 +39,7 @@ def test_the_exported_c_arrives_from_new_starts(name, position, velocity, extra_
         ("moon-descent", 64, 1.013 * 1086.2, {"position": 1.3, "velocity": 0.16}),
         ("docking", 256, 0.305, {}),
         ("six-dof-lander", 256, 230.8, {"position": 1.1, "velocity": 0.25}),
-        pytest.param("ailing-lander", 256, 252.0, {}, marks=pytest.mark.slow),
+        pytest.param("ailing-lander", 256, 243.0, {}, marks=pytest.mark.slow),
         pytest.param("aerocapture", 128, 113.3, {}, marks=pytest.mark.slow),
         ("earth-mars-margin", 256, 428.0, {"position": 770e3, "velocity": 0.33}),
         ("mars-2028", 256, 149.4, {"position": 560e3, "velocity": 0.39}),
