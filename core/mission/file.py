@@ -303,7 +303,7 @@ def _explain(detail: Mapping[str, Any]) -> tuple[list[Any], str]:
         return place, f"has over {MAX_GATES} tables, which is the limit. Use fewer."
     *tables, key = (part for part in place if isinstance(part, str))
     field = (
-        INNER_TABLES[tables[1]] if tables[1:] else {**TABLES, "gates": Gate}[tables[0]] if tables else Mission
+        INNER_TABLES[tables[1]] if tables[1:] else TABLES.get(tables[0], Gate) if tables else Mission
     ).model_fields[key]
     example = f"`{key} = {(field.examples or [''])[0]}`"
     if detail["type"] == "missing":

@@ -77,15 +77,9 @@ class Problem:
         """Whether the optimal flight is free of limits on its path and its thrust, as indirect shooting needs."""
         mission, craft = self.mission, self.mission.spacecraft
         landing = mission.dynamics.gravity or mission.target.touchdown or mission.divert.distance
-        limited = craft.minimum_thrust or craft.thrust_lag or mission.constraints != Constraints() or mission.gates
-        limited = (
-            limited
-            or craft.attitude_lag
-            or craft.throttle_lag
-            or craft.forbidden_thrust
-            or craft.shortest_pulse is not None
-            or mission.start.attitude
-        )
+        lags = craft.thrust_lag or craft.attitude_lag or craft.throttle_lag
+        gaps = craft.minimum_thrust or craft.forbidden_thrust or craft.shortest_pulse is not None
+        limited = lags or gaps or mission.start.attitude or mission.gates or mission.constraints != Constraints()
         return not (landing or limited or self.half_width.any() or any(mission.start.element_spread))
 
     @property

@@ -213,12 +213,13 @@ class _Study:
         state, (earlier, held) = self.states, self._settled(self.earlier, parameters)
         mean, last, _ = np.split(self.effort(self.commands, self.on, held, columns), 3)
         for effort in (gain * mean for gain in gains):
-            step = _runge_kutta(
-                lambda at, w=effort: list(self.rates(*at, w, columns)), list(state), self.model.period / 2, RK4
-            )
+            step = _runge_kutta(partial(self._true_rates, effort, columns), list(state), self.model.period / 2, RK4)
             state = state + np.array(step)
         after = self.sensed(state, np.mean(gains) * last, columns, self.sites if diverted else still)
         return self.sensed(self.states, earlier, columns, still), after
+
+    def _true_rates(self, effort: Array, parameters: Array, state: Sequence[Any]) -> list[Any]:
+        return list(self.rates(*state, effort, parameters))
 
     def misfit(self, program: Program, parameters: Array, *, diverted: bool = False) -> Array:
         """How far the next sample is from the prediction."""

@@ -122,7 +122,7 @@ def fly_truly(batch: Batch) -> TrueFlights:
         inputs[: len(model.sensors)] += 0.0 if noise is None else noise
         if not period and model.actuators.opening:
             held["u"][:] = opening_for(model, inputs)[:, lanes]
-            under_way = deque((held["u"].copy(), *rest) for _, *rest in under_way)
+            under_way = deque((held["u"].copy(), burn, valid) for _, burn, valid in under_way)
             channels[:] = formulas.ask(np.vstack([held["u"], held["parameters"]]))[motion.lagging]
         values, burn, _ = controller.command(inputs)
         accepted = formulas.accept(np.ascontiguousarray(values[:, lanes], float))

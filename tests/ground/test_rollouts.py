@@ -77,7 +77,7 @@ class Exact:
 
 @cache
 def tape_of(kind):
-    mission = MISSIONS[kind]()
+    mission = (MISSIONS | {"band": lambda: lander(spacecraft={"forbidden_thrust": [3000, 5000]})})[kind]()
     model, network = model_of(mission), guidance_network(mission)
     if model.timed:
         network = replace(network, features=(Lead(0.05, 1.0), Lead(0.1, 1.0, (), ())), track=DRIFT)
@@ -160,6 +160,16 @@ def test_the_gradient_matches_finite_differences(kind, stride):
         assert gradient @ direction == pytest.approx(
             (loss(1e-8 * direction) - loss(-1e-8 * direction)) / 2e-8, rel=1e-3
         )
+
+
+def test_training_leaves_a_forbidden_band_as_the_plant_does_and_keeps_a_slope_across_it(monkeypatch):
+    tape = tape_of("band")
+    outcome, block = both_loops(tape, Exact(tape.step.network), monkeypatch)
+    throttles = tape.values[2 : tape.steps, tape.rows["queue"].start + 3]
+    assert np.isclose(throttles, 0.375).mean() > 0.1 and not (np.abs(throttles - 0.5) < 0.124).any()
+    assert outcome.cost == pytest.approx(block.costs, rel=1e-6)
+    by_throttle_bias = tape.gradient(pull_of(outcome, Prices(1.0))._replace(shares=0 * outcome.shares))[-1]
+    assert by_throttle_bias == pytest.approx(4 * 0.75 * 0.2 * outcome.time.sum(), rel=0.3)  # flow, range and sigmoid
 
 
 def test_strides_fly_nearly_the_same_flight_in_fewer_steps():

@@ -26,6 +26,8 @@ model = Model(
     }},
     at_end={{"rest": AtMost(lambda s: norm(s.p, s.q), {rest})}},
     period={period},
+    reversals=10**6,  # a random law may ring, and only the motion is compared
+    roughness=2,
 )
 """
 
