@@ -41,7 +41,8 @@ class Program:
 
     @property
     def activations(self) -> set[str]:
-        return {list(ACTIVATIONS)[b] for _, _, b, c in self.operations if c == APPLY}
+        """Those that must be compiled in. The interpreter has its own relu."""
+        return {list(ACTIVATIONS)[b] for _, _, b, c in self.operations if c == APPLY} - {"relu"}
 
     def __call__(self, inputs: Array, rounded: Callable[[Array], Array] = np.asarray) -> Array:
         """The outputs, for one case a column. They are NaN where the flight code would give up."""
