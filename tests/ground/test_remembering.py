@@ -39,7 +39,7 @@ def test_a_large_force_is_filtered_for_as_long_as_its_noise_needs(noise, time):
     """At least two periods, and no more than a fifth of the flight."""
     memory = memory_of(WINDY | {'"v": "0.002 m/s"': f'"v": "{noise} m/s"', '"0.1 m/s"': '"0.5 m/s"'})
     found = memory and float(memory.names[1].removeprefix("unexplained rate of v over ").removesuffix(" s [m/s^2]"))
-    assert found == pytest.approx(time, rel=0.05)
+    assert found == (time and pytest.approx(time, rel=0.05))
     assert not memory or memory.scales == pytest.approx([5.0], rel=0.05)
 
 
