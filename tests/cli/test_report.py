@@ -69,8 +69,8 @@ def with_mission(evidence, mission):
 
 def test_a_run_ends_with_a_report_that_leads_with_its_verdict(folder, page):
     verdict = json.loads((folder / "verification.json").read_text())
-    parts = ["verdict", "trajectory", "controls", "scatter", "errors", "refinement", "training", "budget", "mission"]
-    assert page.values("id") == [*parts, "source", "record"]
+    parts = ["verdict", "trajectory", "controls", "scatter", "errors", "error-margins", "refinement", "training"]
+    assert page.values("id") == [*parts, "budget", "mission", "source", "record"]
     assert f"failed {verdict['successes']} of {verdict['flights']} flights" in page.text
     assert f"Mean position miss {verdict['position_error_m']['mean'] / 1e3:,.0f} km" in page.text
     assert f"--replay {verdict['worst_seed']}" in page.text
