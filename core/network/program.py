@@ -79,7 +79,7 @@ class Program:
     @classmethod
     def of_words(cls, words: Any) -> "Program":
         constants, operations, results = np.split(np.array(words[3:], "<u4"), np.cumsum(words[:2], dtype=int))
-        steps = list(map(tuple, operations.view(np.uint8).reshape(-1, 4).tolist()))
+        steps = [(a, b, c, d) for a, b, c, d in operations.view(np.uint8).reshape(-1, 4).tolist()]
         return cls(constants.view("<f4").astype(float), steps, results.tolist(), np.ones(len(results)))
 
     def is_sound(self, inputs: int, registers: int) -> bool:

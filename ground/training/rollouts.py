@@ -96,7 +96,7 @@ class Rollouts:
         step, normal = self.step, np.random.default_rng(0).standard_normal((TIMED_FLIGHTS, draw_count(self.step.model)))
         stride = max(min(step.coarse.usual_time / TIMED_STEPS, step.longest_span) / step.model.period, 1.0)
         times = self._blocks(self._first_weights, FlightSet(normal, 0.0, 0, Stepping(stride)), None)[0].time
-        return np.linalg.lstsq(self._terms(normal), times)[0]
+        return np.asarray(np.linalg.lstsq(self._terms(normal), times)[0], float)
 
     def _in_order(self, weights: Reals, flight_set: FlightSet, prices: Prices | None) -> tuple[Outcome, list[Reals]]:
         """A block flies until its slowest flight ends, so flights that should take as long fly together."""
