@@ -206,7 +206,6 @@ class _Training:
         prices = Prices(cost, roughness, saturation, tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
         self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], left, pace)
-        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], self.aim(left), pace)
         self.follow_failures(Outcome(*(part[fresh:] for part in outcome)), flight_set.normal[fresh:])
         if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
             record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * record.ramp - 1.0, prices.tail)
