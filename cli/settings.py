@@ -15,7 +15,7 @@ from gcnet.core.parsing.text import nearest, quoted
 from gcnet.ground.settings import Preset, Settings
 from gcnet.ground.teachers.choice import shooting_form
 
-DIRECTLY_SOLVED_FLIGHTS = 24  # each is compared with its optimum, which takes the direct solver up to a second
+DIRECTLY_SOLVED_FLIGHTS = 16  # each is compared with its optimum, which takes the direct solver up to a second
 Flights = Annotated[int, Field(ge=1, le=1_000_000)]
 
 

@@ -5,6 +5,8 @@ pint misreads whole strings silently, so the number is read here, and pint sees 
 
 import math
 import re
+import sys
+from contextlib import ExitStack
 from decimal import Decimal
 from functools import cache, lru_cache
 from typing import Any
@@ -79,9 +81,13 @@ _TOKEN = re.compile(
 
 @cache
 def _registry() -> Any:
-    import pint
+    with ExitStack() as undo:
+        if callable(watcher := sys.getprofile()):  # it watches a user's model, and would slow pint's start
+            undo.callback(sys.setprofile, watcher)
+            sys.setprofile(None)
+        import pint
 
-    return pint.UnitRegistry()
+        return pint.UnitRegistry()
 
 
 def _pint_word(word: str) -> str:
