@@ -17,6 +17,7 @@ from gcnet.ground.training.tape import Outcome, Stepping
 Row = dict[str, float]
 MOST_PERIODS, FEWEST_FLIGHTS = 1.5e7, 512
 FIRST_LOOK, HOPELESS = 128, 10.0  # flights, and so many times the failures allowed, at which judging stops
+NEAR_THE_AIM = 3.0
 PROVABLE = 0.3  # of the failures that a mission allows: at this rate, a campaign of ordinary size shows that it passes
 
 
@@ -49,9 +50,10 @@ class Validation:
         return excess, row["penalty" if excess else "cost"]
 
     def best(self, history: Sequence[Row]) -> Row:
-        """Where the first already passes, none that costs more."""
+        """Where the first already passes, and is near the aim, none that costs more."""
         first = history[0]
-        return min((row for row in history if row["cost"] <= first["cost"] or not self.passes(first)), key=self.rank)
+        will_do = self.passes(first) and first["failed"] <= NEAR_THE_AIM * self.aim * first["flights"]
+        return min((row for row in history if row["cost"] <= first["cost"] or not will_do), key=self.rank)
 
     def passes(self, row: Row) -> bool:
         return row["failed"] <= PROVABLE * self.allowed * row["flights"]

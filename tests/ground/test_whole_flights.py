@@ -78,6 +78,8 @@ def test_nothing_dearer_takes_the_place_of_a_clone_that_passes():
     assert best((4, 1.0), (0, 3.0)) == 0
     assert best((4, 1.0), (0, 3.0), (1, 0.9)) == 2
     assert best((40, 1.0), (0, 3.0)) == 1
+    validation.aim /= 10.0  # as a wider `failure_margin` asks
+    assert best((4, 1.0), (0, 3.0)) == 1
 
 
 def test_a_data_set_with_no_examples_still_leads_to_a_network_that_arrives():
