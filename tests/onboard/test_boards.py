@@ -13,7 +13,7 @@ from support.injection import shipped
 from support.random_networks import random_network, random_states
 
 from gcnet import export
-from gcnet.core import load_mission
+from gcnet.core import load_mission, open_run
 from gcnet.onboard.board import shipped_boards
 from gcnet.onboard.building import LINK_SOURCES, build_firmware, cross_compile
 from gcnet.onboard.emulator import Emulator
@@ -156,3 +156,11 @@ def test_a_step_with_a_memory_and_a_first_attitude_has_the_hosts_bits(board):
             step = processor.step(state)
             assert step.command.tobytes() == host.command(state[:, None]).values.tobytes()
             assert step.cost <= 30_000 or processor.identity.board != "cortex-m4"
+
+
+@pytest.mark.slow
+def test_the_largest_guidance_fits_the_smallest_board(tmp_path):
+    run = open_run("ailing-lander")
+    header = read_header(export.to_c(run.network(), tmp_path / "lander.h", mission=run.mission))
+    built = build_firmware(header, installed("stm32f4-discovery"), tmp_path / "lander.bin")
+    assert header.image in built.read_bytes()
