@@ -19,7 +19,7 @@ def _bars(axes: Axes, margins: list[Summary], least: float) -> None:
         axes.barh(row, lost - least, 0.6, least, color=BLUE, label="The required probability holds")
         if each["factor"] and high:
             axes.plot([max(low or 0.0, least), high], [row, row], "|-", color=INK, linewidth=1, label="Interval")
-        beside = max(lost, missed or 0.0, high or 0.0), row
+        beside = max(lost, high or 0.0), row
         axes.annotate(lost_text(each), beside, (5, 0), textcoords="offset points", va="center", annotation_clip=False)
     axes.set_yticks(np.arange(len(margins)), [each["name"] for each in margins], color=INK)
     axes.set_ylim(len(margins) - 0.4, -0.6)

@@ -16,7 +16,7 @@ def margins(
         list[str] | None, typer.Option(metavar="NAME", help="Find only this margin, and store none. May be repeated.")
     ] = None,
     flights: Annotated[
-        int | None, typer.Option(min=1, help="The most for one count. By default, so many that 32 may fail.")
+        int | None, typer.Option(min=1, help="The most for one count. By default, so many that 24 may fail.")
     ] = None,
     seed: Seed = 0,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")] = None,

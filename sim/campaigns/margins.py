@@ -25,7 +25,7 @@ from gcnet.sim.controllers.loading import Code, image_digest
 from gcnet.sim.flight.batches import BLOCK_SIZE, Batch
 from gcnet.sim.flight.results import FORMAT_VERSION, Arrivals
 
-FAILURES_AT_THE_CROSSING = 32  # that a count expects, which gives its size to about 4 % for a normal error
+FAILURES_AT_THE_CROSSING = 24  # that a count expects, which gives its size to about 5 % for a normal error
 MOST_FLIGHTS = 200_000  # of one count, which all are held in memory
 GROWTH = 3  # of a count that has shown nothing yet
 TASK = "Finding margins"
@@ -210,7 +210,7 @@ def find_margins(
 ) -> Margins:
     """Fly `code` with each error in turn larger, or `only` those named, until the required probability is lost.
 
-    One count has at most `flights` flights: by default, so many that 32 fail at the required probability.
+    One count has at most `flights` flights: by default, so many that 24 fail at the required probability.
     """
     campaign = Campaign(reference, code, seed, optimum, 1, progress, scheduler)
     model, declared = campaign.model, list[_Trial]()
