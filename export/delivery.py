@@ -97,7 +97,8 @@ def _vectors(forms: Forms) -> str:
     table.writerow([*forms.network.inputs, *forms.network.command_names])
     states, commands = forms.states[:FIRST_COMMANDS], forms.commands
     if {"ACTUATORS", "ATTITUDE"} & {*parts_in(forms.image)}:  # a first step is then not the bare network's
-        guidance = CompiledGuidance(parse_header(forms.header("vectors"), "vectors"))
+        header = header_text(forms.network, "vectors", forms.image, guidance=True, labels=forms.labels)
+        guidance = CompiledGuidance(parse_header(header, "vectors"))
         guidance.start(len(states))
         commands = guidance.command(states.T).values.T
     for state, command in zip(states.tolist(), commands.tolist(), strict=False):

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -119,7 +119,7 @@ class Header:
         """Whether a command depends on the one before, which NAME_next takes."""
         return f"int {self.symbol}_next(const double state[" in self.source
 
-    @property
+    @cached_property
     def memory(self) -> int:
         """How many values NAME_update carries, or 0 for a network with no memory."""
         size = re.search(rf"^#define {self.symbol.upper()}_MEMORY_SIZE (\d+)", self.source, re.MULTILINE)

@@ -69,16 +69,15 @@ def gather(run: Run, flights: int | None, progress: Progress, find_margins: bool
         check_version(stored_verdict, run.file("verify"))
     if stored_flights:
         check_version(stored_flights["refined"], run.file("simulate"))
-
-    if run.has("margins"):
-        check_version(run.result("margins") or {}, run.file("margins"))
+    if (stored_margins := run.result("margins")) is not None:
+        check_version(stored_margins, run.file("margins"))
 
     usual = MANY_STARTS if reference.has_costates else FEW_STARTS
     with exported(run) as folder:
         code = folder / f"{mission.name}.h"
         verdict = stored_verdict or campaign(reference, code, flights=flights, seed=SEED, progress=progress)
         flown = stored_flights or _simulate(run, code, flights or usual, progress)
-        margins = run.result("margins") or (margins_of(reference, code, progress=progress) if find_margins else None)
+        margins = stored_margins or (margins_of(reference, code, progress=progress) if find_margins else None)
         drawn = Flights.of(reference, verdict, code)
         header = read_header(code)
         names = [f"{mission.name}{suffix}" for suffix in (".h", ".onnx", ".image")]

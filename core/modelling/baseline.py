@@ -10,7 +10,7 @@ from gcnet.core.modelling.arguments import Function
 from gcnet.core.modelling.reader import for_each_state
 from gcnet.core.symbolic.controls import Engine
 from gcnet.core.symbolic.laws import commands_for
-from gcnet.core.symbolic.symbols import Expression, substituted, uses
+from gcnet.core.symbolic.symbols import Expression, uses
 
 if TYPE_CHECKING:
     from gcnet.core.modelling.declared import DeclaredModel
@@ -32,5 +32,5 @@ def baseline_of(model: "DeclaredModel", law: Function) -> list[Expression]:
     wanted = wanted_by(model, model.of_commands(law))
     if uses(wanted, model.u):
         raise InputError("depends on the controls, which it is to give. Use the states and the parameters.")
-    commands = commands_for(model, substituted(wanted, model.p, model.nominal_parameters.tolist()))
+    commands = commands_for(model, model.designed(wanted))
     return list(map(hy.expression, commands))

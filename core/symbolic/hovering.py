@@ -45,22 +45,18 @@ def at_rest(model: SymbolicModel) -> Array:
     return state
 
 
-def _designed(model: SymbolicModel, formulas: list[Expression]) -> list[Expression]:
-    return substituted(formulas, model.p, model.nominal_parameters.tolist())
-
-
 def _value(model: SymbolicModel, formulas: list[Expression]) -> Array:
     return np.asarray(hy.cfunc(formulas, model.x, opt_level=0)(at_rest(model)))
 
 
 def _delay(model: SymbolicModel, lag: Expression | None) -> float:
-    return model.latency + model.period + (0.0 if lag is None else float(_value(model, _designed(model, [lag]))[0]))
+    return model.latency + model.period + (0.0 if lag is None else float(_value(model, model.designed([lag]))[0]))
 
 
 def _by_engine(model: SymbolicModel, gravity: float) -> Hover | None:
     engine, rate = model.engine, model.rates[model.motion.velocity[0]]
     assert engine
-    (most,) = _designed(model, substituted([hy.diff(rate, model.w[0])], model.w, [0.0] * len(model.w)))
+    (most,) = model.designed(substituted([hy.diff(rate, model.w[0])], model.w, [0.0] * len(model.w)))
     if not (engine.throttles and len(model.control_sets) == 1):
         return None
     spare, lags = float(_value(model, [most])[0]) - gravity, model.actuators.lags
@@ -76,7 +72,7 @@ def _by_body(model: SymbolicModel, gravity: float, up: Array) -> Hover | None:
     """The thrust is fixed in a body, which a linear-quadratic regulator leans towards the push."""
     position, velocity, mass = map(list, model.motion[:3])
     body = [i for i in range(len(model.stated)) if i not in position + velocity + mass and model.states[i].unit != "kg"]
-    rates = _designed(model, substituted([model.rates[i] for i in velocity + body], model.w, model.effort))
+    rates = model.designed(substituted([model.rates[i] for i in velocity + body], model.w, model.effort))
     free, rest = [*(model.x[i] for i in body), *model.u], at_rest(model)
     slopes = hy.diff_tensors(rates, free, diff_order=1).jacobian
     compiled = hy.cfunc([*rates, *slopes.ravel()], [*model.x, *model.u], opt_level=0, batch_size=1)
@@ -137,7 +133,7 @@ def _by_body(model: SymbolicModel, gravity: float, up: Array) -> Hover | None:
 def hover_of(model: SymbolicModel, up: Array) -> Hover | None:
     """None unless gravity at the site points against `up`, and the vehicle can give clearly more."""
     coast = substituted([model.rates[i] for i in model.motion.velocity], model.w, [0.0] * len(model.w))
-    pull = _value(model, _designed(model, coast))
+    pull = _value(model, model.designed(coast))
     if not (gravity := -float(pull @ up)) > 0.95 * np.linalg.norm(pull):
         return None
     try:

@@ -319,6 +319,10 @@ class SymbolicModel:
     def nominal_parameters(self) -> Array:
         return np.array([parameter.nominal for parameter in self.parameters])
 
+    def designed(self, formulas: Sequence[Expression]) -> list[Expression]:
+        """With the parameters that guidance is designed for."""
+        return substituted(formulas, self.p, self.nominal_parameters.tolist())
+
     @property
     def inputs(self) -> tuple[Variable, ...]:
         """What guidance is given."""

@@ -62,7 +62,6 @@ class Observer:
         sizes = np.array([sizes[units == unit].max() or 1.0 for unit in units])
         self.typical = typical + 0.01 * sizes[:, None] * np.random.default_rng(0).standard_normal(typical.shape)
         self.delay, nominal = round(model.latency / model.period), model.nominal_parameters.tolist()
-        self.slowest_lag = model.lag
         self._effort = substituted(model.effort, model.p, nominal)
         rates = substituted(model.rates, [*model.x, *model.p], [*design_state(model, self.inputs), *nominal])
         by_sensor = {sensor: rates[state] for state, sensor in model.sensor_of.items()}
@@ -97,9 +96,7 @@ class Observer:
             return {}, self._effort
         rows = symbols("lag", len(model.w))
         _, mean, last = own.followed(rows, own.asked, span)
-        mean, last = (
-            substituted(each, model.p, model.nominal_parameters.tolist()) for each in (own.efforts(mean), last)
-        )
+        mean, last = (model.designed(each) for each in (own.efforts(mean), last))
         lagging = (i for i, lag in enumerate(own.lags) if lag is not None)
         return {f"modelled {own.names[i]}": (rows[i], last[i]) for i in lagging}, mean
 
@@ -110,7 +107,8 @@ class Observer:
         )
         cases = np.vstack([self.typical, self.typical[:1]])
         nudged = (formulas(cases * (1.0 + 0.1 * axis[:, None])) for axis in np.eye(len(cases))[: len(self.inputs)])
-        return [i for i, values in enumerate(nudged) if not np.array_equal(values, formulas(cases), equal_nan=True)]
+        plain = formulas(cases)
+        return [i for i, values in enumerate(nudged) if not np.array_equal(values, plain, equal_nan=True)]
 
     def passed(self, places: Collection[int], periods: Expression, *, pauses: bool = False) -> Passed:
         """For the sensors at these `places`. The rates are taken halfway between the two samples.
@@ -124,7 +122,7 @@ class Observer:
         halfway = [self.inputs[i] + (-0.5 * sampled) * change for i, change in moved.items()]
         (lags, efforts), names = self._lags(span), [*(self.inputs[i] for i in last), *model.w]
         expected, coasting = (substituted(wanted, names, [*halfway, *w]) for w in (efforts, [0.0] * len(efforts)))
-        settling = self.delay + round(SETTLING_LAGS * self.slowest_lag / model.period)
+        settling = self.delay + round(SETTLING_LAGS * model.lag / model.period)
 
         rows = {"the last period had a sample": (sampled, hy.expression(1.0))} | lags
         rows |= {f"last {model.inputs[i]}": (old, self.inputs[i]) for i, old in last.items()}

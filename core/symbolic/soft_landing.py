@@ -13,7 +13,7 @@ import numpy as np
 from gcnet.core.network.blocks import dot
 from gcnet.core.symbolic.hovering import Hover, at_rest, hover_of
 from gcnet.core.symbolic.model import Finish, SymbolicModel
-from gcnet.core.symbolic.symbols import Expression, larger, length, smaller, substituted, uses
+from gcnet.core.symbolic.symbols import Expression, larger, length, smaller, uses
 
 TRIM = hy.expression("trim")
 BRAKING = 0.5  # of the acceleration that is left after gravity
@@ -83,16 +83,11 @@ def _law(model: SymbolicModel, height: Expression, up: list[Expression], hover: 
 
 def soft_landing(model: SymbolicModel) -> Law | None:
     """None unless the flight ends on level ground that gravity points to, with a vehicle that can hover over it."""
-    if model.body and model.body.worlds[0].shape:  # away from the site, the law would not know where the ground is
+    if model.body:  # away from the site, the law would not know where the ground is
         return None
     position = model.motion.of("position", model.x)
-    (height,) = substituted([model.clearance], model.p, model.nominal_parameters.tolist())
-    if (
-        model.body
-        or model.finish is not Finish.EVENT
-        or len(position) != 3
-        or uses([height], list({*model.x} - {*position}))
-    ):
+    (height,) = model.designed([model.clearance])
+    if model.finish is not Finish.EVENT or len(position) != 3 or uses([height], list({*model.x} - {*position})):
         return None
     site = model.target if model.touches_down else None
     up = [hy.expression(axis) for axis in (site.vertical(position) if site else [hy.diff(height, r) for r in position])]

@@ -66,7 +66,7 @@ def _height(model: SymbolicModel) -> Expression | None:
     if site := model.target:
         grounded = site.lands and (site.ground is not None or model.touches_down)
         return site.altitude(model.motion.of("position", model.x)) - (site.ground or 0.0) if grounded else None
-    (height,) = substituted([model.clearance], model.p, model.nominal_parameters.tolist())
+    (height,) = model.designed([model.clearance])
     others = [x for place, x in enumerate(model.x) if place not in model.motion.position]
     return height if model.finish is Finish.EVENT and not uses([height], others) else None
 

@@ -19,7 +19,7 @@ class _Motion:
     """From every state of the reference at once, one a row, under its own command and with no errors."""
 
     def __init__(self, model: SymbolicModel, reference: Reference) -> None:
-        rates = substituted(substituted(model.rates, model.w, model.effort), model.p, model.nominal_parameters.tolist())
+        rates = model.designed(substituted(model.rates, model.w, model.effort))
         slopes, self._commands = hy.diff_tensors(rates, model.x, diff_order=1).jacobian.ravel(), reference.commands
         self._rates, self._slopes = (
             hy.cfunc(list(formulas), [*model.x, *model.u], opt_level=0, batch_size=1) for formulas in (rates, slopes)

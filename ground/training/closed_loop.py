@@ -26,7 +26,7 @@ from gcnet.ground.settings import RefinementSettings
 from gcnet.ground.training.mlp import TILE
 from gcnet.ground.training.objective import Prices, penalties
 from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
-from gcnet.ground.training.soap import Soap
+from gcnet.ground.training.soap import Soap, clipped_size
 from gcnet.ground.training.tail import Tail, tail_of
 from gcnet.ground.training.tape import Outcome, Stepping
 from gcnet.ground.training.validation import Row, Validation
@@ -210,8 +210,7 @@ class _Training:
         if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
             record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * record.ramp - 1.0, prices.tail)
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):
-            clipped = min(size, 2.0 * record.usual_gradient or size)
-            record.usual_gradient += (clipped - record.usual_gradient) / min(count + 1, 10)
+            clipped, record.usual_gradient = clipped_size(size, record.usual_gradient, count)
             rate = (
                 RATE * min(1.0, (count % self.round + 1) / WARM_UP) * min(1.0, USUAL_ROUND / self.round) ** 0.5 * left
             )

@@ -44,7 +44,7 @@ class CoarseSteps:
         gap = model.clearance
         if model.finish is Finish.CUT_OFF:
             gap = length([x - aim for x, aim in zip(model.x[:3], model.aim.tolist(), strict=False)])
-        nominal = hy.cfunc(substituted([gap], model.p, model.nominal_parameters.tolist()), model.x, opt_level=0)
+        nominal = hy.cfunc(model.designed([gap]), model.x, opt_level=0)
         widest = float(nominal(np.ascontiguousarray(reference.states.T)).max())
         return cls(model, reference.time_of_flight, gap * (1.0 / widest), spans)
 

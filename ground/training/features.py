@@ -77,23 +77,24 @@ def _compressed(z: Expression) -> Expression:
 def suggested_features(model: SymbolicModel, network: Network, examples: Array) -> tuple[Derived, ...]:
     """To follow the network's own, for flights that pass through rows of `examples`."""
     examples, inputs = examples[:EXAMPLES], symbols("input", len(model.inputs))
-    columns, given = np.ascontiguousarray(examples.T), network.context(network.offsets(examples))
+    columns, offsets = np.ascontiguousarray(examples.T), network.offsets(examples)
 
     def values(formula: Expression) -> Array:
         return np.asarray(hy.cfunc([formula], inputs, opt_level=0, batch_size=1)(columns)[0])
 
-    told, chosen = np.column_stack([np.ones(len(examples)), network.first_inputs(given)]), list[Expression]()
+    told = np.column_stack([np.ones(len(examples)), network.first_inputs(network.context(offsets))])
+    chosen = list[Expression]()
     blocks: tuple[Derived, ...] = ()
     for value, sharp in _quantities(model, inputs, examples):
-        if len(chosen) >= MOST or not 0.0 < (size := float(np.quantile(np.abs(values(value)), 0.9))) < np.inf:
+        if len(chosen) >= MOST or not 0.0 < (size := float(np.quantile(np.abs(raw := values(value)), 0.9))) < np.inf:
             continue
         for gain in (1.0, SHARPNESS)[: 1 + sharp]:
             found = values(feature := _compressed(value * (gain / size)))
-            if not (np.isfinite(found).all() and _is_new(told, found, values(value) if gain == 1.0 else found)):
+            if not (np.isfinite(found).all() and _is_new(told, found, raw if gain == 1.0 else found)):
                 continue
             centre, spread = float(found.mean()), 2.0 * float(found.std())
             block = derived_block(network, [*chosen, feature := (feature - centre) * (1.0 / spread)], inputs, examples)
-            if block and _is_accurate(block, network.offsets(examples), (found - centre) / spread):
+            if block and _is_accurate(block, offsets, (found - centre) / spread):
                 told, chosen, blocks = np.column_stack([told, found]), [*chosen, feature], (block,)
     return blocks
 

@@ -60,7 +60,7 @@ def filters_of(observer: Observer, reference: Reference) -> tuple[dict[int, Filt
     ]
     drawn = conditions_of(model, random.standard_normal((CASES, draw_count(model))), model.start).parameters
     efforts = substituted(model.effort, model.u, model.acting(model.u))
-    designed = substituted(efforts, model.p, model.nominal_parameters.tolist())
+    designed = model.designed(efforts)
     formulas = [*substituted(model.rates, model.w, efforts), *substituted(observer.expected, model.w, designed)]
     rates = hy.cfunc(formulas, [*model.x, *model.u, *model.p, *observer.inputs], opt_level=0, batch_size=1)
     arguments = np.hstack([states, commands, np.where(moves, drawn, model.nominal_parameters), inputs])
@@ -87,7 +87,7 @@ def with_memory(blank: Network, reference: Reference) -> Network:
     """A network that has no layers yet, with a memory if its actuators are slow or its errors large."""
     model, observer = model_of(reference.mission), observer_of(reference)
     filters, need = filters_of(observer, reference)
-    if not (memory := (need >= WORTH_NOTICING or observer.slowest_lag > model.period) and observer.memory(filters)):
+    if not (memory := (need >= WORTH_NOTICING or model.lag > model.period) and observer.memory(filters)):
         return blank
     features = blank.features
     if model.latency and model.engine:  # the last command is still on its way

@@ -11,6 +11,12 @@ from gcnet.ground.training.weights import as_matrices
 OBSERVE_EVERY, REFRESH_EVERY = 2, 20
 
 
+def clipped_size(size: float, usual: float, count: int) -> tuple[float, float]:
+    """A gradient's size cut to twice the usual one, and the usual one after update number `count`."""
+    clipped = min(size, 2.0 * usual or size)
+    return clipped, usual + (clipped - usual) / min(count + 1, 10)
+
+
 class Soap:
     """For a flat vector that holds matrices of the given `shapes`, one after another.
 

@@ -11,11 +11,10 @@ from gcnet.core.mission.building import model_of
 from gcnet.core.modelling.declared import DeclaredModel
 from gcnet.core.symbolic.hovering import at_rest
 from gcnet.core.symbolic.model import SymbolicModel
-from gcnet.core.symbolic.symbols import substituted
 from gcnet.onboard.image import Header, parts_in
 from gcnet.sim.campaigns.campaign import Campaign
 from gcnet.sim.campaigns.comparison import MOST_COMPARED
-from gcnet.sim.campaigns.requirements import Requirement, all_met, judge, probability_bound
+from gcnet.sim.campaigns.requirements import ALARMS, Requirement, all_met, judge, probability_bound
 from gcnet.sim.campaigns.tally import Tally
 from gcnet.sim.controllers.compiled import CompiledGuidance
 from gcnet.sim.controllers.interface import Command
@@ -50,7 +49,7 @@ class TakenOver(CompiledGuidance):
 def given_up(model: SymbolicModel) -> set[str]:
     """The requirements that gcnet's landing law does not try to meet: those that a landing far aside would break."""
     position, rest = model.motion.of("position", model.x), at_rest(model)
-    slopes = substituted([hy.diff(model.clearance, r) for r in position], model.p, model.nominal_parameters.tolist())
+    slopes = model.designed([hy.diff(model.clearance, r) for r in position])
     places = np.tile(rest, (5, 1))
     level = np.linalg.svd(hy.cfunc(slopes, model.x, opt_level=0)(rest)[None])[2][1:]
     places[1:, model.motion.position] += ASIDE * (model.tolerance("m") or 1.0) * np.vstack([level, -level])
@@ -63,7 +62,7 @@ def given_up(model: SymbolicModel) -> set[str]:
 
 def asked_of_the_law(flown: Arrivals) -> tuple[Requirement, ...]:
     model = model_of(flown.mission)
-    spared = {"envelope", *(() if model.baseline else given_up(model))}
+    spared = {*ALARMS, *(() if model.baseline else given_up(model))}
     return tuple(each for each in judge(flown) if each.name not in spared)
 
 

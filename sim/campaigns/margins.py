@@ -1,6 +1,6 @@
 """How far a mission is from failure: the size of each error, declared or not, at which its probability is lost.
 
-One error at a time is scaled on the same draws, with all others as declared.
+One error at a time is scaled, with all others as declared. All sizes of one stress are flown on the same draws.
 """
 
 import math

@@ -61,13 +61,13 @@ def _parameters(model: SymbolicModel, errors: Errors, durations: Array) -> Itera
     nominal, drifts, faults = model.nominal_parameters[:, None], model.drifts, model.faults
     kept = np.exp([-model.period / model.parameters[place].time for place in drifts])[:, None]
     spans = np.reshape([np.full(LANES, p.onset.within or durations) for p in model.parameters if p.onset], (-1, LANES))
-    values = errors.parameters.copy()
+    values, inertial = errors.parameters.copy(), list(map(model.p.index, model.inertial))
+    spins = np.array([model.rotation_rate(own) for own in errors.parameters.T if inertial])
     for period, shocks in enumerate(errors.shocks()):
         values[faults] = np.where(
             errors.onsets * spans < period * model.period, errors.parameters[faults], nominal[faults]
         )
-        if inertial := list(map(model.p.index, model.inertial)):
-            spins = np.array([model.rotation_rate(own) for own in errors.parameters.T])
+        if inertial:
             push = [1.0, 1.0j] @ errors.parameters[inertial] * np.exp(-1.0j * spins * (period - 0.5) * model.period)
             values[inertial] = push.real, push.imag
         yield values

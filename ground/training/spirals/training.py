@@ -20,7 +20,7 @@ from gcnet.ground.checkpoint import Checkpoint
 from gcnet.ground.randomness import Purpose, generator
 from gcnet.ground.settings import RefinementSettings
 from gcnet.ground.training.mlp import GROUP, Reals
-from gcnet.ground.training.soap import Soap
+from gcnet.ground.training.soap import Soap, clipped_size
 from gcnet.ground.training.spirals.flights import Outcome, Plan, SpiralTape
 from gcnet.ground.training.spirals.scales import RESERVE, scales_of
 from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weights
@@ -99,8 +99,7 @@ class Spirals:
         plans = [plan._replace(stride=self.stride * min(1.0, 0.4 + 3.0 * left)) for plan in plans]
         gradient = np.sum(list(self._flown(plans, usual_cost))[2], axis=0)
         if 0.0 < (size := float(np.linalg.norm(gradient))) < np.inf:
-            clipped = min(size, 2.0 * self.usual_gradient or size)
-            self.usual_gradient += (clipped - self.usual_gradient) / min(count + 1, 10)
+            clipped, self.usual_gradient = clipped_size(size, self.usual_gradient, count)
             rate = RATE * min(1.0, (count + 1) / WARM_UP) * min(1.0, USUAL_UPDATES / total) ** 0.5 * left
             self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), rate)
 
