@@ -33,6 +33,7 @@ KINDS = {
 # The usual units, each as its SI unit and factor, spare most commands the half second that pint takes to start.
 USUAL_UNITS = {unit: (unit, 1.0) for unit in KINDS} | {
     "km": ("m", 1e3),
+    "cm": ("m", 0.01),
     "AU": ("m", 149597870700.0),
     "km/s": ("m/s", 1e3),
     "AU/year": ("m/s", 149597870700.0 / 31557600.0),
