@@ -37,6 +37,9 @@ GCNET_APART int gcnet_follow_law(const uint32_t *image, gcnet_memory *memory, fl
         for (uint32_t i = 0u; i < (3u + outputs); i++) {
             registers[inputs + i] = gcnet_factor((i < 3u) ? memory->shift[i] : memory->sent[0][i - 3u]);
         }
+        for (uint32_t i = 0u; i <= outputs; i++) {
+            results[i] = 0.0f; /* an analyser cannot know that the program gives this many */
+        }
         registers[inputs + 3u + outputs] = memory->trim;
         given = gcnet_compute(&law[GCNET_LAW_BOUNDS + (2u * outputs)], registers, inputs + outputs + 4u, results);
         for (uint32_t i = 0u; given && (i < outputs); i++) {
