@@ -117,7 +117,7 @@ def test_a_length_and_a_rate_hold_in_the_optimum_and_in_the_flights_of_a_trained
     few = ground.GenerationSettings(bundle_trajectories=300, tube_trajectories=600, spread_trajectories=300)
     dataset = ground.generate(reference, settings=few)
     clone = ground.train(dataset, settings=ground.TrainingSettings(width=32, depth=2, steps=400, batch=128))
-    short = ground.RefinementSettings(steps=5, updates=40, flights=128, judged_flights=128)
+    short = ground.RefinementSettings(steps=5, updates=40, flights=128, judged_flights=1_024)
     network = ground.refine(clone, reference, settings=short)
     header = export.deliver(network, mission, tmp_path).header
     block = flown(mission, CompiledGuidance(header), 64)
