@@ -16,6 +16,7 @@ from gcnet.core.symbolic.symbols import Expression, choose, substituted, uses
 
 LANES = 8
 LEAST_NUDGE, MOST_NUDGE = 1e-9, 1 / 256  # of a period; it grows while a flight slides along a switch
+BESIDE = 1e-4  # of how far beyond a switch a step would end
 FLAT = {"exp": 25.0, "sigmoid": 25.0, "tanh": 12.5, "erf": 4.8}  # further from zero, a series cannot see them change
 
 
@@ -106,15 +107,17 @@ class Taylor:
         """
         taylor, first, nudge, going = self._taylor, self._first_event, self._nudge * self._period, spans > 0.0
         taylor.state[:], taylor.pars[:], first[:] = self.state, self.held[: len(taylor.pars)], np.inf
-        on_switch = self._switches(self.arguments) == 0.0
+        before = self._switches(self.arguments)
         taylor.set_time(0.0)
         taylor.step(spans.tolist(), write_tc=True)
         taken, reached = np.where(going, taylor.last_h, 0.0), taylor.state
         # Where there is no series, as for a speed that starts from zero, the slope leads far enough to find one.
         stuck = going & ~(np.isfinite(reached).all(axis=0) & (taken >= np.minimum(nudge, spans)))
-        if on_switch.any():  # the series may then be that of the side which is not taken
-            left = self._switches(np.vstack([reached, self.held])) != 0.0
-            first[(on_switch & left).any(axis=0)] = 0.0
+        # On a switch, the series may be that of the side which is not taken. Beside one, rounding may hide its root.
+        after = self._switches(np.vstack([reached, self.held]))
+        if (passed := (np.sign(before) != np.sign(after)) & (np.abs(before) <= BESIDE * np.abs(after))).any():
+            shares = np.divide(before, before - after, out=np.ones_like(before), where=passed).min(axis=0)
+            np.minimum(first, shares * taken, out=first, where=passed.any(axis=0))
         if (cut := stuck | (going & (first < np.inf))).any():
             taken = np.where(stuck, np.minimum(nudge, spans), np.minimum(first + nudge, taken))
             series, orders = taylor.tc.copy(), np.arange(taylor.order + 1)[:, None]

@@ -5,7 +5,7 @@ import pytest
 from support.hop import reference_of
 from support.linear_models import LinearModel
 from support.models import FOLDER, edited
-from support.sled import missed, sled, verdict_of
+from support.sled import IDLE, missed, mission_of, sled, verdict_of
 
 from gcnet.sim import Command
 from gcnet.sim.campaigns.campaign import Campaign
@@ -25,6 +25,14 @@ def test_every_flight_of_a_random_linear_model_gets_the_verdict_of_its_exact_mot
     assert 0.1 < succeeds.mean() < 0.9
     assert verdict.met[clear].tolist() == succeeds[clear].tolist()
     assert flown.times[clear] == pytest.approx(exact.times[clear], abs=2e-3)
+
+
+def test_the_audit_stops_at_a_surface_whose_height_is_rounded_as_coarsely_as_a_planets():
+    far = "starts={'x': Between(-1, 1), 'y': Between(0, 9), 'vx': 1, 'vy': 0.3}, duration=None, within=9, at_end={}"
+    mission = mission_of(far + ", ends_when=lambda s: norm(s.x + 6e6, s.y + 2e6) >= 6324561")
+    flights = Campaign(reference_of(mission), IDLE, 0, None, 1).flights(np.arange(256))
+    ends = np.vstack([fly_truly(flights[first : first + 8]).states for first in range(0, 256, 8)])
+    assert np.hypot(ends[:, 0] + 6e6, ends[:, 1] + 2e6) == pytest.approx(6324561, abs=1e-6)
 
 
 @pytest.mark.parametrize(
