@@ -12,6 +12,7 @@ from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.symbolic.laws import rate_limited, unseen_by
 from gcnet.core.symbolic.model import Finish, SymbolicModel
+from gcnet.core.symbolic.opening import opening_for
 from gcnet.core.symbolic.sensing import design_state
 from gcnet.core.symbolic.symbols import substituted, symbols
 from gcnet.sim.controllers.interface import Command
@@ -46,8 +47,7 @@ class Baseline:
         self.mission = mission
 
     def start(self, flights: int) -> None:
-        self._previous, self._sites = np.zeros((len(model_of(self.mission).u), flights)), np.zeros((3, flights))
-        self._periods = 0
+        self._sites, self._periods = np.zeros((3, flights)), 0
 
     def divert(self, flights: Integers, sites: Array) -> Array:
         self._sites[:, flights] = (sites - model_of(self.mission).aim[:3]).T
@@ -55,6 +55,8 @@ class Baseline:
 
     def command(self, inputs: Array) -> Command:
         model = model_of(self.mission)
+        if not self._periods:
+            self._previous = opening_for(model, inputs)
         time, self._periods = np.full(inputs.shape[1], self._periods * model.period), self._periods + 1
         self._previous = _compiled(model)(np.vstack([inputs, self._previous, self._sites, time]))
         burn = np.clip((inputs[-1] - model.latency) / model.period, 0.0, 1.0) if model.cuts_off else None

@@ -8,6 +8,7 @@ from scipy.interpolate import RegularGridInterpolator
 from support.hop import Scripted
 from support.sled import SLED, missed, mission_of, sled
 
+from gcnet import sim
 from gcnet.core import InputError, load_starts
 from gcnet.core.mission import as_python
 from gcnet.core.mission.building import model_of
@@ -117,6 +118,17 @@ def test_the_baseline_flies_the_same_flights_within_its_bounds():
     assert both["baseline"]["mean_cost"] == pytest.approx(0.5 * 4 * 0.4975)
     assert (both["network"]["successes"], both["baseline"]["missed"]) == (24, {"lane": 24, "roughness": 24})
     assert "Baseline" in verdict_text(summary)
+
+
+def test_the_baseline_turns_from_the_attitude_that_the_flight_begins_with():
+    engine = "Thrust('9 m/s^2', slew_rate='0.2 rad/s', attitude=[0, 0, 1])"
+    changes = (
+        f"controls={{'n': {engine}}}, rates=lambda s, u: [s.vx, s.vy, u.n[0], u.n[1]], cost=Cost('t', 's', lambda u: 1)"
+    )
+    law = sim.Baseline(mission_of(changes + ", baseline=lambda s: [5, 0, 0]"))
+    law.start(1)
+    for period in (1, 2):
+        assert np.arccos(law.command(np.ones((5, 1))).values[2, 0]) == pytest.approx(0.1 * period, rel=0.01)
 
 
 @pytest.mark.parametrize("flights", [7, 1000, 5000])
