@@ -83,7 +83,7 @@ def _law(model: SymbolicModel, height: Expression, up: list[Expression], hover: 
 
 def soft_landing(model: SymbolicModel) -> Law | None:
     """None unless the flight ends on level ground that gravity points to, with a vehicle that can hover over it."""
-    if model.body:  # away from the site, the law would not know where the ground is
+    if model.body and any(world.shape for world in model.body.worlds):  # it knows no ground but the site's
         return None
     position = model.motion.of("position", model.x)
     (height,) = model.designed([model.clearance])

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from support.models import FOLDER, edited
 from support.random_networks import guidance_network
 
 from gcnet import export
-from gcnet.core import open_run
+from gcnet.core import load_mission, open_run
 from gcnet.core.mission.building import model_of
 from gcnet.export.image.attitude import quaternions_of
 from gcnet.export.image.fallback import fallback_of
@@ -83,6 +84,14 @@ def test_an_image_without_a_law_says_so():
         FOLDER / "probe.py", {"period=": 'sensors={"x y z vx vy vz": ...}, baseline=lambda s: [s.sway, 0, 0], period='}
     )
     assert "`sway`, which no sensor gives" in fallback_of(model_of(hidden)).remark
+
+
+def test_a_body_has_a_landing_law_if_it_is_round_whatever_its_harmonics(tmp_path):
+    (tmp_path / "field.tab").write_text("2 0 -9.1e-5 0\n2 2 3.5e-5 0\n")
+    keys = '[dynamics]\nharmonics = "field.tab"\nharmonics_radius = "1738 km"'
+    (path := tmp_path / "moon.toml").write_text((SHIPPED / "moon-descent.toml").read_text().replace("[dynamics]", keys))
+    assert fallback_of(model_of(load_mission(path))).program
+    assert fallback_of(model_of(load_mission(Path(__file__).parents[2] / "examples" / "peanut-landing.toml"))) is None
 
 
 def test_either_sign_of_the_quaternion_gives_the_same_bits_even_after_a_wild_first_sample():
