@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import heyoka as hy
-import numpy as np
 
-from gcnet.core.arrays import Array, Flags
+from gcnet.core.arrays import Array
 from gcnet.core.errors import InputError
 from gcnet.core.network.blocks import Ball, Cone, Direction, Fade, HeadBlock, Interval, Rate, Slew, Trim, dot
 from gcnet.core.network.definition import THRUST_COMMANDS
@@ -57,11 +56,13 @@ class ControlSet:
         """A controller's command as the model takes it."""
         return list(command)
 
-    def saturated(self, commands: Array) -> Flags:
-        """Which commands, one a row, ask for all that an actuator has."""
-        low, high = np.array([(control.low, control.high) for control in self.controls]).T
-        near = SATURATED * (high - low)
-        return np.asarray(((commands >= high - near) | ((commands <= low + near) & (low < 0.0))).any(axis=1))
+    def excesses(self, command: Sequence[Any]) -> list[Any]:
+        """Of numbers or expressions. One is positive where the command asks for all that an actuator has."""
+        found = []
+        for (*_, low, high), value in zip(self.controls, command, strict=True):
+            near = SATURATED * (high - low)
+            found += [value - (high - near), *[(low + near) - value] * (low < 0.0)]
+        return found
 
     def head(self, model: "SymbolicModel", scale: Array) -> Iterator[HeadBlock]:
         """Blocks that keep every command within the set, for a network whose inputs have this `scale`.
@@ -105,8 +106,8 @@ class RateLimited(ControlSet):
 class Vector(ControlSet):
     """Two or three controls that make a vector, whose length has the bound of each."""
 
-    def saturated(self, commands: Array) -> Flags:
-        return np.asarray(np.linalg.norm(commands, axis=1) >= (1.0 - SATURATED) * self.controls[0].high)
+    def excesses(self, command: Sequence[Any]) -> list[Any]:
+        return [dot(command, command) - ((1.0 - SATURATED) * self.controls[0].high) ** 2]
 
     def head(self, model: "SymbolicModel", scale: Array) -> Iterator[HeadBlock]:
         yield Ball((1.0 - 2.0 * ROUNDING) * self.controls[0].high, len(self.controls))
@@ -167,8 +168,8 @@ class Engine(ControlSet):
         shrink = choose(hy.gt(size, 0.0), 1.0 / hy.sqrt(size), 0.0)
         return [*(value * shrink for value in command[:3]), *command[3:]]
 
-    def saturated(self, commands: Array) -> Flags:
-        return np.asarray((commands[:, 3:] >= 1.0 - SATURATED).all(axis=1))
+    def excesses(self, command: Sequence[Any]) -> list[Any]:
+        return [throttle - (1.0 - SATURATED) for throttle in command[3:]]
 
     def head(self, model: "SymbolicModel", scale: Array) -> Iterator[HeadBlock]:
         if self.tilt and (site := model.target):

@@ -180,8 +180,13 @@ class SymbolicModel:
     def acting(self, command: Sequence[Expression]) -> list[Expression]:
         return self.actuators.allowed([value for each, own in self.by_set(command) for value in each.acting(own)])
 
+    def excesses(self, command: Any) -> list[Any]:
+        return [excess for each, own in self.by_set(command) for excess in each.excesses(own)]
+
     def saturated(self, commands: Array) -> Flags:
-        return np.any([each.saturated(own.T) for each, own in self.by_set(commands.T)], axis=0)
+        """Which commands, one a row, ask for all that an actuator has, as any does of an engine with no throttle."""
+        always = np.full(len(commands), bool(self.engine and not self.engine.throttles))
+        return np.asarray(np.any([always, *(excess > 0.0 for excess in self.excesses(commands.T))], axis=0))
 
     def head(self, scale: Array) -> tuple[HeadBlock, ...]:
         return tuple(block for each in self.control_sets for block in each.head(self, scale))

@@ -8,8 +8,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.network.blocks import dot
-from gcnet.core.symbolic.controls import SATURATED, Engine, Vector
-from gcnet.core.symbolic.model import SymbolicModel, Variable
+from gcnet.core.symbolic.model import Variable
 from gcnet.core.symbolic.observer import Observer, Passed, Rows, per_second
 from gcnet.core.symbolic.stopping import landing_of
 from gcnet.core.symbolic.symbols import Expression, length, symbols, uses
@@ -37,21 +36,6 @@ class Group(NamedTuple):
     authority: float
 
 
-def _saturated(model: SymbolicModel) -> Expression:
-    """As `model.saturated`."""
-    excesses = []
-    for each, own in model.by_set(model.u):
-        if isinstance(each, Engine):
-            excesses += [throttle - (1.0 - SATURATED) for throttle in own[3:]]
-        elif isinstance(each, Vector):
-            excesses.append(dot(own, own) - ((1.0 - SATURATED) * each.controls[0].high) ** 2)
-        else:
-            for (*_, low, high), value in zip(each.controls, own, strict=True):
-                near = SATURATED * (high - low)
-                excesses += [value - (high - near), *[(low + near) - value] * (low < 0.0)]
-    return hy.gt(hy.sum([hy.relu(excess) for excess in excesses]), 0.0)
-
-
 class Watch:
     """The `figures`, and the `rows` that they need, for flights that take about `flight_time`."""
 
@@ -62,7 +46,7 @@ class Watch:
         self._gains: dict[int, Expression] = {}
         figures = [figure for group in groups for figure in self._forces(group, passed)]
         model, full, site = self.model, hy.expression("saturated_for"), symbols("watched_site", 3)
-        saturated = full + model.period * _saturated(model)
+        saturated = full + model.period * hy.gt(hy.sum([hy.relu(each) for each in model.excesses(model.u)]), 0.0)
         figures.append(Figure("time in saturation [s]", saturated, SHORT * flight_time))
         if landing := landing_of(observer):
             gain = self._gains.get(model.sensor_of[model.motion.velocity[0]], hy.expression(0.0))
