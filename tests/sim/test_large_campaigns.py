@@ -1,5 +1,6 @@
 """A campaign that keeps only some of its flights, held against the same campaign with all of them."""
 
+import gc
 import json
 import tracemalloc
 
@@ -81,8 +82,14 @@ def test_memory_does_not_grow_with_the_flights(monkeypatch):
         finally:
             tracemalloc.stop()
 
-    peak(300)  # compiles
-    assert peak(4000) < 1.2 * peak(1000)
+    sim.verify(reference, Pilot(), flights=300)  # compiles
+    # CPython keeps up to 2,000 freed tuples of each length, which tracemalloc counts, until a collection drops them.
+    gc.disable()
+    try:
+        [(None,) * length for length in range(1, 21) for _ in range(2000)].clear()
+        assert peak(4000) < 1.2 * peak(1000)
+    finally:
+        gc.enable()
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(0, 10**7 - 1))
