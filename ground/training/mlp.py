@@ -25,7 +25,8 @@ Reals = NDArray[Any]  # in the kernel's precision
 
 def native_library(source: Path, *flags: str) -> ctypes.CDLL:
     """Build a C file of this package for the host's vector unit."""
-    tuning = ("-march=native", "-mprefer-vector-width=512") if platform.machine() == "x86_64" else ()
+    # Tuned for Zen, GCC splits each fused multiply-add of a sum in two, and AVX2's 16 registers no longer suffice.
+    tuning = ("-march=native", "-mtune=generic", "-mprefer-vector-width=512") * (platform.machine() == "x86_64")
     common = ("-O3", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast")
     return load_library(source.read_text(), (*common, *tuning, *flags))
 
