@@ -93,6 +93,9 @@ def refine(
     check_fits(network, reference.mission)
     settings = settings or preset("quick", reference.mission).refinement
     first, arguments = _first_optimiser(network, reference, settings.optimiser), (seed, progress, checkpoint)
+    if settings.weak_actuators and (network.orbit or first != "whole-flights"):
+        remedy = "Leave it out" + ("." if network.orbit else ', or set refinement.optimiser="whole-flights".')
+        raise InputError(f"refinement.weak_actuators: this mission's training cannot use it. {remedy}")
     may_chain = settings.optimiser == "auto" and first != "whole-flights" and settings.steps > 0
     refined, optimisers, facts = network, [first], dict[str, Any](missed=1)
     with threadpool_limits(1):  # the result must not depend on the number of cores

@@ -29,7 +29,7 @@ from gcnet.ground.training.rollouts import FlightSet, Rollouts, whole_groups
 from gcnet.ground.training.soap import Soap, clipped_size
 from gcnet.ground.training.tail import Tail, tail_of
 from gcnet.ground.training.tape import Outcome, Stepping
-from gcnet.ground.training.validation import Row, Validation
+from gcnet.ground.training.validation import RARE, Row, Validation
 from gcnet.ground.training.weights import flat_weights, layer_shapes, with_weights
 
 RATE, WARM_UP, MOMENTUM, MEMORY = 3e-3, 50, 0.9, 0.98
@@ -37,15 +37,16 @@ ADJOINT_CAP, LOST_CAP = 30.0, 1.0  # while many flights fail, the steepest gradi
 MANY = 0.3  # the share of flights
 FINAL_COST_CAP = 3.0  # a cost at the end pulls on every flight, so the steepest few would swamp the rest
 STEPS_A_FLIGHT = 50  # what the longest stride leaves of the reference's periods
+FINAL_STRIDE = 0.3  # of the longest, since the rarest failures and chatter show only near the real loop
 RAMP = 0.25  # of the first round, over which the errors rise to their full size
 EASY_RAMP = 2.5  # times as fast, while flights do not fail
 FLAT, SETTLED = 0.02, 0.002  # changes of the cost in a step, on the same flights
 MOST_PRESSURE = 3.0  # so that a short spell of instability is soon forgotten
 WIDENING = 1.15  # of the draws of starts, outages and diverts, so that their rim lies inside what was trained on
 REMEMBERED, REPLAYED, JITTER = 256, 0.25, 0.2  # hard flights kept, their share of an update, and how far they move
-RARE = 5e-4  # for an aim below this, fresh flights fail too seldom to teach enough
 HOPELESS = 1.5  # of a limit: a flight that misses by more may have no cure, and would be followed for ever
 WEAKENED = 0.25  # of the flights of an update, where `weak_actuators` asks for that
+WITH_RESETS, RESETS = 0.2, 0.02  # the share of the updates, and of their steps
 ROUGHNESS_PRICE, SATURATION_PRICE = 0.02, 1e-3  # in usual costs
 LEAST_WEIGHT, FIRST_WEIGHT = 0.5, 2.0
 MOST_WEIGHT, MOST_WEIGHT_IN_FIXED_TIME = 20.0, 60.0  # where the time is free, a crash would save much of the cost
@@ -58,6 +59,7 @@ LATE, CAUTION = 0.6, 0.2  # what is left of a round, and the pace near a weight 
 RECENT = 0.05  # of a round, over which failures are averaged
 JUDGED_AT = (0.5, 0.8, 1.0)  # of a round
 MOST_ROUNDS = 3
+GENTLE = 0.15  # of the rate, in polishing: the whole would undo the earlier work
 
 
 @dataclass
@@ -65,6 +67,7 @@ class _Record:
     step: int = 0
     longest_stride: float = 1.0
     cost_weight: float = FIRST_WEIGHT
+    polishing: bool = False  # a network that was refined before and passes
     pressure: float = 0.0  # the recent rate of failures, over the aim
     too_high: float = 0.0  # the cost's weight at which failures last became too many, late in a round
     failing: float = 0.0  # the recent share of fresh flights
@@ -84,7 +87,7 @@ class _Training:
             raise InputError("refinement.weak_actuators needs an error of thrust or of gain to train on. State one.")
         self.validation = Validation(self.rollouts, settings.judged_flights, settings.failure_margin, seed)
         self.weights = self.best = flat_weights(network)
-        self.optimal_cost = reference.cost
+        self.optimal_cost, self.was_refined = reference.cost, "refinement" in network.provenance
         self.optimiser, self.record = Soap(layer_shapes(network), MOMENTUM, MEMORY), _Record()
         self.hard, self.round = self.validation.flight_set.normal[:0], settings.steps * settings.updates
 
@@ -111,6 +114,8 @@ class _Training:
         self.judge()
         self.record.usual_cost = max(abs(self.best_row["cost"]), abs(self.optimal_cost))
         self.record.pressure = min(self.best_row["failed"] / self.best_row["flights"] / self.aim(1.0), MOST_PRESSURE)
+        if self.was_refined and self.validation.passes(self.best_row):
+            self.record.polishing, self.record.ramp = True, 1.0
         coarse, normal = self.rollouts.step.coarse, self.validation.flight_set.normal[:TILE]
 
         def usual_penalty(stride: float) -> float:
@@ -139,11 +144,13 @@ class _Training:
             hard = random.choice(self.hard, replayed)
             normal[-replayed:] = math.sqrt(1.0 - JITTER**2) * hard + JITTER * normal[-replayed:]
         # A stride that varies cannot be learned as part of the plant.
-        stride = self.record.longest_stride * random.uniform(0.6, 1.2) * min(1.0, 0.3 + 4.0 * left)
+        share = FINAL_STRIDE if self.record.polishing else min(1.0, FINAL_STRIDE + 4.0 * left)
+        stride = self.record.longest_stride * random.uniform(0.6, 1.2) * share
         scale = self.settings.dispersion_scale * min(1.0, 0.1 + self.record.ramp)
         cap = ADJOINT_CAP if self.rollouts.step.model.final_cost == hy.expression(0.0) else FINAL_COST_CAP
         cap *= (LOST_CAP / cap) ** min(self.record.failing / MANY, 1.0)
-        stepping = Stepping(max(stride, 1.0), cap)
+        resets = self.rollouts.step.learns_resets and random.random() < WITH_RESETS
+        stepping = Stepping(max(stride, 1.0), cap, RESETS * resets)
         return FlightSet(normal, scale, int(random.integers(2**62)), stepping), flights - replayed
 
     def weaken(self, normal: Array, random: np.random.Generator) -> None:
@@ -205,15 +212,15 @@ class _Training:
         cost, roughness, saturation = (record.cost_weight * price for price in in_costs)
         prices = Prices(cost, roughness, saturation, tail=Tail(*record.tail) if record.tail else None)
         outcome, gradient = self.rollouts.differentiate(self.weights, flight_set, prices)
-        self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], left, pace)
-        self.follow_failures(Outcome(*(part[fresh:] for part in outcome)), flight_set.normal[fresh:])
+        if not flight_set.stepping.resets:  # which would pass for failures of the mission's own errors
+            self.learn_from(Outcome(*(part[:fresh] for part in outcome)), flight_set.normal[:fresh], left, pace)
+            self.follow_failures(Outcome(*(part[fresh:] for part in outcome)), flight_set.normal[fresh:])
         if share := self.rollouts.step.model.tail:  # it comes in as the errors reach their full size
             record.tail = tail_of(outcome.cost[:fresh], share, 2.0 * record.ramp - 1.0, prices.tail)
         if (size := float(np.linalg.norm(gradient))) > 0.0 and math.isfinite(size):
             clipped, record.usual_gradient = clipped_size(size, record.usual_gradient, count)
-            rate = (
-                RATE * min(1.0, (count % self.round + 1) / WARM_UP) * min(1.0, USUAL_ROUND / self.round) ** 0.5 * left
-            )
+            share = min(GENTLE if record.polishing else 1.0, (USUAL_ROUND / self.round) ** 0.5)
+            rate = RATE * min(1.0, (count % self.round + 1) / WARM_UP) * share * left
             self.weights = self.weights + self.optimiser.change(gradient * (clipped / size), min(pace, 2) * rate)
 
     def advance(self) -> None:

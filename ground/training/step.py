@@ -13,7 +13,7 @@ import heyoka as hy
 import numpy as np
 
 from gcnet.core.mission.building import model_of
-from gcnet.core.network.blocks import Cone, Context, command_of, dot, features_of
+from gcnet.core.network.blocks import Cone, Context, Slew, command_of, dot, features_of
 from gcnet.core.network.definition import Network
 from gcnet.core.reference.definition import Reference
 from gcnet.core.symbolic.cutoff import cutoff_of
@@ -31,6 +31,11 @@ from gcnet.ground.training.cut_off import burn_by_state
 ASTRAY, FAR = 50.0, 10.0  # a flight is given up beyond these scaled offsets, and so many times the reference's
 DITHER_WEIGHT = 6.0  # of a reversal's size in a run of them, beside the square of any other change
 MOST_SUBSTEPS, MOST_UNROLLED = 32, 2  # more take too long to compile at all, and as straight code
+
+
+def _known(now: Rows) -> list[Expression]:
+    """The last commands as guidance knows them."""
+    return [(1.0 - now["reset"][0]) * value for value in now["queue"]]
 
 
 class Step:
@@ -65,6 +70,10 @@ class Step:
         self.period = period = Period(model, self.measures, ["shares"], self.coarse.delay, queued)
 
         upright = any(isinstance(block, Cone) and block.curvature for block in network.head)
+        # After a reset the next direction is free, and the layers must find it again. With a memory or a first
+        # attitude, more is lost than they could make up for.
+        slews = any(isinstance(block, Slew) for block in network.head)
+        self.learns_resets = slews and not network.memory and not model.actuators.opening
         cuts_off = int(model.finish is Finish.CUT_OFF)
         self.carried = period.carried | named(
             memory=len(network.memory.names) if network.memory else 0,
@@ -74,9 +83,9 @@ class Step:
             roughness=1,
             saturation=1,
         )
-        self.flags = period.flags | named(flying=1, stride=1, least_miss=cuts_off, rising=cuts_off)
+        self.flags = period.flags | named(flying=1, stride=1, reset=1, least_miss=cuts_off, rising=cuts_off)
         tracked = network.track.values.shape[1] if network.track else 0
-        self.given = named(noise=len(model.sensors), stride_ahead=self.timed, track=tracked)
+        self.given = named(noise=len(model.sensors), reset_ahead=1, stride_ahead=self.timed, track=tracked)
         felt = [*model.rates, *model.effort, model.cost_rate, *model.totals.values()]  # over a whole stride
         self.shocked = [i for i, place in enumerate(model.drifts) for _ in range(1 + uses(felt, [model.p[place]]))]
         self.given |= named(shocks=len(self.shocked))
@@ -103,7 +112,7 @@ class Step:
         if acted is None:
             now = self.period.opened(now, inputs)
             acted = self.period.commands(now)[0]
-        recalled = []
+        now, recalled = now | {"reset": self.given["reset_ahead"]}, []
         if memory := network.memory:
             now |= {"memory": memory.advanced(HEYOKA, inputs, acted, now["memory"], passed)}
             recalled = memory.features(now["memory"])
@@ -112,7 +121,7 @@ class Step:
         scaling = zip(inputs, network.origin.tolist(), network.scale.tolist(), strict=True)
         offsets = [(value - origin) * scale for value, origin, scale in scaling]
         return now | {
-            "features": features_of(network.features, Context(HEYOKA, offsets, now["queue"], recalled=recalled)),
+            "features": features_of(network.features, Context(HEYOKA, offsets, _known(now), recalled=recalled)),
             "position": offsets[: len(now["position"])],
             "seen": inputs[: len(now["seen"])],
             "flying": [now["flying"][0] * hy.lt(dot(offsets, offsets), self._astray**2)],
@@ -123,7 +132,7 @@ class Step:
     def _issued(self, now: Rows, found: Found) -> Rows:
         (stride,), burn = now["stride"], hy.expression(1.0)
         site = [moved * scale for moved, scale in zip(self.period.site(now), self.network.scale.tolist(), strict=False)]
-        context = Context(HEYOKA, now["position"] or [0.0] * 3, now["queue"], site, stride)
+        context = Context(HEYOKA, now["position"] or [0.0] * 3, _known(now), site, stride)
         command = command_of(self.network.head, context, self.outputs)
         for band in self.model.actuators.bands:  # its slope is the smooth command's, and over a stride it averages out
             command[band.place] += found((band.rounded(command[band.place]) - command[band.place]) / stride)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.special import ndtri
 
 from gcnet.core.arrays import Array
 from gcnet.core.symbolic.conditions import Conditions, onset_times, outage_edges
@@ -28,10 +29,14 @@ class Outcome(NamedTuple):
 
 
 class Stepping(NamedTuple):
-    """No step covers more periods than `longest_stride`. With 1, a flight is that of the real loop."""
+    """No step covers more periods than `longest_stride`. With 1, a flight is that of the real loop.
+
+    In a share of the steps, guidance `resets`, and so does not know its last command.
+    """
 
     longest_stride: float = 1.0
     adjoint_cap: float = np.inf
+    resets: float = 0.0
 
 
 class _Slot(NamedTuple):
@@ -147,6 +152,8 @@ class Tape:
                 return self.fly(weights, conditions, stepping, seed, optima=optima, remember=True)
             noise = normals(seed, flown * len(sigmas), CHUNK * len(sigmas), flights)
             values[at : at + CHUNK, noise_rows] = sigmas * noise.reshape(CHUNK, len(sigmas), flights)
+            resets = stepping.resets and normals(~seed % 2**62, flown, CHUNK, flights) < ndtri(stepping.resets)
+            values[at : at + CHUNK, rows["reset_ahead"].start] = resets
             for name, given in ahead.items():
                 values[at : at + CHUNK, rows[name]] = given[flown : flown + CHUNK, :, None]
             if not flown:

@@ -101,11 +101,11 @@ def conditions(model):
     return conditions_of(model, draws(model), model.start)
 
 
-def both_loops(tape, controller, monkeypatch, starts=None):
+def both_loops(tape, controller, monkeypatch, starts=None, stepping=None):
     """The same flights in training and in verification, with the noise that training drew."""
     step, drawn = tape.step, conditions(tape.step.model)
     drawn = drawn if starts is None else replace(drawn, starts=starts)
-    outcome = tape.fly(flat_weights(step.network), drawn, Stepping(), 0, remember=True)
+    outcome = tape.fly(flat_weights(step.network), drawn, stepping or Stepping(), 0, remember=True)
     monkeypatch.setattr(Errors, "navigation", lambda *_: iter(tape.values[:, tape.rows["noise"]]))
     firsts = tape.rows["shocks"].start + np.unique(step.shocked, return_index=True)[1]
     monkeypatch.setattr(Errors, "shocks", lambda _: iter(tape.values[1:, firsts]))
@@ -170,6 +170,25 @@ def test_training_leaves_a_forbidden_band_as_the_plant_does_and_keeps_a_slope_ac
     assert outcome.cost == pytest.approx(block.costs, rel=1e-6)
     by_throttle_bias = tape.gradient(pull_of(outcome, Prices(1.0))._replace(shares=0 * outcome.shares))[-1]
     assert by_throttle_bias == pytest.approx(4 * 0.75 * 0.2 * outcome.time.sum(), rel=0.3)  # flow, range and sigmoid
+
+
+def test_a_reset_in_training_flies_as_guidance_that_has_lost_its_last_command(monkeypatch):
+    tape = tape_of("touchdown")
+
+    class Forgetful(Exact):
+        def command(self, inputs):
+            self.periods = getattr(self, "periods", 0) + 1
+            if self.previous is not None:
+                self.previous[resets[min(self.periods, len(resets) - 1)]] = 0.0
+            return super().command(inputs)
+
+    plain = tape.fly(flat_weights(tape.step.network), conditions(tape.step.model), Stepping(), 0)
+    tape.fly(flat_weights(tape.step.network), conditions(tape.step.model), Stepping(resets=0.1), 0, remember=True)
+    resets = tape.values[: tape.steps, tape.rows["reset"].start] > 0
+    outcome, block = both_loops(tape, Forgetful(tape.step.network), monkeypatch, stepping=Stepping(resets=0.1))
+    assert tape.step.learns_resets and not tape_of("memory").step.learns_resets
+    assert resets[1:].mean() == pytest.approx(0.1, rel=0.2)
+    assert outcome.cost == pytest.approx(block.costs, rel=1e-6) and outcome.cost != pytest.approx(plain.cost, rel=1e-4)
 
 
 def test_strides_fly_nearly_the_same_flight_in_fewer_steps():

@@ -1,19 +1,22 @@
 """Cloning and refinement on whole flights, with the double integrator, whose least cost is known."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 from support.clones import Interrupted, interrupt_at
 from support.models import FOLDER, double_integrator
 from support.runs import gcnet
 
 from gcnet import ground
-from gcnet.core import open_run
+from gcnet.core import InputError, open_run
 from gcnet.ground import checkpoint
 from gcnet.ground.training import closed_loop as training
 from gcnet.ground.training.rollouts import Rollouts
 from gcnet.ground.training.validation import Validation
+from gcnet.ground.training.weights import flat_weights
 
 SHORT = ground.RefinementSettings(steps=4, updates=30, flights=128, judged_flights=128)
 FEW = {"bundle_trajectories": 500, "tube_trajectories": 1_000, "spread_trajectories": 500}
@@ -80,6 +83,42 @@ def test_nothing_dearer_takes_the_place_of_a_clone_that_passes():
     assert best((40, 1.0), (0, 3.0)) == 1
     validation.aim /= 10.0  # as a wider `failure_margin` asks
     assert best((4, 1.0), (0, 3.0)) == 1
+
+
+def test_an_aim_too_rare_to_be_seen_is_judged_on_wider_draws():
+    network, reference = clone()
+    rollouts = Rollouts(reference, network)
+    assert Validation(rollouts, 2_048, 10.0, 0).widening == 1.0
+    validation = Validation(rollouts, 2_048, 1_000.0, 0)
+    assert 2_048 * norm.sf(norm.isf(1e-5) / validation.widening) == pytest.approx(4.0)
+
+    def best(*figures):
+        usual = {"failed": 0, "flights": 2_048, "penalty": 1.0}
+        rows = [usual | {"failed_when_widened": failed, "cost": cost} for failed, cost in figures]
+        return rows.index(validation.best(rows))
+
+    assert best((40, 1.0), (9, 1.1), (4, 1.2), (0, 1.3)) == 2
+    assert best((6, 1.0), (0, 1.3)) == 0
+
+
+def test_a_refined_network_that_passes_is_refined_further_in_smaller_steps():
+    def first_change(network):
+        state = training._Training(network, clone()[1], SHORT, 0)
+        state.begin()
+        for count in range(3):
+            state.update(count, 1)
+        return np.abs(state.weights - flat_weights(network)).max()
+
+    refined = ground.refine(*clone(300), settings=SHORT.model_copy(update={"updates": 100}))
+    assert refined.provenance["refinement"]["validation"]["failed"] == 0
+    assert 0.0 < first_change(refined) < 0.3 * first_change(replace(refined, provenance={}))
+
+
+def test_a_reserve_for_weak_actuators_is_refused_where_it_would_not_be_trained():
+    for name in ("gto-geo", "landing"):
+        run = open_run(name)
+        with pytest.raises(InputError, match=r"refinement\.weak_actuators: this mission's training cannot use it"):
+            ground.refine(run.network(), run.reference(), settings=ground.RefinementSettings(weak_actuators=0.1))
 
 
 def test_a_data_set_with_no_examples_still_leads_to_a_network_that_arrives():
