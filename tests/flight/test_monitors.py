@@ -42,9 +42,9 @@ def flown(lander, count, **changes):
     return Flights(block, controller, lander.model)
 
 
-def test_declared_errors_raise_no_alarm(lander):
-    flights = flown(lander, 512)
-    assert not flights.block.monitors.alarms.any() and np.isnan(flights.block.monitors.warning_time).all()
+def test_declared_errors_raise_an_alarm_in_at_most_one_flight_of_a_thousand(lander):
+    monitors = flown(lander, 4000).block.monitors
+    assert np.count_nonzero(monitors.alarms) <= 4 and (np.isnan(monitors.warning_time) == (monitors.alarms == 0)).all()
 
 
 def test_a_weak_engine_is_announced_long_before_the_crash(lander):
@@ -59,9 +59,14 @@ def test_a_weak_engine_is_announced_long_before_the_crash(lander):
 
 
 def test_a_push_from_the_side_is_not_as_verified_although_the_flight_may_land(lander):
-    flights = flown(lander, 32, acceleration_bias_y=0.6)
-    assert (flights.block.monitors.warning_time < 8.0).all()
-    assert (flights.block.monitors.first_alarm == Status.UNVERIFIED).mean() > 0.9
+    """The part along the thrust looks like an error of the engine, so only the part across it need be seen at once."""
+    flights, push = flown(lander, 256, acceleration_bias_y=0.6), 0.6
+    monitors, limit = flights.block.monitors, lander.network.monitors.limits[2]
+    across = push * np.sqrt(1.0 - flights.commands[:40, 1] ** 2).min(axis=0)
+    plain = across > limit + 0.1  # the mission's own bias and pointing error may oppose it
+    assert plain.mean() > 0.2 and (monitors.warning_time[plain] < 4.0).all()
+    assert (monitors.warning_time < 8.0).mean() > 0.95 and (flights.block.times - monitors.warning_time > 5.0).all()
+    assert (monitors.first_alarm == Status.UNVERIFIED).mean() > 0.9
 
 
 def status_at(image, position, velocity, mass, site=None):

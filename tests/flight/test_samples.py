@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support.injection import Flights, Tampered, shipped
+from support.injection import Flights, Shipped, Tampered, shipped
 from support.landers import lander
 from support.random_networks import guidance_network
 
@@ -125,6 +125,19 @@ def test_a_reset_in_flight_raises_no_alarm(name):
         )
         assert flown.worst <= 1
         assert flown.statuses.max() == Status.OK
+
+
+@pytest.mark.parametrize("name", ["mars-descent", "moon-descent"])
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_slew_limited_lander_finds_its_direction_again_after_a_reset(name, seed):
+    """The first direction is free, and a wrong one could only be undone at the slew rate."""
+    flight = Shipped(name, seed)
+    for before_contact in (2, 4, 12, 30, 100):
+        guidance, when = flight.undiverted(), flight.fly(guidance=flight.undiverted()).periods[0] - before_contact
+        reset = flight.fly(
+            lambda period, x, _, g=guidance, k=when: (period == k and g.start(1)) or x, guidance=guidance
+        )
+        assert reset.worst <= 1 and reset.statuses.max() == Status.OK
 
 
 def test_twenty_times_the_declared_noise_opens_the_gate_and_stops_no_engine_at_speed():

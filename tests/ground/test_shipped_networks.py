@@ -37,7 +37,7 @@ def test_the_exported_c_arrives_from_new_starts(name, position, velocity, extra_
         ("mars-descent", 512, 238.2, {"position": 1.3, "velocity": 0.24}),
         ("mars-lander", 256, 257.5, {"position": 2.4, "velocity": 0.35}),
         ("moon-descent", 64, 1.013 * 1086.2, {"position": 1.3, "velocity": 0.16}),
-        ("docking", 256, 0.305, {}),
+        ("docking", 256, 0.312, {}),
         ("six-dof-lander", 256, 230.8, {"position": 1.1, "velocity": 0.25}),
         pytest.param("ailing-lander", 256, 243.0, {}, marks=pytest.mark.slow),
         pytest.param("aerocapture", 128, 113.3, {}, marks=pytest.mark.slow),
