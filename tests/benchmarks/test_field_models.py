@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from gcnet.core import open_run
+
 MODELS = sorted(Path(__file__).with_name("field_models").glob("*.py"))
 
 
@@ -23,5 +25,5 @@ def test_a_model_passes_with_no_setting(file, tmp_path, benchmark, record_ratio,
     command = [Path(sys.executable).with_name("gcnet"), "run", file, "--out", tmp_path]
     before = cpu_minutes()
     done = benchmark.pedantic(subprocess.run, ([*command, "--set=verification.flights=3000"],))
-    assert done.returncode == 0
+    assert done.returncode == 0 and open_run(tmp_path).result("verify")["passed"]
     record_ratio(f"{file.stem}_cpu_minutes", cpu_minutes() - before, at_most=10.0)

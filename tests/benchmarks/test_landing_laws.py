@@ -13,6 +13,7 @@ from gcnet.sim.campaigns.requirements import all_met, judge
 from gcnet.sim.flight.results import Arrivals
 
 FLIGHTS = 1000
+FRUGAL = ConvexSettings(thrust=0.94, gate=4.0)  # it saves propellant, and misses more often
 
 
 class Timed:
@@ -56,6 +57,9 @@ def test_the_network_beside_zem_zev_and_convex_replanning(benchmark, record_rati
         benchmark.extra_info[name] = figures
         print(name, {key: float(f"{value:.4g}") for key, value in figures.items()})
         assert figures["failures"] <= 0.005 * FLIGHTS, name  # a peer that often fails is not fairly tuned
+    benchmark.extra_info["frugal_convex"] = frugal = flown_by(Convex(run.mission, FRUGAL), batch)
+    print("frugal convex", {key: float(f"{value:.4g}") for key, value in frugal.items()})
+    record_ratio("propellant_over_frugal_convex", ours["propellant_kg"] / frugal["propellant_kg"], at_most=1.05)
     record_ratio("propellant_over_zem_zev", ours["propellant_kg"] / law["propellant_kg"], at_most=1.0)
     record_ratio("propellant_over_convex", ours["propellant_kg"] / convex["propellant_kg"], at_most=1.05)
     speedup = convex["milliseconds_a_flight"] / ours["milliseconds_a_flight"]

@@ -1,4 +1,12 @@
-"""Reading the examples out of a page of the manual. docs/architecture.md says how a page steers them."""
+"""Reading the examples out of a page of the manual.
+
+A page runs in an empty folder with a copy of examples/, and with small ground stages. Comments above a block steer it:
+
+    <!-- small: --flights 10000 => --flights 8 -->   replaces text before the block runs
+    <!-- file: my.toml -->                           writes the block to that file
+    <!-- exit: 0 1 -->                               allows these exit statuses
+    <!-- not run: the reason -->                     skips the block
+"""
 
 import re
 from dataclasses import dataclass
