@@ -111,6 +111,7 @@ def test_what_a_run_lacks_is_flown_and_said_to_be(tmp_path_factory, tmp_path):
     assert "Both networks fly the same starts. They were flown for this report" in text
 
 
+@pytest.mark.slow
 def test_a_shipped_landing_is_reported_with_its_throttle_and_propellant(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     gcnet("report", "landing", "--flights", 2)

@@ -83,6 +83,7 @@ def test_clean_under_the_sanitisers(lanes, folder):
     assert 1500 <= int(run(folder / "mutate", env={"ASAN_OPTIONS": "detect_leaks=0"})) < 5000
 
 
+@pytest.mark.slow
 def test_clean_under_clangs_analyser(folder):
     need("clang")
     options = ["--analyze", "-Xanalyzer", "-analyzer-werror", "-Xanalyzer", "-analyzer-opt-analyze-headers"]

@@ -15,6 +15,7 @@ from gcnet.ground.teachers.indirect.solving import solve
 LOW = Root(3000.0, 575.0, 9e3, admissible=False)
 
 
+@pytest.mark.slow
 def test_the_thrust_that_a_failure_names_is_enough(monkeypatch):
     monkeypatch.setattr(strategies, "ROUNDS", {True: 1, False: 1})
     monkeypatch.setattr(search, "STEPS_A_ROUND", 4000)

@@ -158,6 +158,7 @@ def test_made_up_landers_solve(seed):
         (lambda: double_integrator({"[s.v, u.push]": "[1 + 0 * s.v, u.push]"}), "`position`"),
     ],
 )
+@pytest.mark.slow
 def test_a_failure_names_the_change_that_gives_a_flight(mission, words):
     with pytest.raises(NoSolutionError, match=words):
         ground.solve(mission())

@@ -60,6 +60,7 @@ def test_a_cloned_lander_often_lands_and_otherwise_comes_close(landing):
     assert trained["penalty"] < 0.25 * poor["penalty"]
 
 
+@pytest.mark.slow
 def test_the_examples_do_not_depend_on_the_number_of_cores(monkeypatch):
     reference, made = ground.solve(double_integrator()), []
     for workers in "12":

@@ -34,6 +34,7 @@ def test_a_fall_that_cannot_be_stopped_is_refused():
         ground.solve(diver(100))
 
 
+@pytest.mark.slow
 def test_a_path_is_bent_over_a_round_body_where_every_extremal_passes_under_it():
     mission = changed(
         "landing",

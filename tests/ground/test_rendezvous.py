@@ -37,6 +37,7 @@ def test_published_final_masses(mission, mass, revolutions):
     [({}, 852.65), ({"spacecraft": {"full_thrust_within": None}, "start": {"excess_speed": 0.0}}, 824.53)],
     ids=["solar", "constant"],
 )
+@pytest.mark.slow
 def test_a_flight_by_dates_agrees_with_direct_multiple_shooting_on_de421(changes, mass):
     assert solve(changed("mars-2028", **changes)).final_mass == pytest.approx(mass, abs=0.02)
 
@@ -46,6 +47,7 @@ def test_the_shipped_references_hold_the_published_masses():
     assert shipped_reference("earth-venus").final_mass == pytest.approx(1290.57, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_mirrored_mission_runs_backwards_for_the_same_propellant():
     mission, mirror = tempel(), np.array([1.0, -1.0, 1.0])
     ends = {

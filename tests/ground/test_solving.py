@@ -26,6 +26,7 @@ def one_round(monkeypatch):
     monkeypatch.setattr(strategies, "ROUNDS", {True: 1, False: 1})
 
 
+@pytest.mark.slow
 def test_the_landing_passes_over_a_cheaper_root_through_the_body():
     calls = []
     reference = solve(load_mission("landing"), seed=1, progress=lambda *call: calls.append(call))
@@ -128,6 +129,7 @@ def test_a_vertical_landing_matches_the_rocket_equation_and_repeats_with_its_see
     np.testing.assert_array_equal(solve(mission, seed=3).departure, reference.departure)
 
 
+@pytest.mark.slow
 def test_the_example_of_own_dynamics_lands(one_round):
     reference = solve(load_mission(Path(__file__).parents[2] / "examples" / "lumpy-landing.toml"))
     problem = problem_of(reference.mission)

@@ -67,6 +67,7 @@ def fuzz(target, header, folder, planted=None):
     for number, seed in enumerate(link_seeds(image) if target == "link" else [image]):
         (corpus / str(number)).write_bytes(seed)
     command = [folder / "fuzzer", "-seed=1", f"-runs={RUNS}", "-max_len=1200", "-detect_leaks=0", corpus]
+    command.insert(1, "-rss_limit_mb=0")  # the peak that it would read is inherited from pytest
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
 
 

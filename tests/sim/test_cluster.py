@@ -46,6 +46,7 @@ def workers(address, count):
             process.wait()
 
 
+@pytest.mark.slow
 def test_results_are_the_same_on_two_workers_when_one_dies_and_on_the_one_left(scheduler, tmp_path):
     expected, fuse = sim.verify(REFERENCE, Pilot(), flights=400).to_json(), tmp_path / "fuse"
     with workers(scheduler, 2) as processes:
@@ -56,6 +57,7 @@ def test_results_are_the_same_on_two_workers_when_one_dies_and_on_the_one_left(s
         assert sim.verify(REFERENCE, Pilot(), flights=400, scheduler=scheduler).to_json() == expected
 
 
+@pytest.mark.slow
 def test_a_data_set_is_the_same_on_a_cluster(scheduler):
     reference, settings = open_run("transfer").reference(), ground.GenerationSettings(**SMALL["generation"])
     expected = ground.generate(reference, settings=settings).read("training")

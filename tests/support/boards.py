@@ -135,9 +135,10 @@ class Tampered:
 
     def __init__(self, port, at, action):
         self.port, self.at, self.action, self.requests = port, at, action, set()
+        self.name, self.byte_time = port.name, port.byte_time
 
-    def __getattr__(self, name):
-        return getattr(self.port, name)
+    def read(self, timeout):
+        return self.port.read(timeout)
 
     def write(self, content):
         if content not in self.requests and len(self.requests) == self.at:
