@@ -31,6 +31,7 @@ from gcnet.onboard.image import flight_source
 FALSE_ALARMS = 3e-4  # a flight, shared by the figures that say that the vehicle is not as verified
 FALSE_DOOMS = 1e-6  # for each figure that says that it cannot land
 USUAL_FLIGHTS, PERIODS_IN_ALL = 2_048, 3e6
+FEWEST_FLIGHTS = 512  # of a mission with errors, or too few show which of them drives a figure
 DRIVER = Path(__file__).with_name("watch.c")
 
 
@@ -80,7 +81,8 @@ def fitted_monitors(step: Step, reference: Reference, seed: int) -> Monitors | N
         return None
     (monitors, grave), tape, random = found, Tape(step), generator(seed, Purpose.MONITORS)
     flights = network.provenance.get("refinement", {}).get("settings", {}).get("judged_flights", USUAL_FLIGHTS)
-    tiles = math.ceil(min(flights, PERIODS_IN_ALL * model.period / reference.time_of_flight) / (2 * TILE))
+    affordable = max(PERIODS_IN_ALL * model.period / reference.time_of_flight, FEWEST_FLIGHTS * model.dispersed)
+    tiles = math.ceil(min(flights, affordable) / (2 * TILE))
 
     def flown(centres: Array) -> tuple[Array, Array, Array]:
         """The draws, the figures and the largest share of a limit, which is infinite for a flight that diverges."""

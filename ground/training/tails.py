@@ -41,4 +41,6 @@ def exceeded_with(chance: float, figure: Array, weights: Array) -> float:
     known = np.flatnonzero((effective >= ENOUGH) & (beyond >= 2.0 * chance))
     last = known[0] if len(known) else len(beyond) - 1
     edge, doubt = values[last + 1], 1.0 + 1.0 / math.sqrt(effective[last])
-    return float(edge + doubt * (moment[last] / beyond[last] - edge) * math.log(doubt * beyond[last] / chance))
+    tail = edge + doubt * (moment[last] / beyond[last] - edge) * math.log(doubt * beyond[last] / chance)
+    # A figure that leaps, as saturation does once a reserve is used up, shows only in the few flights that lean.
+    return float(max(tail, values[np.searchsorted(beyond, chance / 2.0)]))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.special import ndtri
 
-from gcnet.core.arrays import Array
+from gcnet.core.arrays import Array, aligned_zeros
 from gcnet.core.symbolic.conditions import Conditions, onset_times, outage_edges
 from gcnet.core.symbolic.period import FIRST, NEVER, flat, places
 from gcnet.ground.training.mlp import GROUP, TILE, Kernel, Reals
@@ -75,8 +75,7 @@ class Tape:
 
     def _reserve(self, slots: int) -> None:
         rows, height = self.rows, self.values.shape[1]
-        memory = np.zeros(slots * height * self.flights + 8)
-        every_row = memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(-1, self.flights)  # aligned
+        every_row = aligned_zeros(slots * height, self.flights)
         self.values = every_row.reshape(slots, height, self.flights)
         self.kernel = Kernel.of(self.step.network, slots * self.flights, self.dtype, len(self._groups))
         self._slots = [

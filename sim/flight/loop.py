@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcnet.core.arrays import Array, Flags, Integers
+from gcnet.core.arrays import Array, Flags, Integers, aligned_zeros
 from gcnet.core.errors import InputError
 from gcnet.core.mission.building import AnyMission, model_of
 from gcnet.core.mission.fields import MAX_STEPS
@@ -103,7 +103,7 @@ class _Side:
     """The plant's arguments, with the views that the loop needs. Two sides take turns as input and output."""
 
     def __init__(self, plant: Plant, initial: dict[str, ArrayLike], flights: int) -> None:
-        self.arguments = np.zeros((plant.height, -(-flights // LANES) * LANES))
+        self.arguments = aligned_zeros(plant.height, -(-flights // LANES) * LANES)
         own = self.arguments[:, :flights]
         self.rows = {name: own[place] for name, place in plant.rows.items()}
         for name in initial.keys() & self.rows.keys():
@@ -111,7 +111,7 @@ class _Side:
         self.arguments[:, flights:] = own[:, :1]
         self.arguments[plant.rows["ending"]] = Ending.TIME_UP  # the padding never flies, and the flights do not yet
         self.carried, self.inputs = self.arguments[: plant.carried], self.rows["inputs"]
-        self.answer = own[plant.rows["command"].start : plant.rows["status"].stop]
+        self.command, self.burn, self.status = self.rows["command"], self["burn"], self["status"]
 
     def __getitem__(self, name: str) -> Array:
         row: Array = self.rows[name][0]
@@ -228,7 +228,7 @@ def fly_block(
     for step, offset in zip(range(periods + 1), errors.navigation(durations, period), strict=False):
         if diverts.pending:
             diverts.tell(now, then)
-        inputs[:] = now.inputs
+        inputs[...] = now.inputs
         if offset is not None:
             estimate += offset
         if not step:
@@ -240,10 +240,10 @@ def fly_block(
                 f"{values.shape}. Fly code that was exported for this mission."
             )
 
-        now.answer[:width] = values
-        now.answer[width], now.answer[width + 1] = 1.0 if burn is None else burn, 0.0 if status is None else status
+        now.command[...] = values
+        now.burn[...], now.status[...] = 1.0 if burn is None else burn, 0.0 if status is None else status
         while step == recorder.wanted[recorder.kept]:
-            recorder.keep(recorder.kept, now, inputs, values, now["status"])
+            recorder.keep(recorder.kept, now, inputs, values, now.status)
 
         if shocks:
             now.rows["shocks"][:] = next(shocks)

@@ -17,7 +17,7 @@ from gcnet.sim.controllers.compiled import CompiledGuidance
 FLIGHTS = {"mars-descent": 512, "mars-lander": 512, "six-dof-lander": 512, "moon-descent": 64}
 CRASH = 2.0  # m/s off the speed that is wanted at contact
 WARNINGS = (Status.OUTSIDE_ENVELOPE, Status.UNVERIFIED, Status.CANNOT_LAND)
-FAULTS = {"weaker actuators": (0.1, 0.15), "more lag": (0.2, 0.5), "start region": (1.5,)}
+FAULTS = {"weaker actuators": (0.1, 0.125, 0.15), "more lag": (0.2, 0.5), "start region": (1.5,)}
 
 
 class Responding(CompiledGuidance):
@@ -71,7 +71,7 @@ def test_the_law_is_the_default_where_it_saves_flights(name):
         never, *_, default = found = [outcomes(batch, controller) for controller in controllers]
         print(f"{case:>22}", *found)
         assert default[0] <= never[0] + 0.01 * len(usual)
-        assert default[1] >= never[1] - 0.02 * len(usual)
+        assert never[1] - default[1] <= never[0] - default[0] + 0.02 * len(usual)  # sites lost, and vehicles saved
         assert default[0] < never[0] or case != "weaker actuators 0.15" or shipped(name).network.memory
     periods = np.median(usual.fly().times) / campaign.model.period
     held, fallen = (outcomes(usual, kind(header, periods)) for kind in (Holding, TakenOver))

@@ -124,3 +124,11 @@ def test_a_limit_is_exceeded_about_as_rarely_as_was_asked_and_hardly_ever_more(s
     steered, heavy, noise = (exceeded_with(chance, figure, weights) for figure in values.T)
     assert chance / 5 < norm.sf(steered) < 1.5 * chance and chance / 5 < norm.sf(np.log(heavy)) < 2 * chance
     assert 3.5 < noise < 6.0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_figure_that_leaps_far_out_gets_a_limit_beyond_its_leap_from_few_flights(seed):
+    centres = np.repeat([[0.0], [3.3], [-3.3]], [64, 32, 32], axis=0)
+    normal = centres + np.random.default_rng(seed).standard_normal(centres.shape)
+    figure = 0.01 * normal[:, 0] + np.maximum(normal[:, 0] - 2.8, 0.0)
+    assert norm.sf((exceeded_with(1e-4, figure, chances(normal, centres)) + 2.8) / 1.01) < 2e-4
