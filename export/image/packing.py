@@ -120,7 +120,7 @@ def _block(block: blocks.FeatureBlock | blocks.HeadBlock) -> Words:
         case blocks.Ball(radius, gives):
             counts, constants = (gives, 0), _factors([radius])
         case blocks.Rate(step, low, high):
-            constants = _factors([step, *inside(low, high)])
+            constants = _factors(np.array([step, *inside(low, high)], float))
         case _:
             constants = _factors(np.hstack([[], *vars(block).values()]))
     kind = constant(type(block).__name__.upper())
