@@ -135,6 +135,7 @@ def test_what_can_mean_only_one_thing_is_accepted(names):
     assert received(path="out").path == Path("out")
 
 
+@pytest.mark.slow
 def test_names_serve_from_mission_to_flight(tmp_path):
     delivery = export.deliver("transfer", "transfer", tmp_path)
     flights = sim.fly("transfer", delivery, ground.sample_starts("transfer", 1, progress=None), cut_off=False)

@@ -21,6 +21,7 @@ def sheet_in(folder):
     return json.loads(Path(folder, "transfer.json").read_text()), Path(folder, "transfer.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_sheet_follows_the_verdict_and_the_margins_of_its_own_image():
     sheet, text = sheet_in("run/export")
     assert sheet["image_sha256"] == hashlib.sha256(Path("run/export/transfer.image").read_bytes()).hexdigest()

@@ -20,6 +20,7 @@ def printed(script, home):
 
 
 @pytest.mark.parametrize("script", [PLANET, FORMULA], ids=["planet", "formula"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_silent_and_gives_way_to_a_bounded_one(script, tmp_path):
     (tmp_path / "gcnet").mkdir(mode=0o700)
     database = tmp_path / "gcnet/heyoka/cache.db"

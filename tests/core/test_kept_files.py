@@ -128,6 +128,7 @@ def test_a_file_that_appears_later_is_not_seen(home):
     assert (constant_of(mission), constant_of(load_mission(home / "own.py"))) == (0.25, 0.5)
 
 
+@pytest.mark.slow
 def test_workers_fly_the_kept_copies(home, monkeypatch):
     mission = load_mission(write_code(home, "K * float(np.loadtxt('HOME/k.txt'))", "from helper import K"))
     write_data(home, 0.75)

@@ -108,6 +108,7 @@ def test_the_optimum_ramps_up_from_rest_and_is_as_short_as_a_rate_allows(sideway
         ground.solve(edited(FOLDER / "drifter.py", changes | {'Between("2 m", "3 m")': "2.5"}))
 
 
+@pytest.mark.slow
 def test_a_length_and_a_rate_hold_in_the_optimum_and_in_the_flights_of_a_trained_network(tmp_path):
     mission = edited(FOLDER / "drifter.py")
     reference = ground.solve(mission)

@@ -129,6 +129,7 @@ def test_a_reset_in_flight_raises_no_alarm(name):
 
 @pytest.mark.parametrize("name", ["mars-descent", "moon-descent"])
 @pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.slow
 def test_a_slew_limited_lander_finds_its_direction_again_after_a_reset(name, seed):
     """The first direction is free, and a wrong one could only be undone at the slew rate."""
     flight = Shipped(name, seed)

@@ -116,6 +116,7 @@ def test_the_paper_loss_is_the_printed_one():
 
 
 @pytest.mark.parametrize("mission", MISSIONS)
+@pytest.mark.slow
 def test_dagger_gives_its_best_network_and_accounts_for_every_solve(mission):
     network = ground.dagger(arriving_clone(mission), dataset(mission), settings=ADDING_ALL)
     record = network.provenance["dagger"]

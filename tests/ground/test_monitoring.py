@@ -48,6 +48,7 @@ def test_displaced_starts_are_outside_although_a_box_would_pass_them(transfer):
     assert (distance(network, halfway) > 1).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_envelope_and_leaves_the_weights():
     run = open_run("mars-descent")  # with noise and diverts to draw, and short flights
     network = ground.with_envelope(replace(run.network(), envelope=None), run.reference())

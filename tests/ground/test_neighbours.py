@@ -84,6 +84,7 @@ def test_starts_without_a_flight_are_named():
     assert solve_from(reference, states[:0]).departure.shape == (0, 14)
 
 
+@pytest.mark.slow
 def test_starts_are_solved_where_a_short_coast_comes_and_goes():
     """This lander's switching function just touches zero in its burn. The costate still predicts each cost."""
     reference = grazing_reference()

@@ -26,6 +26,7 @@ def miss(network, mission):
 
 
 @pytest.mark.parametrize("mission", ["transfer", "landing", "earth-mars"])
+@pytest.mark.slow
 def test_refinement_shrinks_the_miss_of_flights_that_it_never_saw(mission):
     network = arriving_clone(mission)
     refined = ground.refine(network, reference(mission), settings=SHORT.model_copy(update={"steps": 14}))
@@ -41,6 +42,7 @@ def test_refinement_shrinks_the_miss_of_flights_that_it_never_saw(mission):
         ("earth-mars", {"sensitivities": "variational", "steps": 2}),
     ],
 )
+@pytest.mark.slow
 def test_each_optimiser_and_source_improves_a_single_trajectory(mission, options):
     single = {"starts": "nominal", "validation_flights": 0, "feedback": "continuous"}
     network = clone(mission, width=16) if "sensitivities" in options else clone(mission)
@@ -74,6 +76,7 @@ def test_steps_that_only_suit_the_smooth_flights_are_dropped(monkeypatch):
     assert (refined.digest, refined.provenance["refinement"]["best_step"]) == (network.digest, 0)
 
 
+@pytest.mark.slow
 def test_an_interrupted_refinement_ends_with_the_same_bits(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
     arguments = clone("transfer"), reference("transfer")

@@ -44,6 +44,7 @@ def relative(value, wanted):
         ("earth-mars", "earth-mars-6"),
     ],
 )
+@pytest.mark.slow
 def test_the_adjoint_the_variational_equations_and_finite_differences_agree(mission, name):
     problem, flights = problem_of(reference(mission).mission), cases(mission, 1)
     network, above, below, step = nudged(stored(name), 1)

@@ -47,6 +47,7 @@ def hop(thrust, behind=2000.0, time=1500.0, **spacecraft):
 
 
 @pytest.mark.parametrize("thrust", [400.0, 8000.0])
+@pytest.mark.slow
 def test_a_hop_along_the_orbit_costs_the_two_impulses_of_clohessy_and_wiltshire(thrust):
     reference, angle = ground.solve(hop(thrust)), RATE * 1500.0
     cos, sin = np.cos(angle), np.sin(angle)

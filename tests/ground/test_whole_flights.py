@@ -49,6 +49,7 @@ def test_a_network_that_cannot_be_improved_is_handed_on_and_the_record_says_so(m
     assert (refined.digest, record["improved"], record["best_step"]) == (clone(300)[0].digest, False, 0)
 
 
+@pytest.mark.slow
 def test_the_result_is_the_same_on_any_number_of_cores_and_after_an_interruption(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "INTERVAL", 0.0)
     monkeypatch.setenv("GCNET_WORKERS", "1")

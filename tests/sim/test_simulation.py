@@ -52,6 +52,7 @@ def test_c_and_onnx_fly_as_the_network_does(files):
         assert sim.fly(HOP, code, starts).arrivals.states == pytest.approx(expected.states, abs=5e-3)
 
 
+@pytest.mark.slow
 def test_two_worker_processes_give_the_same_flights_as_one(files, monkeypatch):
     def flown(workers):
         monkeypatch.setenv("GCNET_WORKERS", workers)
