@@ -9,6 +9,7 @@ from gcnet.ground.training.mlp import Reals
 from gcnet.ground.training.weights import as_matrices
 
 OBSERVE_EVERY, REFRESH_EVERY = 2, 20
+LONGEST_STEP = 2.0  # in rates, along each direction of a basis. Adam's own moments allow 1.7
 
 
 def clipped_size(size: float, usual: float, count: int) -> tuple[float, float]:
@@ -73,3 +74,5 @@ class Soap:
                 turn = old.T @ new
                 mean[:] = mean @ turn if axis else turn.T @ mean
                 old[:] = new
+        # The squares are only reordered, so the mean may have turned into a direction whose square is still tiny.
+        np.maximum(self.state["square"], (self.state["mean"] / LONGEST_STEP) ** 2, out=self.state["square"])
