@@ -239,7 +239,8 @@ GCNET_FUNCTION float gcnet_root(float x)
     return y;
 }
 
-/* Applies an activation in place, and leaves no result between zero and `least`. There must be room for whole lanes. */
+/* Applies an activation in place to at least one value, and leaves no result between zero and `least`. There must be
+ * room for whole lanes. */
 GCNET_APART void gcnet_activation(uint32_t kind, float *values, uint32_t count, uint32_t least)
 {
     const uint32_t groups = (count + ((uint32_t)GCNET_LANES - 1u)) / (uint32_t)GCNET_LANES;
@@ -249,9 +250,11 @@ GCNET_APART void gcnet_activation(uint32_t kind, float *values, uint32_t count, 
     }
     if (GCNET_HAS(GCNET_SOFTPLUS) && (kind == GCNET_SOFTPLUS)) {
         const uint32_t cap = (least == GCNET_LEAST_FACTOR) ? GCNET_CAP_FACTOR : GCNET_CAP_RESULT;
-        for (uint32_t i = 0u; i < groups; i++) {
-            lanes[i] = gcnet_softplus(lanes[i], cap);
-        }
+        const gcnet_reals *const end = &lanes[groups];
+        do {
+            *lanes = gcnet_softplus(*lanes, cap);
+            lanes++;
+        } while (lanes != end);
     } else if (GCNET_HAS(GCNET_SINE) && (kind == GCNET_SINE)) {
         for (uint32_t i = 0u; i < count; i++) {
             values[i] = gcnet_flush(gcnet_sine(values[i]), least);

@@ -117,6 +117,9 @@ GCNET_APART int gcnet_derive(const uint32_t *image, const float *offsets, uint32
     for (uint32_t i = 0u; i < image[GCNET_AT_INPUTS]; i++) {
         registers[i] = offsets[i];
     }
+#ifdef __clang_analyzer__ /* which cannot know that gcnet_count_features has matched the program with the block */
+    (void)__builtin_memset(features, 0, sizeof(float) * width);
+#endif
     int sound = gcnet_compute(gcnet_part(image, GCNET_PART_DERIVED), registers, image[GCNET_AT_INPUTS], features);
     for (uint32_t i = 0u; sound && (i < width); i++) {
         sound = (gcnet_bits(features[i]) & GCNET_MAGNITUDE) < GCNET_LARGEST_DERIVED;

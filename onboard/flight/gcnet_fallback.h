@@ -8,17 +8,30 @@
 
 #include "gcnet_memory.h"
 
-/* Whether a response's `action` gives this period to the `law`. The monitors' first figure is the actuators' weakness.
- * An engine that starts late looks weak too, but not for long. So the law waits a little, and keeps the flight
- * only if the weakness lasts. */
+/* The monitors' first figure is the actuators' weakness. */
+GCNET_FUNCTION int gcnet_is_weak(const uint32_t *law, const gcnet_memory *memory, uint32_t action)
+{
+    return (action == GCNET_FALL_BACK_IF_WEAK) && (memory->watched[1] > gcnet_float(law[GCNET_LAW_WEAKNESS]));
+}
+
+/* Whether a response's `action` gives this period to a law. An engine that starts late looks weak too, but not for
+ * long, so the law waits a little. */
+GCNET_APART int gcnet_law_is_due(const uint32_t *image, const gcnet_memory *memory, uint32_t action)
+{
+    const uint32_t *const law = gcnet_part(image, GCNET_PART_FALLBACK);
+    const int waited = (8u * (memory->weak_for + 1u)) > image[GCNET_AT_PATIENCE];
+    return (law != NULL) && ((action == GCNET_FALL_BACK) || (waited && gcnet_is_weak(law, memory, action)));
+}
+
+/* Whether the `law` flies this period. It keeps the flight only if the weakness lasts. */
 GCNET_FUNCTION int gcnet_gives_way(const uint32_t *image, const uint32_t *law, gcnet_memory *memory, uint32_t action)
 {
-    const int weak = (action == GCNET_FALL_BACK_IF_WEAK) && (memory->watched[1] > gcnet_float(law[GCNET_LAW_WEAKNESS]));
-    memory->weak_for += weak ? 1u : 0u;
+    const int due = gcnet_law_is_due(image, memory, action);
+    memory->weak_for += gcnet_is_weak(law, memory, action) ? 1u : 0u;
     if ((action == GCNET_FALL_BACK) || ((2u * memory->weak_for) > image[GCNET_AT_PATIENCE])) {
         memory->fallen = 1u;
     }
-    return (weak && ((8u * memory->weak_for) > image[GCNET_AT_PATIENCE])) || (memory->fallen != 0u);
+    return due || (memory->fallen != 0u);
 }
 
 /* Returns 0, and no command, if the image has no law or its formulas have no value here. */

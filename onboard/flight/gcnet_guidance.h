@@ -192,18 +192,12 @@ GCNET_FUNCTION int gcnet_ask(gcnet_guidance *guidance, gcnet_period *period, flo
     return status;
 }
 
-/* Asks the network and the monitors about the state that is flown. */
-GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, int watched, float *command)
+/* The status of the state that is flown, by the envelope, the arrival and what the monitors have `watched`. */
+GCNET_FUNCTION int gcnet_assess(gcnet_guidance *guidance, gcnet_period *period, int watched)
 {
     const uint32_t *image = period->choice.image;
     gcnet_memory *memory = period->memory;
-    int status = GCNET_OK;
     int missed = 0;
-    command[3] = (image[GCNET_AT_THRUSTER] != 0u) ? 1.0f : 0.0f; /* an engine with no throttle is on */
-    if (period->choice.usable && (memory->fallen == 0u)) {
-        status = gcnet_ask(guidance, period, command);
-        period->guided = status == GCNET_OK;
-    }
     const float *place = period->given.offsets;
 #if GCNET_ORBITS
     place = (gcnet_part_words(image, GCNET_PART_ORBIT) > 0u) ? period->given.orbit.slow : place;
@@ -224,13 +218,39 @@ GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, 
     } else {
         /* judged when the time is up */
     }
-    if (status == GCNET_OK) {
-        status = (memory->fallen == 0u) ? watched : GCNET_OK; /* the limits are those of the network's flights */
-        status = period->outside ? GCNET_OUTSIDE_ENVELOPE : status;
-        status = (watched == GCNET_CANNOT_LAND) ? watched : status;
-        status = missed ? GCNET_MISSED : status;
+    int status = (memory->fallen == 0u) ? watched : GCNET_OK; /* the limits are those of the network's flights */
+    status = period->outside ? GCNET_OUTSIDE_ENVELOPE : status;
+    status = (watched == GCNET_CANNOT_LAND) ? watched : status;
+    return missed ? GCNET_MISSED : status;
+}
+
+/* The response to the period's status. Where that is to guide, the envelope's response still holds. */
+GCNET_APART const gcnet_response *gcnet_response_to(const gcnet_guidance *guidance, const gcnet_period *period)
+{
+    static const gcnet_response guide = {GCNET_GUIDE, {0}};
+    const int has_own = (period->status != GCNET_OK) && (period->status != GCNET_FALLEN_BACK);
+    const gcnet_response *const own = has_own ? &guidance->response[period->status - 1] : &guide;
+    const gcnet_response *const outside = &guidance->response[GCNET_OUTSIDE_ENVELOPE - 1];
+    const int goes_on = (own->action == GCNET_GUIDE) || (own->action == GCNET_FALL_BACK_IF_WEAK);
+    return (goes_on && period->guided && period->outside && (outside->action != GCNET_GUIDE)) ? outside : own;
+}
+
+/* Asks the network, unless the law is about to replace its command: running both would make the longest step. */
+GCNET_FUNCTION void gcnet_guide(gcnet_guidance *guidance, gcnet_period *period, int watched, float *command)
+{
+    const gcnet_choice *const choice = &period->choice;
+    const int sampled = period->status == GCNET_OK;
+    const int assessed = gcnet_assess(guidance, period, watched);
+    period->status = sampled ? assessed : period->status;
+    period->guided = choice->usable && (period->memory->fallen == 0u);
+    command[3] = (choice->image[GCNET_AT_THRUSTER] != 0u) ? 1.0f : 0.0f; /* an engine with no throttle is on */
+    const int replaced = choice->sound && !choice->fell &&
+                         gcnet_law_is_due(choice->image, period->memory, gcnet_response_to(guidance, period)->action);
+    if (period->guided && !replaced) {
+        const int status = gcnet_ask(guidance, period, command);
+        period->guided = status == GCNET_OK;
+        period->status = (sampled && !period->guided) ? status : period->status;
     }
-    period->status = (period->status == GCNET_OK) ? status : period->status;
 }
 
 /* The caller's responses have no checksum, so a command that is no longer a command is not passed on. */
@@ -245,18 +265,11 @@ GCNET_FUNCTION int gcnet_is_command(const uint32_t *image, const float *command)
     return valid;
 }
 
-/* Replaces the command as the status's response says. Where that is to guide, the envelope's response still holds. */
+/* Replaces the command as the status's response says. */
 GCNET_FUNCTION void gcnet_respond(const gcnet_guidance *guidance, gcnet_period *period, float *command)
 {
-    static const gcnet_response guide = {GCNET_GUIDE, {0}};
     const uint32_t *const image = period->choice.image;
-    const gcnet_response *response =
-        (period->status == GCNET_FALLEN_BACK) ? &guide : &guidance->response[period->status - 1];
-    const gcnet_response *const outside = &guidance->response[GCNET_OUTSIDE_ENVELOPE - 1];
-    const int goes_on = (response->action == GCNET_GUIDE) || (response->action == GCNET_FALL_BACK_IF_WEAK);
-    if (goes_on && period->guided && period->outside && (outside->action != GCNET_GUIDE)) {
-        response = outside;
-    }
+    const gcnet_response *const response = gcnet_response_to(guidance, period);
     const int guides = (response->action != GCNET_HOLD) && (response->action != GCNET_FIXED);
     const uint32_t *const law = (image != NULL) ? gcnet_part(image, GCNET_PART_FALLBACK) : NULL;
     if (guides && (law != NULL)) {
@@ -383,6 +396,9 @@ GCNET_FUNCTION int gcnet_fly(gcnet_guidance *guidance, const double *sample, gcn
     gcnet_copy_command(memory->sent[0], command);
     if (period.guided) {
         gcnet_copy_command(memory->held, command);
+    }
+    if ((period.choice.image != NULL) && (memory->ending == GCNET_FLYING)) {
+        gcnet_follow_rival(period.choice.image, memory);
     }
     gcnet_seal(guidance);
     guidance->counters.steps++;

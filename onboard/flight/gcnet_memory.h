@@ -19,7 +19,7 @@ typedef struct GCNET_MAY_ALIAS {
     float moved[GCNET_MAX_STATES];   /* the predicted change since the anchor */
     float latest[GCNET_MAX_STATES];  /* their sum, rounded */
     float doubt[GCNET_MAX_STATES];   /* how wrong that may have become in the periods before this one */
-    float rival[GCNET_MAX_STATES];   /* the last one that was rejected, carried forward */
+    float rival[GCNET_MAX_STATES];   /* the last one that was rejected, carried forward to the next */
     float excess[GCNET_MAX_STATES];  /* a fading sum of how far the samples have been from their predictions */
     float periods;                   /* the same sum of ones, and of the activity */
     float activity;

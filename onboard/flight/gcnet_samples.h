@@ -172,24 +172,26 @@ GCNET_FUNCTION void gcnet_bridge(const uint32_t *image, gcnet_memory *memory, co
     }
 }
 
-/* Moves the rival on by one period, and says whether a `sample`, if there is one, agrees with it. */
-GCNET_APART int gcnet_follow_rival(const uint32_t *image, gcnet_memory *memory, const float *sample)
+/* Moves any rival on to the next sample, once this period's command has been sent. A step that rejects its sample has
+ * time for that, and one that accepts a jump has not. */
+GCNET_APART void gcnet_follow_rival(const uint32_t *image, gcnet_memory *memory)
 {
-    static const float none[GCNET_MAX_STATES] = {0};
     gcnet_forecast forecast;
-    const int known = gcnet_predict(image, memory, memory->rival, &forecast);
+    const int known = (memory->doubted > 0u) && gcnet_predicts(image) &&
+                      gcnet_predict(image, memory, memory->rival, &forecast);
     for (uint32_t i = 0u; known && (i < image[GCNET_AT_INPUTS]); i++) {
         memory->rival[i] += forecast.change[i];
     }
-    return known && (sample != NULL) && (gcnet_misfit(image, sample, memory->rival, none, &forecast) <= memory->level);
 }
 
 /* Notes a sample that does not fit. Returns 1 if it completes a lasting jump. */
-GCNET_FUNCTION int gcnet_doubt(const uint32_t *image, gcnet_memory *memory, const float *sample)
+GCNET_FUNCTION int gcnet_doubt(const uint32_t *image, gcnet_memory *memory, const float *sample,
+                               const gcnet_forecast *forecast)
 {
+    static const float none[GCNET_MAX_STATES] = {0};
     if (memory->doubted == 0u) {
         memory->agreeing = 1u;
-    } else if (gcnet_follow_rival(image, memory, sample)) {
+    } else if (gcnet_misfit(image, sample, memory->rival, none, forecast) <= memory->level) {
         memory->agreeing++;
     } else {
         const float widest = (memory->doubted > image[GCNET_AT_PATIENCE]) ? GCNET_WIDEST : GCNET_WIDE;
@@ -230,7 +232,7 @@ GCNET_APART int gcnet_judge(const uint32_t *image, gcnet_memory *memory, const d
                 }
             } else if (memory->trust == GCNET_SUSPECT) {
                 memory->trust = GCNET_NO_ANCHOR;
-            } else if (gcnet_doubt(image, memory, sample)) {
+            } else if (gcnet_doubt(image, memory, sample, &forecast)) {
                 counters->jumps++;
                 gcnet_forget_approach(memory);
             } else {
@@ -242,9 +244,6 @@ GCNET_APART int gcnet_judge(const uint32_t *image, gcnet_memory *memory, const d
     if (status == GCNET_OK) {
         gcnet_accept(image, memory, state, sample);
     } else if (known) {
-        if ((status != GCNET_IMPLAUSIBLE) && (memory->doubted > 0u)) {
-            (void)gcnet_follow_rival(image, memory, NULL);
-        }
         gcnet_bridge(image, memory, &forecast);
     } else {
         gcnet_end_gap(memory);

@@ -17,7 +17,7 @@ from gcnet.core import load_mission, open_run
 from gcnet.onboard.board import shipped_boards
 from gcnet.onboard.building import LINK_SOURCES, build_firmware, cross_compile
 from gcnet.onboard.emulator import Emulator
-from gcnet.onboard.image import read_header
+from gcnet.onboard.image import Status, read_header
 from gcnet.onboard.link import Kind, Link
 from gcnet.onboard.ports import BoardError
 from gcnet.onboard.processor import EMULATOR_BOOT_TIME, Processor, emulate
@@ -156,6 +156,27 @@ def test_a_step_with_a_memory_and_a_first_attitude_has_the_hosts_bits(board):
             step = processor.step(state)
             assert step.command.tobytes() == host.command(state[:, None]).values.tobytes()
             assert step.cost <= 30_000 or processor.identity.board != "cortex-m4"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mars-descent", "mars-lander"])
+def test_no_step_of_a_failing_landing_takes_over_30000_instructions(name):
+    def jumping(period, inputs, last):
+        inputs[0] += 150.0 * (period // 9 % 2)
+        return inputs
+
+    flight, steps = shipped(name), []
+    for engine in (1.0, 0.84, 0.7):
+        flown = flight.fly(jumping, guidance=flight.undiverted(), engine=engine)
+        with emulate(flight.header, installed("cortex-m4"), timeout=30) as processor:
+            own = [processor.step(state) for state in flown.given[: flown.periods[0], :, 0]]
+            assert processor.counters().jumps > 3
+        assert [step.command.tobytes() for step in own] == [each.tobytes() for each in flown.commands[: len(own)]]
+        steps += own
+    worst = {status: max(step.cost for step in steps if step.status == status) for status in {s.status for s in steps}}
+    print(worst)
+    assert {Status.OUTSIDE_ENVELOPE, Status.IMPLAUSIBLE, Status.UNVERIFIED, Status.CANNOT_LAND} <= {*worst}
+    assert max(worst.values()) <= 30_000
 
 
 @pytest.mark.slow

@@ -77,10 +77,12 @@ class Shipped:
         guidance.divert = lambda flights, _: np.ones(len(flights))
         return guidance
 
-    def fly(self, tamper=lambda period, inputs, last: inputs, flights=1, record=None, guidance=None):
-        """The same start and errors in every flight."""
+    def fly(self, tamper=lambda period, inputs, last: inputs, flights=1, record=None, guidance=None, engine=None):
+        """The same start and errors in every flight. `engine` is the share of their effect that the actuators have."""
         controller = Tampered(guidance or CompiledGuidance(self.header), tamper)
         errors, starts = draw_errors(self.mission, np.full(flights, self.seed)), np.tile(self.start, (flights, 1))
+        if engine is not None:
+            errors.parameters[[each.nominal == 1.0 and each.spread > 0 for each in self.model.parameters]] = engine
         block = fly_block(
             self.mission, controller, starts, np.full(flights, self.duration), errors=errors, record=record
         )
