@@ -1,7 +1,7 @@
 """A run's flight code and the verdict on it, as the commands and the report both get them."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -59,3 +59,11 @@ def findings_of(run: Run) -> dict[str, Any]:
         with suppress(InputError):
             found[name] = run.result(stage)
     return found
+
+
+def new_findings(run: Run, names: Iterable[str], progress: Progress) -> dict[str, Any]:
+    """The same, by flying today's export. A shipped mission has no folder that could keep them."""
+    with tempfile.TemporaryDirectory(prefix="gcnet-") as folder:
+        header = export.to_c(run.network(), Path(folder, "guidance.h"), mission=run.mission)
+        finders = {"verdict": campaign, "margins": margins_of}
+        return {name: finders[name](run.reference(), header, progress=progress) for name in names}

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from gcnet.cli.common import Json, print_json
+from gcnet.cli.progress import progress_bars
 
 
 def export(
@@ -36,6 +37,8 @@ def export(
     fmi_version: Annotated[
         str | None, typer.Option("--fmi-version", metavar="2|3", help="The FMU's version of FMI (2). Implies --fmu.")
     ] = None,
+    verify: Annotated[bool, typer.Option("--verify", help="Fly a campaign now, for the sheet's verdict.")] = False,
+    margins: Annotated[bool, typer.Option("--margins", help="Find the margins now, for the sheet.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Also replace files that gcnet did not write.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -44,7 +47,7 @@ def export(
     from gcnet.core.run.folder import open_run
     from gcnet.export import convert, deliver, import_network
     from gcnet.export.converting import convert_image
-    from gcnet.report.verdicts import findings_of
+    from gcnet.report.verdicts import findings_of, new_findings
 
     is_onnx = source.lower().endswith(".onnx") and not Path(source).is_dir()
     is_image = source.lower().endswith(".image") and not Path(source).is_dir()
@@ -52,6 +55,8 @@ def export(
         raise InputError("--mission is for your own .onnx file, and --logit goes with it. A run knows its mission.")
     if output is not None and not is_onnx:
         raise InputError("--output chooses an output of your own .onnx file. The folder to write to is --out.")
+    if (verify or margins) and (is_onnx or is_image):
+        raise InputError("--verify and --margins need a run folder or a shipped mission. Make one with `gcnet run`.")
     if fmi_version not in (None, "2", "2.0", "3", "3.0"):
         raise InputError(f"--fmi-version is {fmi_version!r}. Choose 2 or 3.")
     fmi = int(fmi_version[0]) if fmi_version else 2 if fmu else None
@@ -75,17 +80,22 @@ def export(
         else:
             run = open_run(source)
             stated, network, found = run.mission, run.network(), findings_of(run)
+            if wanted := ["verdict"] * verify + ["margins"] * margins:
+                with progress_bars() as progress:
+                    found |= new_findings(run, wanted, progress)
         delivery = deliver(
             network, stated, out, name=name, separate_weights=separate_weights, fmi_version=fmi, force=force, **found
         )
 
-    budget = delivery.budget
+    budget, outcome = delivery.budget, {"outcome": found["verdict"]["outcome"]} if verify else {}
     if as_json:
-        print_json({"files": delivery.files, **budget.summary()})
+        print_json({"files": delivery.files, **budget.summary()} | outcome)
         return
     print(*delivery.files, sep="\n")
     print(f"{budget.operations:,} multiply-adds. On a Cortex-M4 at -Os, at most", end=" ")
     print(f"{budget.flash:,} bytes of flash and {budget.stack:,} of stack.")
+    if verify:
+        print(f"The sheet's verdict: {outcome['outcome'].upper()}.")
     if is_image and not mission:
         print(
             "Without its mission's equations, this image checks no sample against a prediction. Add --mission for that."

@@ -55,3 +55,16 @@ def test_a_verdict_on_another_image_is_not_shown():
     export.deliver(open_run("transfer").network(), open_run("transfer").mission, "other", verdict=run.result("verify"))
     sheet, text = sheet_in("other")
     assert sheet["verdict"] is None and "NOT VERIFIED" in text
+
+
+@pytest.mark.slow
+def test_a_shipped_missions_sheet_gets_its_verdict_and_margins_on_request(monkeypatch):
+    monkeypatch.setattr("gcnet.sim.campaigns.margins.FAILURES_AT_THE_CROSSING", 1)  # for the smallest counts
+    printed = gcnet(
+        "export", "mars-descent", "--out", "code", "--name", "own", "--verify", "--margins", "--json"
+    ).stdout
+    sheet, alone = json.loads(Path("code/own.json").read_text()), gcnet("verify", "mars-descent", "--json").stdout
+    assert sheet["verdict"].items() <= json.loads(alone).items() and json.loads(printed)["outcome"] == "passed"
+    assert 1.5 < next(margin["factor"] for margin in sheet["margins"] if "thrust" in margin["name"]) < 3
+    assert "**PASSED.**" in Path("code/own.md").read_text()
+    assert "run folder" in gcnet("export", "code/own.onnx", "--out", "other", "--verify", status=2).stderr
