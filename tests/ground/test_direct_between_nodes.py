@@ -1,5 +1,6 @@
 """The direct solver's flights hold between their nodes, by closed forms of the motion under their commands."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.linalg import expm
 
 from gcnet import ground
-from gcnet.core import NoSolutionError
+from gcnet.core import NoSolutionError, open_run
+from gcnet.core.mission.building import model_of
 from gcnet.core.mission.file import load_model
 from gcnet.ground.teachers.direct.optima import neighbours_of
 from gcnet.ground.teachers.direct.teaching import Teacher
@@ -98,3 +100,12 @@ def test_a_small_fast_vibration_is_not_damped_by_the_integration():
     # Only the force can take the vibration's energy: q' ≤ F / 15 on average, in its amplitude.
     amplitude = np.hypot(reference["q"], reference["w"] / 15)
     assert amplitude[-1] < 0.005 and reference.cost > 2 * (15 * 0.025) ** 2 / 20
+
+
+@pytest.mark.slow
+def test_a_gate_near_the_ground_costs_every_start_only_a_little():
+    gated = open_run("mars-lander").reference()
+    free, model = replace(gated, mission=gated.mission.model_copy(update={"gates": ()})), model_of(gated.mission)
+    starts = model.starts(np.random.default_rng(0).normal(size=(4, model.start_draws)))
+    ratios = ground.optimum_of(gated)(starts)[1] / ground.optimum_of(free)(starts)[1]
+    assert (ratios > 1.0).all() and (ratios < 1.06).all(), ratios

@@ -43,6 +43,7 @@ DRIFT = 1e-3
 GUESSES = 5
 SOME, THOROUGH = Effort(3e8, 80), Effort(1.5e9, 400)  # for a figure; and where more depends on the optimum
 HEAVY = 2e6  # operations an iteration, beyond which half the intervals must do
+WIDE_GATES, SHARPEST_GATE = (1.0, 0.3), 0.1  # roundings of a limit that holds under a condition
 
 
 class Neighbours:
@@ -56,6 +57,8 @@ class Neighbours:
         )
         usual = max(abs(reference.cost), NEGLIGIBLE * usual_cost(self.form, self.nominal))
         self.terms = true_to_its_limits(self.form, self.nominal, Terms(usual))
+        self.gated = any(each.along and each.when is not None for each in self.form.model.constraints)
+        self.terms = replace(self.terms, rounding=max(self.terms.rounding, SHARPEST_GATE * self.gated))
         self.search = Search(transcription, self.terms)  # the latest
 
     def guesses(self, start: Array, duration: float, known: Sequence[Flight] = ()) -> Iterator[Flight]:
@@ -69,6 +72,13 @@ class Neighbours:
         yield shifted(form, nominal, start, duration)
         yield from others
 
+    def _through_wide_gates(self, guess: Flight, terms: Terms, start: Start) -> tuple[Flight, Start]:
+        """No node can cross a sharp gate, so the share of the time before it would stay that of the guess."""
+        for rounding in (each for each in WIDE_GATES if self.gated and each > terms.rounding):
+            if wide := self.transcription.solve(guess, replace(terms, rounding=rounding), start):
+                guess, start = wide, Start.WARM
+        return guess, start
+
     @interruptible()
     def first_flight(
         self, guesses: Iterator[Flight], terms: Terms, effort: Effort, start: Start = Start.COLD
@@ -80,7 +90,7 @@ class Neighbours:
         last = transcription.work + work
         for guess in guesses:
             transcription.most_work = min(last, transcription.work + 0.6 * work)
-            solution = search.attempt(guess, start)
+            solution = search.attempt(*self._through_wide_gates(guess, terms, start))
             transcription.most_work = last + 0.5 * work
             flight = solution and mended(transcription, solution, terms, self.drift)
             if flight and (flight.is_optimum or transcription.eased):
