@@ -89,7 +89,8 @@ def tolerance(
                 ).T
             values *= _rounded(random, size, values.shape)
             if model.orbit:  # its errors are small differences, which the features and the costate divide by their size
-                blur = size * ROUNDING / model.orbit.orbit(given).size[:, None]
+                orbit = model.orbit.orbit(given)
+                blur = size * ROUNDING * ((1.0 + 1.0 / orbit.size) / orbit.alignment)[:, None]
                 values += blur * random.standard_normal(values.shape)
         for layer in model.layers:
             weight, bias = layer.weight.T.astype(float), layer.bias.astype(float)

@@ -92,7 +92,8 @@ class Osculating:
         apse = self._periapsis(node, normal) if goal.fixes("periapsis_argument") else self.apse
         shape = self.shape - apse * (goal.eccentricity if goal.fixes("eccentricity") else self.eccentricity)
         along = n @ normal
-        plane = (n * along - normal) * (1.0 / sqrt(0.5 * maths.relu(1.0 + along) + 1e-4))
+        self.alignment = 0.5 * maths.relu(1.0 + along) + 1e-4  # near 0 for an orbit that goes the wrong way round
+        plane = (n * along - normal) * (1.0 / sqrt(self.alignment))
         shaped = goal.fixes("eccentricity") or goal.fixes("periapsis_argument")
         turned = goal.fixes("inclination") or goal.fixes("ascending_node")
         shape, plane = shape * (self.root * (SHAPE_COST * shaped)), plane * (self.root * (PLANE_COST * turned))

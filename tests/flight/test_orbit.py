@@ -7,6 +7,7 @@ from support.orbits import GEO, MU, law, mission
 from gcnet import export
 from gcnet.core import InputError
 from gcnet.core.mission.orbits import state_on_orbit
+from gcnet.export.agreement import probe_states, tolerance
 from gcnet.export.checked_files import Forms
 from gcnet.onboard.image import Status
 from gcnet.sim.controllers.compiled import CompiledGuidance
@@ -27,6 +28,15 @@ def test_c_and_onnx_agree_with_the_formulas(target, more):
     forms = Forms(law(mission(target=target, **more), spread=0.5))
     assert forms.onnx and forms.c_error < 1e-3  # each is held to what rounding explains, or refused
     assert np.ptp(forms.commands[:, :3], axis=0).min() > 1.5
+
+
+def test_rounding_explains_the_c_code_also_on_orbits_that_go_the_wrong_way_round():
+    network = law(mission())
+    states = probe_states(network, 30_000)
+    momenta = np.cross(states[:, :3], states[:, 3:6])
+    states = states[np.argsort(momenta[:, 2] / np.linalg.norm(momenta, axis=1))[:500]]
+    allowed = tolerance(network, states)
+    assert (np.abs(Forms(network).evaluate(states) - network(states)) < allowed).all() and np.median(allowed) < 1e-3
 
 
 def test_a_network_for_another_orbit_is_refused(tmp_path):
