@@ -58,7 +58,8 @@ class Neighbours:
         usual = max(abs(reference.cost), NEGLIGIBLE * usual_cost(self.form, self.nominal))
         self.terms = true_to_its_limits(self.form, self.nominal, Terms(usual))
         self.gated = any(each.along and each.when is not None for each in self.form.model.constraints)
-        self.terms = replace(self.terms, rounding=max(self.terms.rounding, SHARPEST_GATE * self.gated))
+        least = WIDE_GATES[0] if transcription.eased else SHARPEST_GATE  # a flight to clone should slow down early
+        self.terms = replace(self.terms, rounding=max(self.terms.rounding, least * self.gated))
         self.search = Search(transcription, self.terms)  # the latest
 
     def guesses(self, start: Array, duration: float, known: Sequence[Flight] = ()) -> Iterator[Flight]:
