@@ -24,8 +24,14 @@ class Soap:
     Both moments are kept in the rotated bases, so a step costs four matrix products a layer.
     """
 
-    def __init__(self, shapes: Sequence[tuple[int, int]], momentum: float = 0.95, memory: float = 0.99) -> None:
-        self._shapes, self._momentum, self._memory = shapes, momentum, memory
+    def __init__(
+        self,
+        shapes: Sequence[tuple[int, int]],
+        momentum: float = 0.95,
+        memory: float = 0.99,
+        longest_step: float = LONGEST_STEP,
+    ) -> None:
+        self._shapes, self._momentum, self._memory, self._longest_step = shapes, momentum, memory, longest_step
         self._rotated, self._change = np.zeros((2, sum(rows * columns for rows, columns in shapes)), np.float32)
         self._views = list(zip(as_matrices(self._rotated, shapes), as_matrices(self._change, shapes), strict=True))
         self.state: Tensors = {"step": np.zeros(1), "mean": self._change.copy(), "square": self._change.copy()}
@@ -75,4 +81,4 @@ class Soap:
                 mean[:] = mean @ turn if axis else turn.T @ mean
                 old[:] = new
         # The squares are only reordered, so the mean may have turned into a direction whose square is still tiny.
-        np.maximum(self.state["square"], (self.state["mean"] / LONGEST_STEP) ** 2, out=self.state["square"])
+        np.maximum(self.state["square"], (self.state["mean"] / self._longest_step) ** 2, out=self.state["square"])

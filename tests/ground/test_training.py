@@ -14,6 +14,7 @@ from gcnet.ground.neural_ode.cloning.loop import Cloning
 from gcnet.ground.neural_ode.cloning.losses import cosine
 from gcnet.ground.neural_ode.cloning.soap import Soap
 from gcnet.ground.teachers.indirect.examples import input_origin, input_unit
+from gcnet.ground.training import soap
 
 SHORT = ground.TrainingSettings(width=16, steps=300, batch=128)
 
@@ -63,14 +64,11 @@ def test_soap_solves_an_ill_conditioned_problem_that_adam_does_not():
 @pytest.mark.parametrize("seed", range(4))
 def test_no_step_of_soap_is_far_longer_than_its_rate_when_the_gradient_turns(seed):
     """Gradients of low rank, as under a single output, leave most directions of the bases without a size."""
-    random, weights = np.random.default_rng(seed), torch.zeros(16 * 12, requires_grad=True)
-    optimiser = Soap(weights, [(16, 12)], 1.0)
+    random, optimiser = np.random.default_rng(seed), soap.Soap([(16, 12)])
     for step in range(400):
         if step % 70 == 0:
             gradient = np.outer(random.normal(size=16), random.normal(size=12)) * 10.0 ** random.uniform(-2, 2)
-        before, weights.grad = weights.detach().clone(), torch.tensor(gradient.ravel(), dtype=torch.float32)
-        optimiser.step()
-        assert (weights - before).square().mean().sqrt() < 2.0
+        assert np.sqrt(np.mean(optimiser.change(gradient.ravel(), 1.0) ** 2)) < 2.0
 
 
 def test_an_epoch_streams_each_sample_once_and_resumes_anywhere(monkeypatch):

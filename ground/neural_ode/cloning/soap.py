@@ -1,5 +1,6 @@
 """SOAP as an optimiser of torch's."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,8 @@ class Soap(torch.optim.Optimizer):
 
     def __init__(self, weights: Tensor, shapes: Sequence[tuple[int, int]], lr: float) -> None:
         super().__init__([weights], {"lr": lr})
-        self._weights, self._soap = weights, soap.Soap(shapes)
+        # A precise clone gains from the rare long steps: with them bounded, the transfer misses by twice as much.
+        self._weights, self._soap = weights, soap.Soap(shapes, longest_step=math.inf)
         self.state[weights] = self._shared = {name: torch.from_numpy(part) for name, part in self._soap.state.items()}
 
     @torch.no_grad()
