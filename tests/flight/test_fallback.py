@@ -35,7 +35,7 @@ def test_the_landing_law_takes_over_at_any_stage_and_lands_softly_with_a_weak_en
     assert (found["successes"], found["missed"]) == (32, {})
     assert {"position", "glide_slope"} <= {*found["given_up"]} and "velocity" not in found["given_up"]
 
-    batch.errors.parameters[[each.nominal == 1.0 and each.spread > 0 for each in campaign.model.parameters]] = 0.84
+    batch.errors.parameters[campaign.model.gains] = 0.84
     flown = with_time_to_land(batch).fly()  # by default, the law takes over from a network that would crash
     assert (flown.ended & (flown.measured()["velocity"] < 0.75)).mean() > 0.6
     assert np.median(flown.measured()["position"]) > 20

@@ -82,7 +82,7 @@ class Shipped:
         controller = Tampered(guidance or CompiledGuidance(self.header), tamper)
         errors, starts = draw_errors(self.mission, np.full(flights, self.seed)), np.tile(self.start, (flights, 1))
         if engine is not None:
-            errors.parameters[[each.nominal == 1.0 and each.spread > 0 for each in self.model.parameters]] = engine
+            errors.parameters[self.model.gains] = engine
         block = fly_block(
             self.mission, controller, starts, np.full(flights, self.duration), errors=errors, record=record
         )
